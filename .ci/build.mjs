@@ -1,0 +1,23 @@
+// Brings dist/ up to date from any state, a fresh clone included.
+// With --no-addon it needs no Rust, for machines that are given a binary built elsewhere.
+
+import { parseArgs } from 'node:util';
+import { buildAddon } from './build/addon.mjs';
+import { BuildError } from './build/command.mjs';
+import { installDependencies } from './build/dependencies.mjs';
+import { requireNativeToolchain, requireNode } from './build/toolchain.mjs';
+import { compileTypeScript } from './build/typescript.mjs';
+
+try {
+  const { values } = parseArgs({ options: { 'no-addon': { type: 'boolean' } } });
+  const withAddon = !values['no-addon'];
+  requireNode();
+  if (withAddon) requireNativeToolchain();
+  installDependencies();
+  compileTypeScript();
+  if (withAddon) buildAddon();
+} catch (error) {
+  if (!(error instanceof BuildError)) throw error;
+  console.error(`Cannot build millrace-ws.\n${error.message}`);
+  process.exitCode = 1;
+}

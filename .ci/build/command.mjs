@@ -1,0 +1,38 @@
+import { spawnSync } from 'node:child_process';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+
+export const root = fileURLToPath(new URL('../..', import.meta.url));
+export const dist = join(root, 'dist');
+
+/** A failure that the user can mend, so it is shown without a stack. */
+export class BuildError extends Error {}
+
+/**
+ * Runs a command in the checkout. What it prints goes to stderr, because the build also runs
+ * inside `npm pack`, whose stdout other programs read.
+ * @param {string} command
+ * @param {string[]} args
+ * @param {import('node:child_process').SpawnSyncOptions} [options]
+ * @returns {string} Its stdout, if the options ask for a pipe.
+ */
+export function run(command, args, options) {
+  const { error, status, stdout } = spawnSync(command, args, {
+    cwd: root,
+    stdio: ['ignore', 2, 2],
+    maxBuffer: Number.POSITIVE_INFINITY,
+    ...options,
+  });
+  if (error) throw new BuildError(`${command} could not be started: ${error.message}`);
+  if (status !== 0) throw new BuildError(`"${[command, ...args].join(' ')}" failed.`);
+  return String(stdout ?? '');
+}
+
+/**
+ * Runs npm, which on Windows is a batch file that only a shell can start.
+ * @param {string[]} args
+ * @param {import('node:child_process').SpawnSyncOptions} [options]
+ */
+export function npm(args, options) {
+  return run('npm', args, { shell: process.platform === 'win32', ...options });
+}

@@ -1,0 +1,25 @@
+import { existsSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { npm, root } from './command.mjs';
+
+/** Installs the locked development dependencies unless they are all in place. */
+export function installDependencies() {
+  const { packages } = JSON.parse(readFileSync(join(root, 'package-lock.json'), 'utf8'));
+  const complete = Object.entries(packages).every(
+    ([folder, { version, optional, link }]) =>
+      folder === '' || optional || link || installedVersion(folder) === version,
+  );
+  if (complete) return;
+
+  console.error('Installing the development dependencies');
+  // Scripts are off because `prepare` is this build. The last three flags undo settings that an
+  // outer npm passes down through the environment, as `npm pack --dry-run` does.
+  const quiet = ['--no-audit', '--no-fund'];
+  npm(['ci', '--ignore-scripts', ...quiet, '--include=dev', '--no-dry-run', '--no-global']);
+}
+
+/** @param {string} folder */
+function installedVersion(folder) {
+  const manifest = join(root, folder, 'package.json');
+  return existsSync(manifest) ? JSON.parse(readFileSync(manifest, 'utf8')).version : undefined;
+}
