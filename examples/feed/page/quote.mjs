@@ -1,0 +1,70 @@
+// The card of one symbol: its price, its change since the open and its chart.
+
+import { find, fromTemplate } from './dom.mjs';
+
+/** @typedef {import('../market.mjs').Point} Point */
+
+export class Quote {
+  element = fromTemplate('#quote');
+  /** @type {Point[]} */
+  #points = [];
+  #frame = 0;
+  #open;
+  #span;
+
+  /**
+   * @param {import('../market.mjs').Listing} listing
+   * @param {number} span How far back the chart reaches, in milliseconds.
+   */
+  constructor({ symbol, name, open }, span) {
+    this.#open = open;
+    this.#span = span;
+    this.element.dataset.symbol = symbol;
+    this.#write('h2', symbol);
+    this.#write('.name', name);
+  }
+
+  /** @param {Point[]} points */
+  reset(points) {
+    this.#points = points;
+    // Ticks may come faster than the screen refreshes.
+    this.#frame ||= requestAnimationFrame(() => {
+      this.#frame = 0;
+      if (this.#points.length > 0) this.#draw();
+    });
+  }
+
+  /** @param {Point} point */
+  add(point) {
+    this.reset([...this.#points.filter(([time]) => time > point[0] - this.#span), point]);
+  }
+
+  #draw() {
+    const [now, price] = this.#points[this.#points.length - 1];
+    const prices = this.#points.map((point) => point[1]);
+    const low = Math.min(...prices);
+    const high = Math.max(...prices);
+    const change = (price / this.#open - 1) * 100;
+
+    this.element.classList.toggle('down', change < 0);
+    this.#write('.price', price.toFixed(2));
+    this.#write('.change', `${change < 0 ? '▼' : '▲'} ${Math.abs(change).toFixed(2)}%`);
+    this.#write('.range', `${low.toFixed(2)} – ${high.toFixed(2)}`);
+
+    const line = this.#points.map(([time, value]) => [
+      100 - ((now - time) / this.#span) * 100,
+      92 - ((value - low) / (high - low || 1)) * 88,
+    ]);
+    const area = [[line[0][0], 100], ...line, [100, 100]];
+    find('polyline', this.element).setAttribute('points', line.join(' '));
+    find('polygon', this.element).setAttribute('points', area.join(' '));
+  }
+
+  /**
+   * @param {string} selector
+   * @param {string} text
+   */
+  #write(selector, text) {
+    find(selector, this.element).textContent = text;
+  }
+}

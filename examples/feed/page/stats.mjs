@@ -1,0 +1,47 @@
+// The figures at the top of the page.
+
+import { find } from './dom.mjs';
+
+/** @typedef {{ time: number, messages: number, bytes: number, wireBytes: number }} Stats */
+
+/** @type {Stats | undefined} */
+let previous;
+
+/** @param {Record<string, string>} texts Keyed by element id. */
+function show(texts) {
+  for (const [id, text] of Object.entries(texts)) find(`#${id}`).textContent = text;
+}
+
+/** @param {number} bytes */
+function formatBytes(bytes) {
+  if (bytes >= 1e6) return `${(bytes / 1e6).toFixed(2)} MB`;
+  return bytes >= 1e3 ? `${(bytes / 1e3).toFixed(1)} kB` : `${Math.round(bytes)} B`;
+}
+
+/**
+ * The server counts per connection, so a new one starts from nothing.
+ * @param {string} extensions
+ */
+export function resetStats(extensions) {
+  previous = undefined;
+  show({ compression: extensions ? 'On' : 'Off', extensions: extensions || 'not negotiated' });
+}
+
+/** @param {Stats} stats */
+export function showStats(stats) {
+  const saved = stats.bytes - stats.wireBytes;
+  show({
+    total: `${stats.messages.toLocaleString('en')} in all`,
+    saved: formatBytes(saved),
+    share: `${Math.round((saved / stats.bytes) * 100)}% of ${formatBytes(stats.bytes)}`,
+  });
+  if (previous) {
+    const messages = stats.messages - previous.messages;
+    show({
+      rate: ((messages * 1000) / (stats.time - previous.time)).toFixed(0),
+      size: formatBytes((stats.wireBytes - previous.wireBytes) / messages),
+      plain: `${formatBytes((stats.bytes - previous.bytes) / messages)} uncompressed`,
+    });
+  }
+  previous = stats;
+}

@@ -1,0 +1,64 @@
+// A simulated market feed: one topic per symbol, compressed, with a live page. Run `npm start`.
+
+import { createServer } from 'node:http';
+import { WebSocketServer } from 'millrace-ws';
+import { Market, STEP } from './market.mjs';
+import { servePage } from './static.mjs';
+import { welcome } from './visitor.mjs';
+
+const HOST = '127.0.0.1';
+const port = Number(process.env.PORT || 8080);
+
+/** @param {string} message */
+function fail(message) {
+  console.error(message);
+  process.exit(1);
+}
+
+if (!Number.isInteger(port) || port < 0 || port > 65535) {
+  fail(`PORT must be a number from 0 to 65535, not "${process.env.PORT}".`);
+}
+
+const market = new Market();
+const server = createServer(servePage);
+const wss = new WebSocketServer({
+  server,
+  // Ticks are small, and compress well only because each resembles the ones before it.
+  perMessageDeflate: { threshold: 0 },
+  maxPayload: 1024,
+  rateLimit: { messages: 100 },
+  heartbeat: { interval: 30_000 },
+  backpressure: { limit: 1024 * 1024 },
+});
+
+wss.on('connection', (ws) => welcome(ws, market));
+
+wss.on('error', (/** @type {NodeJS.ErrnoException} */ error) => {
+  fail(
+    error.code === 'EADDRINUSE'
+      ? `Port ${port} is already in use. Choose another with PORT, or any free one with PORT=0.`
+      : `Cannot serve on port ${port}: ${error.message}`,
+  );
+});
+
+const trading = setInterval(() => {
+  for (const tick of market.trade(Date.now())) {
+    // A visitor who falls behind gets only the newest tick of each symbol.
+    wss.publish(tick.symbol, JSON.stringify({ type: 'tick', ...tick }), { conflate: 'tick' });
+  }
+}, STEP);
+
+async function stop() {
+  clearInterval(trading);
+  server.close();
+  await wss.shutdown({ reason: 'The feed is stopping', timeout: 2000 });
+  server.closeAllConnections();
+}
+
+// Under npm, Ctrl-C arrives twice: from the terminal, and again passed on by npm.
+new Promise((resolve) => process.on('SIGINT', resolve).on('SIGTERM', resolve)).then(stop);
+
+server.listen(port, HOST, () => {
+  const address = /** @type {import('node:net').AddressInfo} */ (server.address());
+  console.log(`Millrace market feed: http://${HOST}:${address.port}`);
+});
