@@ -4,7 +4,7 @@ import { platformName } from './platform.js';
 const { version } = require('../../package.json') as { version: string };
 
 interface Failure {
-  problem: 'missing' | 'unloadable' | 'empty' | 'mismatched';
+  problem: 'missing' | 'unsupported' | 'unloadable' | 'empty' | 'mismatched';
   cause: Error;
 }
 
@@ -53,7 +53,7 @@ function requirePackage(platform: string): { addon: unknown } | Failure {
       case 'win32-x64-msvc':
         return inspect(require('millrace-ws-win32-x64-msvc'));
       default:
-        return { problem: 'missing', cause: new Error(`No package is made for ${platform}`) };
+        return { problem: 'unsupported', cause: new Error(`No package is made for ${platform}`) };
     }
   } catch (error) {
     return classify(error as Error);
@@ -80,6 +80,7 @@ function loadError(platform: string, { problem, cause }: Failure): Error {
   const bundling = 'mark millrace-ws as external, or have the bundler copy .node files';
   const advice = {
     missing: `no binary was found. ${reinstall} (an optional dependency), or ${BUILD}. In a bundle, ${bundling}`,
+    unsupported: `there is no prebuilt binary for it, so ${BUILD}`,
     unloadable: `the binary was refused (${cause.message}). It may be for another architecture or C library. ${reinstall}, or ${BUILD}`,
     empty: `the module is empty, as when a bundler has replaced it. To keep it, ${bundling}`,
     mismatched: `the binary is from another release (${cause.message}). ${reinstall}, or ${BUILD}`,
