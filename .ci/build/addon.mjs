@@ -1,7 +1,8 @@
 import { copyFileSync, existsSync, readFileSync, renameSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
-import { BuildError, dist, run } from './command.mjs';
+import { dist } from './checkout.mjs';
+import { BuildError, run } from './command.mjs';
 
 /** Builds the addon into dist/, under the name that the compiled loader looks for. */
 export function buildAddon() {

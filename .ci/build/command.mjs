@@ -1,9 +1,5 @@
 import { spawnSync } from 'node:child_process';
-import { join } from 'node:path';
-import { fileURLToPath } from 'node:url';
-
-export const root = fileURLToPath(new URL('../..', import.meta.url));
-export const dist = join(root, 'dist');
+import { root } from './checkout.mjs';
 
 /** A failure that the user can mend, so it is shown without a stack. */
 export class BuildError extends Error {}

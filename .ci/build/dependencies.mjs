@@ -1,10 +1,11 @@
-import { existsSync, readFileSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import { join } from 'node:path';
-import { npm, root } from './command.mjs';
+import { readJson, root } from './checkout.mjs';
+import { npm } from './command.mjs';
 
 /** Installs the locked development dependencies unless they are all in place. */
 export function installDependencies() {
-  const { packages } = JSON.parse(readFileSync(join(root, 'package-lock.json'), 'utf8'));
+  const { packages } = readJson(join(root, 'package-lock.json'));
   const complete = Object.entries(packages).every(
     ([folder, { version, optional, link }]) =>
       folder === '' || optional || link || installedVersion(folder) === version,
@@ -21,5 +22,5 @@ export function installDependencies() {
 /** @param {string} folder */
 function installedVersion(folder) {
   const manifest = join(root, folder, 'package.json');
-  return existsSync(manifest) ? JSON.parse(readFileSync(manifest, 'utf8')).version : undefined;
+  return existsSync(manifest) ? readJson(manifest).version : undefined;
 }

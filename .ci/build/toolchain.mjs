@@ -1,11 +1,11 @@
 import { spawnSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { BuildError, root } from './command.mjs';
+import { manifest, root } from './checkout.mjs';
+import { BuildError } from './command.mjs';
 
 export function requireNode() {
-  const { engines } = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8'));
-  const needed = engines.node.replace('>=', '');
+  const needed = manifest.engines.node.replace('>=', '');
   if (isOlder(process.versions.node, needed)) {
     throw new BuildError(`Node.js ${process.versions.node} is too old: ${needed} is needed.`);
   }

@@ -1,7 +1,8 @@
 import { createHash } from 'node:crypto';
 import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { dist, root, run } from './command.mjs';
+import { dist, root } from './checkout.mjs';
+import { run } from './command.mjs';
 
 const typescript = join(root, 'node_modules/typescript');
 const stamp = join(root, 'node_modules/.cache/millrace-ws/compiled');
