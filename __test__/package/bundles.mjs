@@ -1,0 +1,74 @@
+import assert from 'node:assert/strict';
+import { join } from 'node:path';
+import { runInNewContext } from 'node:vm';
+import { build } from 'esbuild';
+import { assertEchoes, copyOf, plainProject, releaseProject, report } from './support/project.mjs';
+import { emptyFolder } from './support/scratch.mjs';
+
+const COPY_ADDON = { loader: { '.node': 'copy' } };
+const DEFINE_REQUIRE =
+  "import { createRequire } from 'node:module'; const require = createRequire(import.meta.url);";
+
+/** Bundles a program for Node, by default into a folder that has no node_modules. */
+async function bundle(project, program, options, folder = emptyFolder()) {
+  await build({
+    entryPoints: [join(project, program)],
+    outfile: join(folder, options.format === 'esm' ? 'bundle.mjs' : 'bundle.cjs'),
+    bundle: true,
+    platform: 'node',
+    logLevel: 'silent',
+    ...options,
+  });
+  return folder;
+}
+
+async function assertRefusedInBrowser(contents) {
+  const { outputFiles } = await build({
+    stdin: { contents, resolveDir: await plainProject() },
+    bundle: true,
+    platform: 'browser',
+    write: false,
+    logLevel: 'silent',
+  });
+  assert.throws(() => runInNewContext(outputFiles[0].text), { message: /millrace-ws.*browser/is });
+}
+
+export const tests = {
+  'an esbuild bundle runs alone with the addon copied from the tarball': async () => {
+    const folder = await bundle(await plainProject(), 'echo-require.cjs', COPY_ADDON);
+    await assertEchoes(folder, 'bundle.cjs');
+  },
+
+  'an esbuild bundle runs alone with the addon copied from the platform package': async () => {
+    const options = { ...COPY_ADDON, minify: true };
+    const folder = await bundle(await releaseProject(), 'echo-import.mjs', options);
+    await assertEchoes(folder, 'bundle.cjs');
+  },
+
+  'an esbuild bundle in ES module format runs once it defines require': async () => {
+    const options = { ...COPY_ADDON, format: 'esm', banner: { js: DEFINE_REQUIRE } };
+    const folder = await bundle(await plainProject(), 'echo-import.mjs', options);
+    await assertEchoes(folder, 'bundle.mjs');
+  },
+
+  'an esbuild bundle runs beside node_modules with the package external': async () => {
+    const project = copyOf(await plainProject());
+    await bundle(project, 'echo-import.mjs', { external: ['millrace-ws'] }, project);
+    await assertEchoes(project, 'bundle.cjs');
+  },
+
+  'a bundle whose addon was emptied says so at load': async () => {
+    const folder = await bundle(await plainProject(), 'load.cjs', { loader: { '.node': 'empty' } });
+    const { code, message } = await report(folder, ['bundle.cjs']);
+    assert.equal(code, 'WS_ERR_ADDON_LOAD');
+    assert.match(message, /bundler has replaced it.*mark millrace-ws as external/);
+  },
+
+  'a browser bundle that requires the package gets a clear error': () =>
+    assertRefusedInBrowser("new (require('millrace-ws'))('ws://127.0.0.1');"),
+
+  'a browser bundle that imports the package gets a clear error': () =>
+    assertRefusedInBrowser(
+      "import { WebSocket } from 'millrace-ws'; new WebSocket('ws://127.0.0.1');",
+    ),
+};
