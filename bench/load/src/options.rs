@@ -1,0 +1,41 @@
+use std::path::PathBuf;
+use std::time::Duration;
+
+use serde::Deserialize;
+
+use crate::payload::Kind;
+
+/// Mirrors `LoadOptions` in `src/processes/load.ts`, which documents each field.
+#[derive(Default, Deserialize)]
+#[serde(default, rename_all = "camelCase", deny_unknown_fields)]
+pub struct Options {
+    pub port: u16,
+    pub pid: i32,
+    pub seconds: f64,
+    pub warm_up: f64,
+    pub connections: usize,
+    pub stalled: usize,
+    pub burst: usize,
+    pub count: usize,
+    pub rate: f64,
+    pub payload: Kind,
+    pub size: usize,
+    pub deflate: bool,
+    pub send_plain: bool,
+    pub certificate: Option<PathBuf>,
+    pub topics: usize,
+    pub topics_each: usize,
+    pub private_topics: usize,
+    pub publish: bool,
+    pub file: PathBuf,
+}
+
+impl Options {
+    pub fn duration(&self) -> Duration {
+        Duration::from_secs_f64(self.seconds)
+    }
+
+    pub fn warm_up_duration(&self) -> Duration {
+        Duration::from_secs_f64(self.warm_up)
+    }
+}
