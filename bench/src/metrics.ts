@@ -1,0 +1,37 @@
+/** Every figure that a run can yield. */
+export const METRICS = {
+  rate: { title: 'Per CPU second', unit: '' },
+  wallRate: { title: 'Per second', unit: '' },
+  busy: { title: 'CPU use', unit: '' },
+  wire: { title: 'Wire bytes', unit: ' B' },
+  shrink: { title: 'Compression ratio', unit: '×' },
+  throughput: { title: 'Throughput', unit: ' MB/s' },
+  p50: { title: 'p50', unit: ' ms' },
+  p99: { title: 'p99', unit: ' ms' },
+  max: { title: 'Longest', unit: ' ms' },
+  loopP99: { title: 'Loop delay p99', unit: ' ms' },
+  loopMax: { title: 'Longest loop delay', unit: ' ms' },
+  pingP99: { title: "Bystander's ping p99", unit: ' ms' },
+  pingMax: { title: "Bystander's longest ping", unit: ' ms' },
+  residentEach: { title: 'Resident per connection', unit: ' KB' },
+  heapEach: { title: 'Heap and external per connection', unit: ' KB' },
+  peak: { title: 'Peak resident', unit: ' MB' },
+  senderPeak: { title: "Sender's peak resident", unit: ' MB' },
+  receiverPeak: { title: "Receiver's peak resident", unit: ' MB' },
+  growth: { title: 'Resident, last third over middle', unit: '×' },
+  limited: { title: 'Reached the limit', unit: '' },
+  heapHeld: { title: 'Heap and external added', unit: ' MB' },
+  heapLeft: { title: 'Of that, left after release', unit: ' MB' },
+} as const;
+
+export type Metric = keyof typeof METRICS;
+
+const NUMBER = new Intl.NumberFormat('en-US', { maximumSignificantDigits: 3 });
+
+export function formatNumber(value: number, unit = ''): string {
+  return NUMBER.format(value) + unit;
+}
+
+export function formatFigure(metric: Metric, value: number | undefined): string {
+  return value === undefined ? '' : formatNumber(value, METRICS[metric].unit);
+}

@@ -1,0 +1,55 @@
+/** Bun delivers text as strings and sends bytes as binary, so its text is always a string. */
+import { readFileSync } from 'node:fs';
+import {
+  announce,
+  config,
+  GENEROUS_LIMIT,
+  HOST,
+  isCommand,
+  NO_IDLE_TIMEOUT,
+  obey,
+  TOPIC_END,
+  TOPIC_START,
+} from './shared.js';
+
+interface Socket {
+  send(message: string | Buffer, compress: boolean): number;
+  subscribe(topic: string): void;
+  unsubscribe(topic: string): void;
+}
+
+interface Server {
+  port: number;
+  upgrade(request: Request): boolean;
+  publish(topic: string, message: string, compress: boolean): number;
+}
+
+declare const Bun: { serve(options: object): Server; gc(synchronous: boolean): void };
+
+const { certificate, deflate = false, mode } = config;
+const pem = certificate && readFileSync(certificate, 'utf8');
+
+function echo(ws: Socket, message: string | Buffer): void {
+  ws.send(message, deflate);
+}
+
+function publish(ws: Socket, message: string): void {
+  if (isCommand(message.charCodeAt(0))) obey(message, ws);
+  else server.publish(message.slice(TOPIC_START, TOPIC_END), message, deflate);
+}
+
+const server: Server = Bun.serve({
+  hostname: HOST,
+  port: 0,
+  tls: pem ? { key: pem, cert: pem } : undefined,
+  fetch: (request: Request): Response | undefined =>
+    server.upgrade(request) ? undefined : new Response(null, { status: 426 }),
+  websocket: {
+    perMessageDeflate: deflate && { compress: 'dedicated', decompress: 'dedicated' },
+    maxPayloadLength: GENEROUS_LIMIT,
+    idleTimeout: NO_IDLE_TIMEOUT,
+    backpressureLimit: GENEROUS_LIMIT,
+    message: mode === 'echo' ? echo : publish,
+  },
+});
+announce(server.port, () => Bun.gc(true));

@@ -1,0 +1,37 @@
+/** A program written for `ws`, which runs unchanged on Millrace. */
+import { readFileSync } from 'node:fs';
+import { createServer } from 'node:http';
+import { createServer as createSecureServer } from 'node:https';
+import type { AddressInfo } from 'node:net';
+import type { ServerOptions, WebSocket, WebSocketServer } from 'ws';
+import { deflateOption } from '../libraries.js';
+import { announce, config, HOST, isCommand } from './shared.js';
+
+export function serverOptions(): Pick<ServerOptions, 'server' | 'perMessageDeflate'> {
+  const pem = config.certificate && readFileSync(config.certificate);
+  const server = pem ? createSecureServer({ key: pem, cert: pem }) : createServer();
+  server.listen(0, HOST, () => announce((server.address() as AddressInfo).port));
+  return { server, perMessageDeflate: deflateOption(config) };
+}
+
+export function outgoing(data: Buffer): Buffer | string {
+  return config.strings ? data.toString() : data;
+}
+
+export function echo(wss: WebSocketServer): void {
+  wss.on('connection', (ws: WebSocket) => {
+    ws.on('message', (data: Buffer, binary: boolean) => ws.send(outgoing(data), { binary }));
+  });
+}
+
+export function loop(wss: WebSocketServer): void {
+  wss.on('connection', (ws: WebSocket) => {
+    ws.on('message', (data: Buffer, binary: boolean) => {
+      if (isCommand(data[0])) return;
+      const message = outgoing(data);
+      for (const client of wss.clients) {
+        if (client !== ws && client.readyState === client.OPEN) client.send(message, { binary });
+      }
+    });
+  });
+}

@@ -1,0 +1,48 @@
+import type { Workload } from '../model.js';
+import { LIBRARIES, WITH_BARE } from './entrants.js';
+import { faster, wire } from './targets.js';
+import { echoing, timed } from './timed.js';
+
+export const ECHO: Workload[] = [
+  {
+    name: 'echo-small',
+    what: '200 connections, 1 tick in flight each',
+    ...timed(WITH_BARE, echoing({})),
+    targets: [faster('best', 0.85, 1.05)],
+    charted: true,
+  },
+  {
+    name: 'echo-burst',
+    what: '200 connections, 16 ticks per write',
+    ...timed(WITH_BARE, echoing({}, { burst: 16 })),
+    targets: [faster('best', 0.85, 1.2)],
+    charted: true,
+  },
+  {
+    name: 'echo-16k',
+    what: '200 connections, 16 KiB of text',
+    ...timed(WITH_BARE, echoing({}, { payload: 'ticks', size: 16 * 1024 })),
+    targets: [faster('best', 1, 1.25)],
+    charted: true,
+  },
+  {
+    name: 'echo-deflate',
+    what: 'echo-small with deflate',
+    ...timed(LIBRARIES, echoing({ deflate: true })),
+    targets: [faster('best', 0.9, 1.5), wire(1.35, 1.15)],
+    charted: true,
+  },
+  {
+    name: 'echo-strings',
+    what: 'echo-small, sending strings',
+    ...timed(LIBRARIES, echoing({ strings: true })),
+    targets: [faster('best', 0.85, 1.05)],
+  },
+  {
+    name: 'connect',
+    what: 'Connections opened and closed, 100 at a time',
+    ...timed(LIBRARIES, { job: 'connect', server: { mode: 'echo' }, load: { connections: 100 } }),
+    metrics: ['rate', 'wallRate', 'busy'],
+    targets: [faster('ws', 1)],
+  },
+];

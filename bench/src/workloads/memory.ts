@@ -1,0 +1,94 @@
+/** Memory that connections and topics hold, read after a forced collection. */
+import { formatNumber } from '../metrics.js';
+import type { Contender, Sample, Settings, Workload } from '../model.js';
+import { type LoadOptions, runLoad } from '../processes/load.js';
+import { residentBytes } from '../processes/proc.js';
+import { type Server, startServer } from '../processes/server.js';
+import { eachAfresh, LIBRARIES } from './entrants.js';
+import { absolute, lower } from './targets.js';
+
+/** In megabytes. */
+interface Footprint {
+  resident: number;
+  heap: number;
+}
+
+async function footprint(server: Server): Promise<Footprint> {
+  const { heapHeld = Number.NaN } = await server.ask('heap');
+  return { heap: heapHeld, resident: residentBytes(server.pid) / 1e6 };
+}
+
+function hold(
+  deflate: boolean,
+  load: LoadOptions & { connections: number },
+): Pick<Workload, 'entrants' | 'metrics'> {
+  async function run(contender: Contender, settings: Settings): Promise<Sample> {
+    const server = await startServer(contender, { mode: 'echo', deflate }, settings);
+    const before = await footprint(server);
+    let after = before;
+    const end = async (): Promise<void> => {
+      after = await footprint(server);
+    };
+    await runLoad('echo-counted', { ...server.load, ...load }, { end });
+    const added = (key: keyof Footprint): number =>
+      ((after[key] - before[key]) * 1000) / load.connections;
+    return { figures: { residentEach: added('resident'), heapEach: added('heap') } };
+  }
+  return { entrants: eachAfresh(LIBRARIES, run), metrics: ['residentEach', 'heapEach'] };
+}
+
+/**
+ * An allocator keeps freed pages, so resident memory need not fall after a release. If it was
+ * freed, though, the next cycle reuses it.
+ */
+async function churnTopics(contender: Contender, settings: Settings): Promise<Sample> {
+  const server = await startServer(contender, { mode: 'publish', deflate: true }, settings);
+  const [before, held, released]: Footprint[][] = [[], [], []];
+  const record = (list: Footprint[]) => async () => list.push(await footprint(server));
+  await runLoad(
+    'topic-churn',
+    { ...server.load, connections: 1000, privateTopics: 100, count: 3 },
+    { start: record(before), held: record(held), released: record(released) },
+  );
+  const series = (list: Footprint[]): string =>
+    list.map((it) => formatNumber(it.resident)).join(', ');
+  return {
+    figures: {
+      heapHeld: held[2].heap - before[0].heap,
+      heapLeft: released[2].heap - before[0].heap,
+      growth: held[2].resident / held[1].resident,
+    },
+    note: `Resident MB before: ${series(before)}; held: ${series(held)}; released: ${series(released)}`,
+  };
+}
+
+export const MEMORY: Workload[] = [
+  {
+    name: 'hold-idle',
+    what: '10,000 idle connections',
+    ...hold(false, { connections: 10_000, burst: 1 }),
+    targets: [
+      lower('residentEach', 'ws', { floor: 1.1 }),
+      absolute('at most', 'residentEach', { goal: 2 }),
+    ],
+    once: true,
+  },
+  {
+    name: 'hold-deflate',
+    what: '2,000 connections that each echoed 250 compressed ticks, 10 per write',
+    ...hold(true, { connections: 2000, burst: 10, count: 250 }),
+    targets: [
+      lower('residentEach', 'ws', { floor: 0.2 }),
+      absolute('at most', 'residentEach', { goal: 40 }),
+    ],
+    once: true,
+  },
+  {
+    name: 'hold-topics',
+    what: '100,000 new topics subscribed to, published to and left, three times over',
+    entrants: eachAfresh(['millrace'], churnTopics),
+    metrics: ['heapHeld', 'heapLeft', 'growth'],
+    targets: [absolute('at most', 'growth', { floor: 1.1 })],
+    once: true,
+  },
+];

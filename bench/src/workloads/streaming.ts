@@ -1,0 +1,37 @@
+import type { Sample, Settings, Workload } from '../model.js';
+import { Child, nodeProgram, startMeasured } from '../processes/child.js';
+import { makeFile } from '../processes/load.js';
+import { CPUS } from '../processes/proc.js';
+import type { StreamConfig } from '../programs/stream.js';
+import { eachAfresh } from './entrants.js';
+import { absolute } from './targets.js';
+
+async function stream(deflate: boolean, settings: Settings): Promise<Sample> {
+  const { level, nodeFlags } = settings;
+  const sample = await makeFile('sample', { payload: 'ticks', size: 2 ** 20 });
+  const config: StreamConfig = { sample, size: 2 ** 30, deflate, level };
+  const receiver = startMeasured(nodeProgram('stream', config, nodeFlags), settings);
+  const { port } = await receiver.expect('listening');
+  const sender = new Child(CPUS.load, nodeProgram('stream', { ...config, port }, nodeFlags));
+  const [sent, received] = await Promise.all([sender.expect('result'), receiver.expect('result')]);
+  return { figures: { ...sent.figures, ...received.figures } };
+}
+
+function streaming(name: string, what: string, deflate: boolean): Workload {
+  return {
+    name,
+    what,
+    entrants: eachAfresh(['millrace'], (_, settings) => stream(deflate, settings)),
+    metrics: ['senderPeak', 'receiverPeak', 'throughput'],
+    targets: [
+      absolute('at most', 'senderPeak', { floor: 150 }),
+      absolute('at most', 'receiverPeak', { floor: 150 }),
+    ],
+    once: true,
+  };
+}
+
+export const STREAMING: Workload[] = [
+  streaming('stream-plain', 'One 1 GiB text message, from sendStream() to streams()', false),
+  streaming('stream-deflate', 'stream-plain with deflate', true),
+];
