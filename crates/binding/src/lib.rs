@@ -1,1 +1,26 @@
-//! The Node.js addon.
+//! The Node.js addon: conversions, staged writes and batched reads around `millrace-protocol`.
+//! It decides nothing about a connection's life. `js/native/engine.ts` describes its functions.
+
+mod audience;
+mod call;
+mod engine;
+mod exports;
+mod inbox;
+mod outbox;
+mod poller;
+mod socket;
+
+use napi::{Env, Result, sys};
+use napi_derive::napi;
+
+#[napi]
+pub fn version() -> &'static str {
+    env!("CARGO_PKG_VERSION")
+}
+
+/// Makes a set of functions with state of their own. Two copies of the JavaScript layer on one
+/// thread, as test runners load them, must not see each other's connections.
+#[napi(catch_unwind)]
+pub fn create_engine(env: Env) -> Result<sys::napi_value> {
+    call::export(env, exports::FUNCTIONS)
+}

@@ -1,0 +1,104 @@
+//! Who subscribes to each topic, kept here so that a publish is one call.
+
+use crate::call::invalid;
+use crate::engine::{Session, Sessions};
+use crate::outbox::{Lane, Outbox};
+use millrace_protocol::Codecs;
+use millrace_protocol::fanout::{Publication, Scratch, Subscription, Topic};
+use napi::Result;
+use slab::Slab;
+use std::collections::HashMap;
+
+#[derive(Default)]
+struct Audience {
+    topic: Topic,
+    members: Vec<(u32, Subscription)>,
+}
+
+pub struct Message<'a> {
+    pub payload: &'a [u8],
+    pub binary: bool,
+    pub compress: bool,
+    /// The session to leave out.
+    pub except: u32,
+}
+
+#[derive(Default)]
+pub struct Audiences {
+    /// Boxed, so that a vacant slot is small.
+    audiences: Slab<Box<Audience>>,
+    /// Where each session stands in each audience, by audience and session.
+    places: HashMap<(u32, u32), u32>,
+    scratch: Scratch,
+}
+
+impl Audiences {
+    pub fn count(&self) -> usize {
+        self.audiences.len()
+    }
+
+    /// Starts an audience, which lasts until its last member leaves.
+    pub fn create(&mut self) -> u32 {
+        self.audiences.insert(Box::default()) as u32
+    }
+
+    pub fn join(&mut self, audience: u32, session: u32) -> Result<()> {
+        let members = &mut find(&mut self.audiences, audience)?.members;
+        self.places.entry((audience, session)).or_insert_with(|| {
+            if members.is_empty() {
+                members.reserve_exact(1);
+            }
+            members.push((session, Subscription::default()));
+            members.len() as u32 - 1
+        });
+        Ok(())
+    }
+
+    pub fn leave(&mut self, audience: u32, session: u32) -> Result<()> {
+        let members = &mut find(&mut self.audiences, audience)?.members;
+        let Some(place) = self.places.remove(&(audience, session)) else { return Ok(()) };
+        members.swap_remove(place as usize);
+        if let Some((moved, _)) = members.get(place as usize) {
+            self.places.insert((audience, *moved), place);
+        }
+        if members.is_empty() {
+            self.audiences.remove(audience as usize);
+        } else if members.len() < members.capacity() / 4 {
+            members.shrink_to(members.len() * 2);
+        }
+        if self.places.len() < self.places.capacity() / 8 {
+            self.places.shrink_to(self.places.len() * 2);
+            self.audiences.shrink_to_fit();
+        }
+        Ok(())
+    }
+
+    /// Stages `message` for every member that is not held, and returns whether to flush now.
+    pub fn publish(
+        &mut self,
+        audience: u32,
+        message: &Message,
+        sessions: &mut Sessions,
+        outbox: &mut Outbox,
+        codecs: &mut Codecs,
+    ) -> Result<bool> {
+        let Audience { topic, members } = find(&mut self.audiences, audience)?;
+        let Message { payload, binary, compress, except } = *message;
+        let mut publication =
+            Publication::new(payload, binary, compress, topic, codecs, &mut self.scratch);
+        let mut full = false;
+        for (id, subscription) in members {
+            let Session { encoder, staged, held, .. } = sessions.get(*id)?;
+            if !*held && *id != except {
+                full |= outbox.stage(*id, staged, Lane::Publish, |out| {
+                    publication.deliver(subscription, encoder, out);
+                });
+            }
+        }
+        Ok(full)
+    }
+}
+
+fn find(audiences: &mut Slab<Box<Audience>>, id: u32) -> Result<&mut Audience> {
+    audiences.get_mut(id as usize).map(Box::as_mut).ok_or_else(|| invalid("no such audience"))
+}

@@ -1,0 +1,61 @@
+//! The state behind one copy of the JavaScript layer.
+
+use crate::audience::Audiences;
+use crate::call::invalid;
+use crate::outbox::{Outbox, Staged};
+use crate::poller::Poller;
+use crate::socket::Socket;
+use millrace_protocol::mask::Keys;
+use millrace_protocol::{Codecs, Decoder, Encoder, Event};
+use napi::Result;
+use slab::Slab;
+
+/// Room for the longest string that JavaScript passes, at three bytes a code unit.
+const PAYLOAD_ROOM: usize = 3 * 64 * 1024 + 8;
+
+/// The native half of one connection.
+pub struct Session {
+    pub decoder: Decoder,
+    pub encoder: Encoder,
+    pub staged: Staged,
+    pub socket: Socket,
+    /// JavaScript queues this connection's publishes itself for now.
+    pub held: bool,
+}
+
+#[derive(Default)]
+pub struct Sessions(pub Slab<Session>);
+
+impl Sessions {
+    #[inline]
+    pub fn get(&mut self, id: u32) -> Result<&mut Session> {
+        self.0.get_mut(id as usize).ok_or_else(|| invalid("no such session"))
+    }
+}
+
+pub struct Engine {
+    pub sessions: Sessions,
+    pub audiences: Audiences,
+    pub outbox: Outbox,
+    pub poller: Option<Poller>,
+    pub codecs: Codecs,
+    pub keys: Keys,
+    pub events: Vec<Event>,
+    /// A private copy of the payload being sent.
+    pub payload: Vec<u8>,
+}
+
+impl Default for Engine {
+    fn default() -> Self {
+        Self {
+            sessions: Sessions::default(),
+            audiences: Audiences::default(),
+            outbox: Outbox::default(),
+            poller: None,
+            codecs: Codecs::default(),
+            keys: Keys::default(),
+            events: Vec::new(),
+            payload: vec![0; PAYLOAD_ROOM],
+        }
+    }
+}

@@ -1,0 +1,107 @@
+//! Frames that wait for the end of the turn, so that each connection costs one write.
+
+use crate::engine::{Session, Sessions};
+use std::collections::VecDeque;
+
+/// A publish asks for a flush once one connection, or all together, have this much staged.
+const FULL: usize = 64 * 1024;
+const ALL_FULL: usize = 64 * 1024 * 1024;
+/// Emptied buffers are kept for reuse up to this total, so an idle connection holds none.
+const MAX_SPARE: usize = 8 * 1024 * 1024;
+
+/// Sends are flushed in full each turn. Publishes are flushed in slices, so they queue apart.
+#[derive(Clone, Copy)]
+pub enum Lane {
+    Send,
+    Publish,
+}
+
+#[derive(Default)]
+pub struct Staged {
+    bytes: Vec<u8>,
+    queued: [bool; 2],
+    /// False for a session without I/O, whose owner takes its bytes at once.
+    pub flushed_in_turn: bool,
+}
+
+pub enum Flushed {
+    All,
+    Slice,
+    /// This session has bytes that Node must write.
+    Refused(u32),
+}
+
+#[derive(Default)]
+pub struct Outbox {
+    lanes: [VecDeque<u32>; 2],
+    total: usize,
+    spare: Vec<Vec<u8>>,
+    spare_capacity: usize,
+}
+
+impl Outbox {
+    /// Lets `write` append to a session's staged bytes, and returns whether to flush now.
+    #[inline]
+    pub fn stage(
+        &mut self,
+        id: u32,
+        staged: &mut Staged,
+        lane: Lane,
+        write: impl FnOnce(&mut Vec<u8>),
+    ) -> bool {
+        if staged.bytes.capacity() == 0 {
+            staged.bytes = self.spare.pop().unwrap_or_default();
+            self.spare_capacity -= staged.bytes.capacity();
+        }
+        let before = staged.bytes.len();
+        write(&mut staged.bytes);
+        self.total += staged.bytes.len() - before;
+        if staged.flushed_in_turn && !std::mem::replace(&mut staged.queued[lane as usize], true) {
+            self.lanes[lane as usize].push_back(id);
+        }
+        staged.bytes.len() >= FULL || self.total >= ALL_FULL
+    }
+
+    /// Writes the staged bytes of up to `most` sessions.
+    pub fn flush(&mut self, lane: Lane, most: u32, sessions: &mut Sessions) -> Flushed {
+        for _ in 0..most {
+            let Some(id) = self.lanes[lane as usize].pop_front() else { return Flushed::All };
+            // The session may have been released since, and its number taken by another.
+            let Some(session) = sessions.0.get_mut(id as usize) else { continue };
+            session.staged.queued[lane as usize] = false;
+            if !self.write(session).is_empty() {
+                return Flushed::Refused(id);
+            }
+        }
+        Flushed::Slice
+    }
+
+    /// Writes what the kernel takes of a session's staged bytes, and returns the rest.
+    #[inline]
+    pub fn write<'s>(&mut self, session: &'s mut Session) -> &'s [u8] {
+        let Session { staged, socket, .. } = session;
+        let written = if staged.bytes.is_empty() { 0 } else { socket.write(&staged.bytes) };
+        if written == staged.bytes.len() {
+            self.discard(staged);
+        } else {
+            staged.bytes.drain(..written);
+            self.total -= written;
+        }
+        &staged.bytes
+    }
+
+    #[inline]
+    pub fn discard(&mut self, staged: &mut Staged) {
+        let mut bytes = std::mem::take(&mut staged.bytes);
+        self.total -= bytes.len();
+        if bytes.capacity() > 0 && self.spare_capacity + bytes.capacity() <= MAX_SPARE {
+            bytes.clear();
+            self.spare_capacity += bytes.capacity();
+            self.spare.push(bytes);
+        }
+    }
+
+    pub fn total(&self) -> usize {
+        self.total
+    }
+}

@@ -1,0 +1,70 @@
+//! Messages in, frames out.
+
+use crate::Traffic;
+use crate::deflate::{Codecs, Deflater};
+use crate::frame::{self, Head};
+use crate::mask::Key;
+
+/// The sending half of a connection. The caller keeps the fragments of a message in order, and
+/// asks for compression on all of them or none.
+#[derive(Default)]
+pub struct Encoder {
+    pub(crate) deflater: Option<Box<Deflater>>,
+    pub(crate) traffic: Traffic,
+}
+
+impl Encoder {
+    pub fn new(deflater: Option<Deflater>) -> Self {
+        Self { deflater: deflater.map(Box::new), traffic: Traffic::default() }
+    }
+
+    pub fn traffic(&self) -> Traffic {
+        self.traffic
+    }
+
+    pub fn deflater(&mut self) -> Option<&mut Deflater> {
+        self.deflater.as_deref_mut()
+    }
+
+    /// Appends a frame with `payload` as it is.
+    #[inline]
+    pub fn plain(&mut self, head: Head, payload: &[u8], key: Option<Key>, out: &mut Vec<u8>) {
+        frame::write(out, head, payload, key);
+        if !head.is_control() {
+            self.traffic.count(head.fin(), payload.len(), payload.len());
+        }
+    }
+
+    /// Appends a data frame, compressed if the connection negotiated that.
+    pub fn compressed(
+        &mut self,
+        head: Head,
+        payload: &[u8],
+        key: Option<Key>,
+        out: &mut Vec<u8>,
+        codecs: &mut Codecs,
+    ) {
+        let deflated = match &mut self.deflater {
+            Some(deflater) if head.is_whole_message() => deflater.message(payload, codecs),
+            Some(deflater) => Some(deflater.part(payload, head.fin(), codecs)),
+            None => None,
+        };
+        let Some(deflated) = deflated else { return self.plain(head, payload, key, out) };
+        frame::write(out, head.compressed(), deflated, key);
+        self.traffic.count(head.fin(), payload.len(), deflated.len());
+    }
+
+    /// Appends the header of a data frame whose payload the caller writes: `wire_length` bytes
+    /// that stand for `length`.
+    pub fn header(
+        &mut self,
+        head: Head,
+        length: usize,
+        wire_length: usize,
+        key: Option<Key>,
+        out: &mut Vec<u8>,
+    ) {
+        frame::write_header(out, head, wire_length as u64, key);
+        self.traffic.count(head.fin(), length, wire_length);
+    }
+}

@@ -1,0 +1,100 @@
+//! What a topic last published, and where each subscriber's window holds it.
+
+use std::ops::Range;
+
+/// How many messages a topic remembers.
+pub(super) const DEPTH: usize = 8;
+/// A longer message is compressed on its own.
+pub(super) const MAX_REMEMBERED: usize = 8192;
+/// Each publish indexes the history anew, so beyond its newest two messages it is kept short.
+const HISTORY_BYTES: usize = 2048;
+
+/// From the start of each remembered message, newest first, to a point in a window.
+pub(super) type Distances = [u16; DEPTH];
+/// Beyond every window: the subscriber never got the message, or got it too long ago.
+pub(super) const MISSING: u16 = u16::MAX;
+
+#[derive(Default)]
+pub struct Topic {
+    /// The remembered messages, oldest first.
+    history: Vec<u8>,
+    /// Their lengths, newest first, then zeros.
+    lengths: [u16; DEPTH],
+    /// How many messages were ever remembered.
+    count: u64,
+}
+
+impl Topic {
+    pub(super) fn history(&self) -> &[u8] {
+        &self.history
+    }
+
+    /// The age and extent of the message that holds byte `offset` of the history.
+    pub(super) fn message_at(&self, offset: usize) -> Option<(usize, Range<usize>)> {
+        let mut end = self.history.len();
+        self.lengths.iter().enumerate().find_map(|(age, &length)| {
+            let message = end - usize::from(length)..end;
+            end = message.start;
+            message.contains(&offset).then_some((age, message))
+        })
+    }
+
+    pub(super) fn remember(&mut self, message: &[u8]) {
+        self.lengths.rotate_right(1);
+        self.lengths[0] = message.len() as u16;
+        let mut kept = message.len();
+        for age in 1..DEPTH {
+            let longer = kept + usize::from(self.lengths[age]);
+            if age >= 2 && longer > HISTORY_BYTES {
+                self.lengths[age..].fill(0);
+                break;
+            }
+            kept = longer;
+        }
+        self.history.drain(..self.history.len() + message.len() - kept);
+        self.history.reserve_exact(message.len());
+        self.history.extend_from_slice(message);
+        self.count += 1;
+    }
+}
+
+/// Where one connection's window holds the messages of one topic.
+#[derive(Clone)]
+pub struct Subscription {
+    /// The topic's count once the last message received here was remembered.
+    count: u64,
+    /// The window's position at the start of that message.
+    position: u64,
+    /// Up to that position.
+    distances: Distances,
+}
+
+impl Default for Subscription {
+    fn default() -> Self {
+        Self { count: 0, position: 0, distances: [MISSING; DEPTH] }
+    }
+}
+
+impl Subscription {
+    /// The distances up to `position`, where the next message starts.
+    #[inline]
+    pub(super) fn distances(&self, topic: &Topic, position: u64) -> Distances {
+        let since = u16::try_from(position - self.position).unwrap_or(MISSING);
+        let distances = self.distances.map(|distance| distance.saturating_add(since));
+        match (topic.count - self.count).min(DEPTH as u64) as usize {
+            0 => distances,
+            missed => std::array::from_fn(|age| {
+                age.checked_sub(missed).map_or(MISSING, |at| distances[at])
+            }),
+        }
+    }
+
+    /// Notes that the message which `topic` is about to remember entered the window at `position`.
+    #[inline]
+    pub(super) fn received(&mut self, topic: &Topic, distances: Distances, position: u64) {
+        self.distances =
+            std::array::from_fn(|age| age.checked_sub(1).map_or(0, |at| distances[at]));
+        self.count = topic.count + 1;
+        self.position = position;
+    }
+}
