@@ -1,0 +1,197 @@
+import type { ClientRequest, IncomingMessage } from 'node:http';
+import type { Socket } from 'node:net';
+import type { Connection } from '../connection/connection.js';
+import { readFeatures } from '../connection/features.js';
+import type { LinkOptions } from '../connection/link.js';
+import { logPeer, logTls, useAgreement, useFeatures } from '../connection/setup.js';
+import { CONNECTING } from '../connection/states.js';
+import { codedError, ignore } from '../core/errors.js';
+import { delayOption } from '../core/options.js';
+import { type PerMessageDeflateOptions, readDeflateOptions } from '../handshake/deflate-options.js';
+import { Offer } from '../handshake/offer.js';
+import { listSubprotocols } from '../handshake/subprotocols.js';
+import { addressOf, parseUrl } from './address.js';
+import type { DialOptions } from './options.js';
+import { Requests } from './request.js';
+
+export interface Dialler {
+  /** The URL of the request about to be made. */
+  onUrl(href: string): void;
+  onUpgraded(socket: Socket, head: Buffer, options: LinkOptions): void;
+}
+
+/** A client's opening handshake, through any redirects. */
+export class Dial {
+  request: ClientRequest | undefined = undefined;
+  redirects = 0;
+  private readonly protocols: string[];
+  private readonly deflate: PerMessageDeflateOptions | undefined;
+  private readonly requests: Requests;
+  private timers: NodeJS.Timeout[] = [];
+
+  constructor(
+    private readonly connection: Connection,
+    protocols: string | readonly string[] | undefined,
+    private readonly options: DialOptions<never>,
+    private readonly dialler: Dialler,
+  ) {
+    const version = options.protocolVersion;
+    if (version !== 8 && version !== 13) {
+      const message = `Unsupported protocol version: ${version} (supported versions: 8, 13)`;
+      throw codedError('WS_ERR_INVALID_OPTION', message, RangeError);
+    }
+    delayOption('connectTimeout', options.connectTimeout);
+    useFeatures(connection, readFeatures(options));
+    this.protocols = listSubprotocols(protocols);
+    this.deflate = readDeflateOptions(options.perMessageDeflate);
+    this.requests = new Requests(options);
+  }
+
+  /** Throws if no request can be made. */
+  start(url: string | URL): void {
+    this.send(this.prepare(parseUrl(url)));
+  }
+
+  abort(error: Error): void {
+    if (this.connection.state !== CONNECTING) return;
+    this.connection.failToOpen(error);
+    this.dropRequest();
+  }
+
+  private prepare(url: URL): ClientRequest {
+    const { emitter, log } = this.connection;
+    this.dialler.onUrl(url.href);
+    const address = addressOf(url);
+    const offer = new Offer(this.protocols, this.deflate, this.options.protocolVersion);
+    // A `redirect` listener takes over the care of credentials.
+    const request = this.requests.make(address, offer, emitter.listenerCount('redirect') === 0);
+    log?.write('handshake', 'info', `requesting ${url.protocol}//${url.host}${url.pathname}`);
+    this.request = request;
+
+    const isCurrent = (): boolean => this.request === request;
+    request.on('error', (error) => isCurrent() && this.abort(error));
+    request.on('information', (response) => isCurrent() && this.abort(unexpected(response)));
+    request.on('response', (response) => isCurrent() && this.onResponse(request, response, url));
+    request.on('upgrade', (response, socket, head) => {
+      if (isCurrent()) this.onUpgrade(offer, response, socket, head);
+      else socket.destroy();
+    });
+    request.on('close', () => isCurrent() && this.stopTimers());
+    this.follow(request, address.isSecure);
+    return request;
+  }
+
+  private send(request: ClientRequest): void {
+    const { finishRequest } = this.options;
+    if (finishRequest) finishRequest(request, this.connection.emitter as never);
+    else request.end();
+  }
+
+  /** Times and logs the stages of a request. */
+  private follow(request: ClientRequest, isSecure: boolean): void {
+    const { log } = this.connection;
+    const { connectTimeout, handshakeTimeout } = this.options;
+    const limit = (
+      delay: number | undefined,
+      code: string,
+      message: string,
+    ): NodeJS.Timeout | undefined => {
+      if (!delay) return undefined;
+      const timer = setTimeout(
+        () => this.abort(codedError(code, message)),
+        Math.min(delay, 2 ** 31 - 1),
+      );
+      this.timers.push(timer);
+      return timer;
+    };
+    const connecting = limit(connectTimeout, 'WS_ERR_CONNECT_TIMEOUT', 'Connecting has timed out');
+    limit(handshakeTimeout, 'WS_ERR_HANDSHAKE_TIMEOUT', 'Opening handshake has timed out');
+    if (connecting === undefined && log === undefined) return;
+
+    request.once('socket', (socket) => {
+      // An agent may hand over a socket that has connected already.
+      const isNegotiating = (socket as { secureConnecting?: boolean }).secureConnecting;
+      if (!socket.connecting && !isNegotiating) clearTimeout(connecting);
+      socket.once(isSecure ? 'secureConnect' : 'connect', () => clearTimeout(connecting));
+      if (log === undefined) return;
+      socket.once('connect', () => logPeer(log, socket));
+      socket.once('secureConnect', () => logTls(log, socket));
+      socket.on('lookup', (error, address, _family, host) => {
+        log.write('dns', error ? 'warn' : 'info', error ? error.message : `${host} is ${address}`);
+      });
+    });
+  }
+
+  private onResponse(request: ClientRequest, response: IncomingMessage, url: URL): void {
+    const { statusCode = 0, headers } = response;
+    const { emitter } = this.connection;
+    if (headers.location && this.options.followRedirects && statusCode >= 300 && statusCode < 400) {
+      this.redirect(headers.location, url);
+    } else if (!emitter.emit('unexpected-response', request, response)) {
+      this.abort(unexpected(response));
+    }
+  }
+
+  private redirect(location: string, from: URL): void {
+    if (++this.redirects > (this.options.maxRedirects ?? Infinity)) {
+      return this.abort(codedError('WS_ERR_TOO_MANY_REDIRECTS', 'Maximum redirects exceeded'));
+    }
+    this.dropRequest();
+    let url: URL;
+    let request: ClientRequest;
+    try {
+      url = parseUrl(location, from.href);
+      request = this.prepare(url);
+    } catch (error) {
+      return this.abort(error as Error);
+    }
+    this.connection.emitter.emit('redirect', url.href, request);
+    if (this.request === request) this.send(request);
+  }
+
+  private onUpgrade(offer: Offer, response: IncomingMessage, socket: Socket, head: Buffer): void {
+    const { connection } = this;
+    connection.emitter.emit('upgrade', response);
+    try {
+      if (connection.state === CONNECTING)
+        useAgreement(connection, offer.check(response.statusCode, response.headers), this.deflate);
+    } catch (error) {
+      this.abort(error as Error);
+    }
+    if (connection.state !== CONNECTING) {
+      socket.on('error', ignore).destroy();
+      return;
+    }
+    this.stopTimers();
+    this.request = undefined;
+    this.dialler.onUpgraded(socket, head, this.options);
+  }
+
+  private dropRequest(): void {
+    const { request } = this;
+    this.request = undefined;
+    this.stopTimers();
+    request?.abort();
+    // Once a response has come, aborting the request may leave its socket open.
+    request?.socket?.destroy();
+  }
+
+  private stopTimers(): void {
+    for (const timer of this.timers) clearTimeout(timer);
+    this.timers = [];
+  }
+}
+
+function unexpected({
+  statusCode,
+  headers,
+}: Pick<IncomingMessage, 'statusCode' | 'headers'>): Error {
+  const error = codedError(
+    'WS_ERR_UNEXPECTED_RESPONSE',
+    `Unexpected server response: ${statusCode}`,
+  );
+  // Not enumerable, so that logging the error does not log a cookie.
+  return Object.defineProperty(Object.assign(error, { status: statusCode }), 'headers', {
+    value: headers,
+  });
+}

@@ -1,0 +1,140 @@
+// The browser's way of listening, laid over the `EventEmitter`.
+
+import type { EventEmitter } from 'node:events';
+
+class Event<Target> {
+  constructor(
+    readonly type: string,
+    readonly target: Target,
+  ) {}
+}
+
+class MessageEvent<Target> extends Event<Target> {
+  constructor(
+    target: Target,
+    readonly data: string | Buffer | ArrayBuffer | Buffer[],
+  ) {
+    super('message', target);
+  }
+}
+
+class CloseEvent<Target> extends Event<Target> {
+  constructor(
+    target: Target,
+    readonly code: number,
+    readonly reason: string,
+    readonly wasClean: boolean,
+  ) {
+    super('close', target);
+  }
+}
+
+class ErrorEvent<Target> extends Event<Target> {
+  readonly message: string;
+
+  constructor(
+    target: Target,
+    // biome-ignore lint/suspicious/noExplicitAny: programs typed for `ws` read any property of it.
+    readonly error: any,
+  ) {
+    super('error', target);
+    this.message = error.message;
+  }
+}
+
+export interface EventMap<Target> {
+  open: Event<Target>;
+  message: MessageEvent<Target>;
+  close: CloseEvent<Target>;
+  error: ErrorEvent<Target>;
+}
+
+export type EventType = keyof EventMap<unknown>;
+export type EventHandler<E> = ((event: E) => void) | { handleEvent(event: E): void };
+
+export interface EventListenerOptions {
+  once?: boolean | undefined;
+}
+
+type Target = EventEmitter & { _closeFrameSent?: boolean; _closeFrameReceived?: boolean };
+type Wrapper = (...args: never[]) => void;
+
+const MAKERS = {
+  open: (target: Target) => new Event('open', target),
+  message: (target: Target, data: Buffer, isBinary: boolean) =>
+    new MessageEvent(target, isBinary ? data : data.toString()),
+  close: (target: Target, code: number, reason: Buffer) =>
+    new CloseEvent(
+      target,
+      code,
+      `${reason}`,
+      !!(target._closeFrameSent && target._closeFrameReceived),
+    ),
+  error: (target: Target, error: Error) => new ErrorEvent(target, error),
+};
+
+/** What each listener made here stands for. */
+const wrapped = new WeakMap<object, { handler: unknown; isAttribute: boolean }>();
+
+function find(
+  target: Target,
+  type: string,
+  isAttribute: boolean,
+  handler?: unknown,
+): Wrapper | undefined {
+  return (target.listeners(type) as Wrapper[]).find((listener) => {
+    const origin = wrapped.get(listener);
+    return origin?.isAttribute === isAttribute && (isAttribute || origin.handler === handler);
+  });
+}
+
+function listen(
+  target: Target,
+  type: EventType,
+  handler: EventHandler<never>,
+  isAttribute: boolean,
+  once: boolean,
+): void {
+  const make = MAKERS[type] as (target: Target, ...args: unknown[]) => never;
+  const wrapper = (...args: unknown[]): void => {
+    const event = make(target, ...args);
+    if (typeof handler === 'function') handler.call(target, event);
+    else handler.handleEvent(event);
+  };
+  wrapped.set(wrapper, { handler, isAttribute });
+  target[once ? 'once' : 'on'](type, wrapper);
+}
+
+export function addEventListener(
+  target: Target,
+  type: EventType,
+  handler: EventHandler<never>,
+  options: EventListenerOptions | undefined,
+): void {
+  if (!Object.hasOwn(MAKERS, type) || find(target, type, false, handler) !== undefined) return;
+  listen(target, type, handler, false, Boolean(options?.once));
+}
+
+export function removeEventListener(target: Target, type: EventType, handler: unknown): void {
+  const wrapper = find(target, type, false, handler);
+  if (wrapper !== undefined) target.removeListener(type, wrapper as () => void);
+}
+
+/** Defines `onopen`, `onmessage`, `onclose` and `onerror`. */
+export function defineHandlerAttributes(prototype: object): void {
+  for (const type of Object.keys(MAKERS) as EventType[]) {
+    Object.defineProperty(prototype, `on${type}`, {
+      configurable: true,
+      enumerable: true,
+      get(this: Target): unknown {
+        const wrapper = find(this, type, true);
+        return wrapper === undefined ? null : wrapped.get(wrapper)?.handler;
+      },
+      set(this: Target, handler: unknown): void {
+        const wrapper = find(this, type, true);
+        if (wrapper !== undefined) this.removeListener(type, wrapper as () => void);
+        if (typeof handler === 'function') listen(this, type, handler as () => void, true, false);
+      },
+    });
+  }
+}

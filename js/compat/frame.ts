@@ -1,0 +1,29 @@
+import { masked, maskKey } from '../connection/writer.js';
+import { type Payload, toBytes } from '../core/payload.js';
+import { openSession } from '../core/session.js';
+import { engine, FIN, MASK, OPCODE, OWN_KEY, RSV1 } from '../native/engine.js';
+
+export interface FrameOptions {
+  opcode: number;
+  fin?: boolean | undefined;
+  rsv1?: boolean | undefined;
+  mask?: boolean | undefined;
+  generateMask?: ((mask: Buffer) => void) | undefined;
+  /** Has no effect: `data` is never changed. */
+  readOnly?: boolean | undefined;
+}
+
+/** Only ever writes headers, which depend on no state. */
+let session: number | undefined;
+
+/** One frame, as buffers to be written in order. */
+export function frame(data: Payload, options: FrameOptions): Buffer[] {
+  const bytes = toBytes(data);
+  const key = options.mask ? maskKey(options.generateMask) : 0;
+  const head = (options.opcode & OPCODE) | (options.fin ? FIN : 0) | (options.rsv1 ? RSV1 : 0);
+  session ??= openSession(true, undefined, {});
+  engine.sendHeader(session, head | (options.mask ? MASK | OWN_KEY : 0), 0, bytes.length, key);
+  const header = engine.take(session) as Buffer;
+  if (bytes.length === 0) return [header];
+  return [header, key === 0 ? (bytes as Buffer) : masked(bytes, key, 0)];
+}

@@ -1,0 +1,106 @@
+import { Deflation } from '../core/deflation.js';
+import { codedError } from '../core/errors.js';
+import { type Payload, toBytes } from '../core/payload.js';
+import { type Compression, openSession, releaseWith } from '../core/session.js';
+import {
+  acceptAnswer,
+  answerOffers,
+  DEFLATE,
+  formatDeflate,
+  makeOffer,
+} from '../handshake/deflate-negotiation.js';
+import {
+  compressionFor,
+  type DeflateParameters,
+  type PerMessageDeflateOptions,
+} from '../handshake/deflate-options.js';
+import type { ExtensionParameters } from '../handshake/extensions.js';
+import { BINARY, COMPRESS, CONTINUATION, FIN } from '../native/engine.js';
+import { Protocol } from '../sans-io/endpoint.js';
+import { frame } from './frame.js';
+
+interface Options extends PerMessageDeflateOptions {
+  isServer?: boolean | undefined;
+  maxPayload?: number | undefined;
+}
+
+type Result = (error: Error | null, data?: Buffer) => void;
+
+/** What `Sender` and `Receiver` take: negotiated extensions by name. */
+export type Extensions = { [DEFLATE]?: PerMessageDeflate | undefined };
+
+/** The extension object of `ws`, over the library's own negotiation and codecs. */
+export class PerMessageDeflate {
+  static readonly extensionName = DEFLATE;
+
+  params: DeflateParameters | null = null;
+  readonly #options: Options;
+  #sending: { session: number; release(): void } | undefined;
+  #receiving: Protocol | undefined;
+  #isInflating = false;
+
+  constructor(options: Options = {}) {
+    this.#options = options;
+  }
+
+  /** @internal */
+  get compression(): Compression {
+    return compressionFor(Boolean(this.#options.isServer), this.params ?? {}, this.#options);
+  }
+
+  offer(): DeflateParameters {
+    return makeOffer(this.#options);
+  }
+
+  accept(configurations: readonly ExtensionParameters[]): DeflateParameters {
+    const params = (this.#options.isServer ? answerOffers : acceptAnswer)(
+      configurations,
+      this.#options,
+    );
+    if (params === undefined) {
+      throw codedError('WS_ERR_INVALID_EXTENSION', 'None of the extension offers can be accepted');
+    }
+    this.params = params;
+    return params;
+  }
+
+  compress(data: Payload, fin: boolean, callback: Result): void {
+    if (this.#sending === undefined) {
+      const session = openSession(true, this.compression, {});
+      this.#sending = { session, release: releaseWith(this, session) };
+    }
+    const flags = COMPRESS | (fin ? FIN : 0);
+    const { parts } = new Deflation(
+      this.#sending.session,
+      toBytes(data),
+      flags,
+      undefined,
+    ).finish();
+    process.nextTick(callback, null, Buffer.concat(parts));
+  }
+
+  decompress(data: Uint8Array, fin: boolean, callback: Result): void {
+    const isServer = Boolean(this.#options.isServer);
+    this.#receiving ??= new Protocol({
+      role: isServer ? 'server' : 'client',
+      extensions: formatDeflate(this.params ?? {}),
+      perMessageDeflate: this.#options,
+      ...{ frames: true, maxFragments: 0, maxPayload: this.#options.maxPayload },
+    });
+    const opcode = this.#isInflating ? CONTINUATION : BINARY;
+    const parts = frame(data, { opcode, fin, rsv1: !this.#isInflating, mask: isServer });
+    const [event] = this.#receiving.receive(Buffer.concat(parts));
+    this.#isInflating = !fin;
+    if (event?.type === 'frame') return process.nextTick(callback, null, event.data);
+    this.#receiving.dispose();
+    this.#receiving = undefined;
+    this.#isInflating = false;
+    process.nextTick(callback, (event as { error: Error }).error);
+  }
+
+  cleanup(): void {
+    this.#sending?.release();
+    this.#receiving?.dispose();
+    this.#sending = this.#receiving = undefined;
+  }
+}

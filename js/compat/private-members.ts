@@ -1,0 +1,76 @@
+// Private members of a `ws` socket that other packages rely on, as views of the connection.
+
+import type { Connection } from '../connection/connection.js';
+import type { Link } from '../connection/link.js';
+import { notOpenError, OPEN } from '../connection/states.js';
+import type { Callback } from '../core/errors.js';
+import type { Payload } from '../core/payload.js';
+import { DEFLATE } from '../handshake/deflate-negotiation.js';
+
+const senders = new WeakMap<Link, object>();
+
+/** engine.io encodes a broadcast once with `Sender.frame`, and writes it to each socket with this. */
+function senderOf(connection: Connection): object | null {
+  const { link } = connection;
+  if (link === undefined) return null;
+  const sender = senders.get(link) ?? {
+    _socket: link.socket,
+    sendFrame(parts: readonly Payload[], callback?: Callback): void {
+      if (connection.state === OPEN) link.outbound.sendEncoded(parts, callback);
+      else if (callback) process.nextTick(callback, notOpenError(connection.state));
+    },
+  };
+  senders.set(link, sender);
+  return sender;
+}
+
+const VIEWS: Record<string, (connection: Connection) => unknown> = {
+  _socket: (connection) => connection.link?.socket ?? null,
+  _sender: senderOf,
+  _extensions: ({ deflateParameters: params }) => (params ? { [DEFLATE]: { params } } : {}),
+};
+
+const FIELDS: Record<string, keyof Connection> = {
+  _isServer: 'isServer',
+  _protocol: 'protocol',
+  _readyState: 'state',
+  _closeCode: 'closeCode',
+  _closeMessage: 'closeReason',
+  _closeFrameSent: 'closeSent',
+  _closeFrameReceived: 'closeReceived',
+};
+
+export function definePrivateMembers<Socket extends object>(
+  prototype: Socket,
+  connectionOf: (ws: Socket) => Connection | undefined,
+): void {
+  const define = (
+    name: string,
+    get: (connection: Connection) => unknown,
+    set: (this: Socket, value: unknown) => void,
+  ): void => {
+    Object.defineProperty(prototype, name, {
+      configurable: true,
+      get(this: Socket): unknown {
+        const connection = connectionOf(this);
+        return connection && get(connection);
+      },
+      set,
+    });
+  };
+  for (const [name, view] of Object.entries(VIEWS)) {
+    // A test double may put its own in the view's place.
+    define(name, view, function (value) {
+      Object.defineProperty(this, name, { value, configurable: true, writable: true });
+    });
+  }
+  for (const [name, field] of Object.entries(FIELDS)) {
+    define(
+      name,
+      (connection) => connection[field],
+      function (value) {
+        Object.assign(connectionOf(this) ?? {}, { [field]: value });
+      },
+    );
+  }
+}

@@ -1,0 +1,129 @@
+import type { Blob } from 'node:buffer';
+import type { Writable } from 'node:stream';
+import { type Callback, ignore } from '../core/errors.js';
+import { Fifo } from '../core/fifo.js';
+import { checkControlPayload, closePayload, compresses, Framing } from '../core/framing.js';
+import { isPayload, type Payload, type SendData, toSendable } from '../core/payload.js';
+import { DEFLATE } from '../handshake/deflate-negotiation.js';
+import { CLOSE, COMPRESS, CONTINUATION, FIN, OPCODE, PING, PONG } from '../native/engine.js';
+import type { SendOptions } from '../websocket.js';
+import { type FrameOptions, frame } from './frame.js';
+import type { Extensions, PerMessageDeflate } from './permessage-deflate.js';
+
+interface Waiting {
+  data: Payload | Blob;
+  flags: number;
+  mask: boolean | undefined;
+  callback: Callback | undefined;
+}
+
+type Socket = Pick<Writable, 'write' | 'cork' | 'uncork'>;
+
+/** The `Sender` of `ws`: frames written straight to any writable. Connections do not use it. */
+export class Sender {
+  /** Hears that a `Blob` could not be read. */
+  onerror: (error: Error) => void = ignore;
+  readonly #socket: Socket;
+  readonly #deflate: PerMessageDeflate | undefined;
+  readonly #generateMask: FrameOptions['generateMask'];
+  readonly #framing = new Framing();
+  readonly #waiting = new Fifo<Waiting>();
+
+  constructor(
+    socket: Socket,
+    extensions?: Extensions,
+    generateMask?: FrameOptions['generateMask'],
+  ) {
+    this.#socket = socket;
+    this.#deflate = extensions?.[DEFLATE];
+    this.#generateMask = generateMask;
+  }
+
+  static frame(data: Payload, options: FrameOptions): Buffer[] {
+    return frame(data, options);
+  }
+
+  send(data: SendData, options: SendOptions, callback?: Callback): void {
+    const payload = toSendable(data);
+    const compress = Boolean(options.compress) && compresses(this.#deflate?.compression, payload);
+    const flags = this.#framing.next(Boolean(options.binary), compress, Boolean(options.fin));
+    this.#enqueue({ data: payload, flags, mask: options.mask, callback });
+  }
+
+  ping(data: SendData, mask?: boolean, callback?: Callback): void {
+    this.#control(PING, toSendable(data), mask, callback);
+  }
+
+  pong(data: SendData, mask?: boolean, callback?: Callback): void {
+    this.#control(PONG, toSendable(data), mask, callback);
+  }
+
+  close(code?: number, reason?: Payload, mask?: boolean, callback?: Callback): void {
+    this.#control(CLOSE, closePayload(code, reason), mask, callback);
+  }
+
+  sendFrame(parts: readonly Payload[], callback?: Callback): void {
+    const done = callback as (error?: Error | null) => void;
+    if (parts.length === 1) return void this.#socket.write(parts[0], done);
+    this.#socket.cork();
+    for (const [at, part] of parts.entries())
+      this.#socket.write(part, at === parts.length - 1 ? done : undefined);
+    this.#socket.uncork();
+  }
+
+  #control(
+    opcode: number,
+    data: Payload | Blob,
+    mask: boolean | undefined,
+    callback?: Callback,
+  ): void {
+    checkControlPayload(data);
+    this.#enqueue({ data, flags: opcode | FIN, mask, callback });
+  }
+
+  #enqueue(item: Waiting): void {
+    this.#waiting.push(item);
+    if (this.#waiting.length === 1) this.#proceed();
+  }
+
+  /** Writes frames until one has to be read or compressed first. */
+  #proceed(): void {
+    for (let item = this.#waiting.peek(); item !== undefined; item = this.#waiting.peek()) {
+      const { data, flags } = item;
+      if (!isPayload(data)) return this.#read(item, data);
+      if (flags & COMPRESS) return this.#compress(item, data);
+      this.#write(item, data, false);
+    }
+  }
+
+  #read(item: Waiting, blob: Blob): void {
+    blob.arrayBuffer().then(
+      (bytes) => {
+        item.data = new Uint8Array(bytes);
+        process.nextTick(() => this.#proceed());
+      },
+      (error: Error) => process.nextTick(() => this.#fail(error)),
+    );
+  }
+
+  #compress(item: Waiting, payload: Payload): void {
+    this.#deflate?.compress(payload, (item.flags & FIN) !== 0, (_error, deflated) => {
+      this.#write(item, deflated as Buffer, (item.flags & OPCODE) !== CONTINUATION);
+      this.#proceed();
+    });
+  }
+
+  #write({ flags, mask, callback }: Waiting, payload: Payload, rsv1: boolean): void {
+    const options = { opcode: flags & OPCODE, fin: (flags & FIN) !== 0, rsv1, mask };
+    try {
+      this.sendFrame(frame(payload, { ...options, generateMask: this.#generateMask }), callback);
+    } finally {
+      this.#waiting.shift();
+    }
+  }
+
+  #fail(error: Error): void {
+    while (this.#waiting.length > 0) this.#waiting.shift()?.callback?.(error);
+    this.onerror(error);
+  }
+}

@@ -1,0 +1,99 @@
+// What waits in a connection's queue.
+
+import type { Blob } from 'node:buffer';
+import { Deflation } from '../core/deflation.js';
+import type { Callback } from '../core/errors.js';
+import { byteLength, type Payload, toBytes } from '../core/payload.js';
+import { COMPRESS, MAX_INLINE } from '../native/engine.js';
+import type { Writer } from './writer.js';
+
+/** A job that is `'waiting'` wakes its queue when it can go on. */
+export type Progress = 'done' | 'more' | 'waiting';
+
+export interface Job {
+  /** What it adds to `bufferedAmount`. */
+  readonly size: number;
+  /** Called with an error if the job is never finished. */
+  readonly callback?: Callback | undefined;
+  /** It may take any time, so pings pass it. */
+  readonly isOpenEnded?: boolean;
+  /** Does at most about a millisecond of work. */
+  step(writer: Writer): Progress;
+}
+
+/** One frame of any size. Its payload must never change. */
+export class FrameJob implements Job {
+  readonly size: number;
+  private deflation: Deflation | undefined = undefined;
+
+  constructor(
+    private payload: Payload,
+    private readonly flags: number,
+    readonly callback: Callback | undefined,
+  ) {
+    this.size = byteLength(payload);
+  }
+
+  step(writer: Writer): Progress {
+    const { flags, callback } = this;
+    if (this.payload.length <= MAX_INLINE) {
+      writer.frame(this.payload, flags, callback);
+      return 'done';
+    }
+    const message = toBytes(this.payload);
+    this.payload = message;
+    if (flags & COMPRESS) {
+      this.deflation ??= new Deflation(writer.session, message, flags, writer.compression);
+    }
+    const encoded =
+      this.deflation === undefined ? { parts: [message], flags } : this.deflation.step();
+    if (encoded === undefined) return 'more';
+    writer.assembledFrame(message, encoded, callback);
+    return 'done';
+  }
+}
+
+/** A frame whose payload has to be read first. */
+export class BlobJob implements Job {
+  readonly size: number;
+  private frame: FrameJob | undefined = undefined;
+  private isReading = false;
+
+  constructor(
+    private readonly blob: Blob,
+    private readonly flags: number,
+    readonly callback: Callback | undefined,
+    private readonly onRead: (error?: Error) => void,
+  ) {
+    this.size = blob.size;
+  }
+
+  step(writer: Writer): Progress {
+    if (this.frame !== undefined) return this.frame.step(writer);
+    if (!this.isReading) {
+      this.isReading = true;
+      this.read().then(
+        () => process.nextTick(this.onRead),
+        (error) => process.nextTick(this.onRead, error),
+      );
+    }
+    return 'waiting';
+  }
+
+  private async read(): Promise<void> {
+    const bytes = new Uint8Array(await this.blob.arrayBuffer());
+    this.frame = new FrameJob(bytes, this.flags, this.callback);
+  }
+}
+
+/** Something quick that only has to keep its place. */
+export function actionJob(size: number, act: (writer: Writer) => void, callback?: Callback): Job {
+  return {
+    size,
+    callback,
+    step(writer): Progress {
+      act(writer);
+      return 'done';
+    },
+  };
+}

@@ -1,0 +1,94 @@
+import { debuglog } from 'node:util';
+import { booleanOption, groupOption, option } from '../core/options.js';
+
+const TOPICS = ['dns', 'tcp', 'tls', 'handshake', 'compression', 'send', 'receive'] as const;
+const LEVELS = ['debug', 'info', 'warn', 'error', 'off'] as const;
+const MAX_PAYLOAD_SHOWN = 256;
+
+export type LogTopic = (typeof TOPICS)[number];
+export type LogLevel = (typeof LEVELS)[number];
+type Level = Exclude<LogLevel, 'off'>;
+
+/** `console` and a pino logger both fit. */
+export type Logger = { [level in Level]: (message: string) => void };
+
+export interface LogOptions {
+  logger?: Logger | undefined;
+  /** The least level that reaches `logger`, for all topics or for each. Default `'info'`. */
+  logLevel?: LogLevel | { [topic in LogTopic | 'default']?: LogLevel } | undefined;
+  /** Adds the start of each payload to the `send` and `receive` lines. */
+  logPayloads?: boolean | undefined;
+}
+
+/** The topics that `NODE_DEBUG` turns on, with `millrace`, `millrace*` or `millrace:tcp`. */
+const DEBUGGED = new Map<LogTopic, (format: string, message: string) => void>();
+for (const topic of TOPICS) {
+  const write = [debuglog(`millrace:${topic}`), debuglog('millrace')].find((log) => log.enabled);
+  if (write !== undefined) DEBUGGED.set(topic, write);
+}
+
+/** Header values, and the credentials and query of a URL, are never passed to a log. */
+export class Log {
+  private static connections = 0;
+
+  private constructor(
+    private readonly logger: Logger | undefined,
+    private readonly levels: Record<LogTopic, number>,
+    private readonly showsPayloads: boolean,
+    private readonly label: string,
+  ) {}
+
+  /** Returns nothing when logging is off, so that call sites cost one comparison. */
+  static from(options: LogOptions): Log | undefined {
+    const isLogger = (logger: Logger): boolean =>
+      LEVELS.every((level) => level === 'off' || typeof logger[level] === 'function');
+    const expected = 'an object with debug, info, warn and error methods';
+    const logger = option('logger', options.logger, expected, isLogger);
+    const showsPayloads = booleanOption('logPayloads', options.logPayloads);
+    const levels = logger === undefined ? undefined : readLevels(options.logLevel);
+    if (levels === undefined && DEBUGGED.size === 0) return undefined;
+    return new Log(logger, levels ?? readLevels('off'), showsPayloads, '');
+  }
+
+  /** A log whose lines carry a number of their own. */
+  forConnection(): Log {
+    return new Log(this.logger, this.levels, this.showsPayloads, ` #${++Log.connections}`);
+  }
+
+  write(topic: LogTopic, level: Level, message: string): void {
+    const line = `[millrace ${topic}${this.label}] ${message}`;
+    DEBUGGED.get(topic)?.('%s', line);
+    try {
+      if (LEVELS.indexOf(level) >= this.levels[topic]) this.logger?.[level](line);
+    } catch {
+      // A broken logger must not break the connection that it describes.
+    }
+  }
+
+  frame(topic: 'send' | 'receive', what: string, payload: string | Uint8Array): void {
+    if (this.levels[topic] > 0 && !DEBUGGED.has(topic)) return;
+    const start = payload.slice(0, this.showsPayloads ? MAX_PAYLOAD_SHOWN : 0);
+    const shown = this.showsPayloads
+      ? `: ${JSON.stringify(`${Buffer.from(start as string)}`)}`
+      : '';
+    this.write(topic, 'debug', `${what}, ${Buffer.byteLength(payload)} bytes${shown}`);
+  }
+}
+
+function readLevels(setting: LogOptions['logLevel']): Record<LogTopic, number> {
+  const byTopic =
+    typeof setting === 'string'
+      ? { default: setting }
+      : (groupOption('logLevel', setting, ['default', ...TOPICS]) ?? {});
+  const rank = (topic: LogTopic): number => {
+    const level = byTopic[topic as 'default'] ?? byTopic.default;
+    const known = option('logLevel', level, `one of ${LEVELS.join(', ')}`, (l) =>
+      LEVELS.includes(l),
+    );
+    return LEVELS.indexOf(known ?? 'info');
+  };
+  return Object.fromEntries(TOPICS.map((topic) => [topic, rank(topic)])) as Record<
+    LogTopic,
+    number
+  >;
+}

@@ -1,0 +1,40 @@
+import { readCounters, type Traffic } from '../core/session.js';
+import type { Connection } from './connection.js';
+
+export interface Stats {
+  sent: Traffic;
+  received: Traffic;
+  /** Bytes that wait to be written. */
+  queued: number;
+  /** Messages skipped at the backpressure limit. */
+  dropped: number;
+  /** Publishes replaced by a newer one with the same key. */
+  conflated: number;
+  /** Milliseconds from the last answered ping to its pong, or `null` before the first. */
+  roundTripTime: number | null;
+}
+
+export function statsOf(connection: Connection | undefined): Stats {
+  const link = connection?.link;
+  const { sent, received } = link?.transport.counters ?? readCounters(undefined);
+  return {
+    sent: { ...sent },
+    received: { ...received },
+    queued: link === undefined || link.transport.isClosed ? 0 : link.outbound.size,
+    dropped: link?.outbound.dropped ?? 0,
+    conflated: link?.outbound.conflated ?? 0,
+    roundTripTime: connection?.roundTripTime ?? null,
+  };
+}
+
+/** Adds everything but the round-trip time. */
+export function addStats(total: Stats, part: Stats): void {
+  for (const direction of ['sent', 'received'] as const) {
+    total[direction].messages += part[direction].messages;
+    total[direction].bytes += part[direction].bytes;
+    total[direction].wireBytes += part[direction].wireBytes;
+  }
+  total.queued += part.queued;
+  total.dropped += part.dropped;
+  total.conflated += part.conflated;
+}

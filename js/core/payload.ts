@@ -1,0 +1,90 @@
+import { Blob } from 'node:buffer';
+import { types } from 'node:util';
+import { MAX_INLINE } from '../native/engine.js';
+import { codedError } from './errors.js';
+
+/** What the addon sends. */
+export type Payload = string | Uint8Array;
+
+/** Text or bytes. */
+export type MessageData = string | ArrayBufferView | ArrayBufferLike;
+
+/** Everything that `send` takes: whatever `Buffer.from` does, a number as text, or a `Blob`. */
+export type SendData =
+  | MessageData
+  | number
+  | Blob
+  | readonly unknown[]
+  | { valueOf(): MessageData | readonly number[] }
+  | { [Symbol.toPrimitive](hint: string): string };
+
+export const EMPTY: Buffer = Buffer.alloc(0);
+
+export function isMessageData(data: unknown): data is MessageData {
+  return typeof data === 'string' || ArrayBuffer.isView(data) || types.isAnyArrayBuffer(data);
+}
+
+/** Also accepts another realm's `Blob`, and look-alikes such as those of `fetch` libraries. */
+export function isBlob(data: unknown): data is Blob {
+  if (data instanceof Blob) return true;
+  const { arrayBuffer, [Symbol.toStringTag]: tag } = Object(data);
+  return typeof arrayBuffer === 'function' && (tag === 'Blob' || tag === 'File');
+}
+
+export function toSendable(data: unknown): Payload | Blob {
+  if (typeof data === 'string' || (data instanceof Uint8Array && data.length > 0)) return data;
+  if (typeof data === 'number') return `${data}`;
+  if (!data) return EMPTY;
+  if (isMessageData(data)) return toPayload(data);
+  return isBlob(data) ? data : Buffer.from(data as readonly number[]);
+}
+
+export function toPayload(data: MessageData): Payload {
+  if (typeof data === 'string' || (data instanceof Uint8Array && data.length > 0)) return data;
+  try {
+    // Memory that was transferred or has shrunk reads as empty, and only these calls tell.
+    if (!ArrayBuffer.isView(data)) return new Uint8Array(data, 0, data.byteLength);
+    if (types.isTypedArray(data)) (data as Uint8Array).at(0);
+    return new Uint8Array(data.buffer, data.byteOffset, data.byteLength);
+  } catch {
+    throw codedError(
+      'WS_ERR_DETACHED_BUFFER',
+      'The buffer is detached or out of bounds',
+      TypeError,
+    );
+  }
+}
+
+export function isPayload(data: Payload | Blob): data is Payload {
+  return typeof data === 'string' || data instanceof Uint8Array;
+}
+
+export function byteLength(data: Payload | Blob): number {
+  if (typeof data === 'string') return Buffer.byteLength(data);
+  return isPayload(data) ? data.length : data.size;
+}
+
+export function toBytes(payload: Payload): Uint8Array {
+  return typeof payload === 'string' ? Buffer.from(payload) : payload;
+}
+
+let last: { of: Payload; copy: Buffer } | undefined;
+
+function forgetLast(): void {
+  last = undefined;
+}
+
+/**
+ * A payload that nobody will change, for bytes that are written after `send` has returned. A loop
+ * that sends one large payload to many connections shares one copy. A long string becomes bytes.
+ */
+export function snapshot(payload: Payload): Payload {
+  if (payload.length <= MAX_INLINE) {
+    return typeof payload === 'string' ? payload : Buffer.from(payload);
+  }
+  if (last === undefined) queueMicrotask(forgetLast);
+  if (last?.of !== payload || (typeof payload !== 'string' && !last.copy.equals(payload))) {
+    last = { of: payload, copy: Buffer.from(payload as Uint8Array) };
+  }
+  return last.copy;
+}

@@ -1,0 +1,85 @@
+import type { ZlibOptions } from 'node:zlib';
+import { booleanOption, option } from '../core/options.js';
+import { EMPTY, isMessageData, toBytes, toPayload } from '../core/payload.js';
+import type { Compression, Direction } from '../core/session.js';
+
+/** Only `level` and `dictionary` have an effect. */
+export interface CodecOptions extends Omit<ZlibOptions, 'dictionary'> {
+  dictionary?: ZlibOptions['dictionary'] | Buffer[];
+}
+
+export interface PerMessageDeflateOptions {
+  /** `true` asks for it, and `false` refuses a peer that does. */
+  serverNoContextTakeover?: boolean | undefined;
+  clientNoContextTakeover?: boolean | undefined;
+  /** From 8 to 15. `false` refuses a peer that asks for a limit. */
+  serverMaxWindowBits?: number | boolean | undefined;
+  clientMaxWindowBits?: number | boolean | undefined;
+  zlibDeflateOptions?: CodecOptions | undefined;
+  zlibInflateOptions?: CodecOptions | undefined;
+  /** Without context takeover, a shorter message is sent plain. Default 1,024. */
+  threshold?: number | undefined;
+  /** Sends a message plain when compression does not shrink it. */
+  requireGain?: boolean | undefined;
+  /** Has no effect: there is no thread pool. */
+  concurrencyLimit?: number | undefined;
+}
+
+/** The parameters of RFC 7692, section 7.1, by their names on the wire. */
+export type DeflateParameters = {
+  server_no_context_takeover?: true;
+  client_no_context_takeover?: true;
+  server_max_window_bits?: number;
+  /** `true` is only ever offered: the client would accept a limit. */
+  client_max_window_bits?: number | true;
+};
+
+export type DeflateSetting = boolean | PerMessageDeflateOptions | undefined;
+
+/** zlib's own default, which `ws` uses. */
+const DEFAULT_LEVEL = 6;
+
+/** The options, or nothing if compression is off. Throws for values that cannot work. */
+export function readDeflateOptions(setting: DeflateSetting): PerMessageDeflateOptions | undefined {
+  if (!setting) return undefined;
+  if (typeof setting !== 'object') return {};
+  booleanOption('perMessageDeflate.requireGain', setting.requireGain);
+  for (const name of ['serverMaxWindowBits', 'clientMaxWindowBits'] as const) {
+    const fits = (bits: number | boolean): boolean =>
+      typeof bits !== 'number' || (Number.isInteger(bits) && bits >= 8 && bits <= 15);
+    option(`perMessageDeflate.${name}`, setting[name], 'a whole number from 8 to 15', fits);
+  }
+  const name = 'perMessageDeflate.zlibDeflateOptions.level';
+  option(
+    name,
+    setting.zlibDeflateOptions?.level,
+    'from -1 to 9',
+    (level) => level >= -1 && level <= 9,
+  );
+  return setting;
+}
+
+/** How one end compresses and inflates under the agreed parameters. */
+export function compressionFor(
+  isServer: boolean,
+  parameters: DeflateParameters,
+  options: PerMessageDeflateOptions,
+): Compression {
+  const direction = (end: 'server' | 'client', codec: CodecOptions | undefined): Direction => {
+    const bits = parameters[`${end}_max_window_bits`];
+    const dictionary = codec?.dictionary;
+    return {
+      windowBits: typeof bits === 'number' ? bits : 15,
+      contextTakeover: !parameters[`${end}_no_context_takeover`],
+      dictionary: isMessageData(dictionary) ? toBytes(toPayload(dictionary)) : EMPTY,
+    };
+  };
+  const level = Number(options.zlibDeflateOptions?.level ?? -1);
+  return {
+    receiving: direction(isServer ? 'client' : 'server', options.zlibInflateOptions),
+    sending: direction(isServer ? 'server' : 'client', options.zlibDeflateOptions),
+    level: level < 0 ? DEFAULT_LEVEL : level,
+    threshold: Number(options.threshold ?? 1024),
+    requireGain: options.requireGain ?? false,
+  };
+}

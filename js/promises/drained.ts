@@ -1,0 +1,30 @@
+import type { Connection, Observer } from '../connection/connection.js';
+import { CLOSED } from '../connection/states.js';
+import { closedError } from './outcome.js';
+
+/** However many callers wait on a connection, it has one observer for them. */
+const waits = new WeakMap<Connection, Promise<void>>();
+
+export function drained(connection: Connection): Promise<void> {
+  if (connection.state === CLOSED) return Promise.reject(closedError(connection));
+  if (!connection.link?.outbound.isCongested) return Promise.resolve();
+  const wait = waits.get(connection) ?? waitForDrain(connection);
+  waits.set(connection, wait);
+  return wait;
+}
+
+function waitForDrain(connection: Connection): Promise<void> {
+  return new Promise((resolve, reject) => {
+    const settle = (error?: Error): void => {
+      waits.delete(connection);
+      connection.unobserve(observer);
+      if (error === undefined) resolve();
+      else reject(error);
+    };
+    const observer: Observer = {
+      drained: () => settle(),
+      closed: () => settle(closedError(connection)),
+    };
+    connection.observe(observer);
+  });
+}

@@ -1,0 +1,171 @@
+import type { Connection } from '../connection/connection.js';
+import type { Link } from '../connection/link.js';
+import { OPEN } from '../connection/states.js';
+import { ignore, invalidArgument } from '../core/errors.js';
+import { Fifo } from '../core/fifo.js';
+import { booleanOption, countOption } from '../core/options.js';
+import { isMessageData, type MessageData, toPayload } from '../core/payload.js';
+import { connectionOf, type WebSocket } from '../websocket.js';
+import { drained } from './drained.js';
+import { messages, streams } from './loops.js';
+import type { MessageStream } from './message-stream.js';
+import { failureOf } from './outcome.js';
+import type { Message } from './receive.js';
+import { isStreamSource, sendStream } from './send-stream.js';
+
+/** An array or a stream is sent as the fragments of one message. */
+type Body = MessageData | readonly MessageData[] | AsyncIterable<MessageData>;
+
+// biome-ignore lint/suspicious/noConfusingVoidType: a handler with no `return` has this type.
+export type Reply = Body | { body: Body; binary?: boolean | undefined } | null | undefined | void;
+
+export type Handler<Data, State> = (request: {
+  data: Data;
+  isBinary: boolean;
+  state: State;
+}) => Reply | Promise<Reply>;
+
+export interface HandleOptions<State> {
+  /** Passed to every call. Default: a new empty object. */
+  state?: State;
+  /** How many calls may run or wait to reply at once. Default 1. */
+  concurrency?: number | undefined;
+  /** Gives the handler each message as a stream. */
+  stream?: boolean | undefined;
+}
+
+/** How the connection ended. */
+export interface HandleResult {
+  code: number;
+  reason: string;
+  /** What a handler threw, or else why there was no closing handshake. */
+  error: unknown;
+}
+
+/**
+ * Answers each message with what `handler` returns, in the order of the messages. It resolves once
+ * the connection has closed, however it did: nothing that a peer sends can make it reject.
+ */
+export function handle<State = Record<string, unknown>>(
+  ws: WebSocket,
+  handler: Handler<Buffer, State>,
+  options?: HandleOptions<State> & { stream?: false | undefined },
+): Promise<HandleResult>;
+export function handle<State = Record<string, unknown>>(
+  ws: WebSocket,
+  handler: Handler<MessageStream, State>,
+  options: HandleOptions<State> & { stream: true },
+): Promise<HandleResult>;
+export function handle<State>(
+  ws: WebSocket,
+  handler: Handler<never, State>,
+  options: HandleOptions<State> = {},
+): Promise<HandleResult> {
+  const connection = connectionOf(ws);
+  if (typeof handler !== 'function') throw invalidArgument('The handler must be a function');
+  const concurrency = countOption('concurrency', options.concurrency) ?? 1;
+  const isStreamed = booleanOption('stream', options.stream);
+  const { state = {} as State } = options;
+  const requests = isStreamed ? streams(connection, false) : messages(connection);
+  return serve(connection, requests, concurrency, async (request) => {
+    const data = (isStreamed ? request : request.data) as never;
+    return handler({ data, isBinary: request.isBinary, state });
+  });
+}
+
+type Request = Message | (MessageStream & { data?: undefined });
+
+async function serve(
+  connection: Connection,
+  requests: AsyncIterable<Request>,
+  concurrency: number,
+  call: (request: Request) => Promise<Reply>,
+): Promise<HandleResult> {
+  const running = new Fifo<Promise<void>>();
+  let last = Promise.resolve();
+  let thrown: { error: unknown } | undefined;
+  let isFailing = false;
+
+  const answer = async (request: Request, before: Promise<void>): Promise<void> => {
+    try {
+      const reply = await call(request);
+      // What is left of a message stands in the way of the next, unless the reply is reading it.
+      if (request.data === undefined && !isAsync(bodyOf(reply))) request.destroy();
+      await before;
+      if (thrown === undefined) await send(connection, reply);
+    } catch (error) {
+      isFailing = true;
+      await before;
+      if (thrown === undefined) fail(connection, error);
+      thrown ??= { error };
+    }
+    if (request.data === undefined) request.destroy();
+    running.shift();
+  };
+
+  try {
+    for await (const request of requests) {
+      if (isFailing) {
+        if (request.data === undefined) request.destroy();
+        continue;
+      }
+      last = answer(request, last);
+      running.push(last);
+      if (running.length >= concurrency) await running.peek();
+    }
+  } catch {
+    // The connection failed, which the result tells.
+  }
+  await last;
+  const error = thrown === undefined ? failureOf(connection) : thrown.error;
+  return { code: connection.closeCode, reason: `${connection.closeReason}`, error };
+}
+
+function bodyOf(reply: Reply): unknown {
+  return typeof reply === 'object' && reply !== null && 'body' in reply ? reply.body : reply;
+}
+
+function isAsync(body: unknown): boolean {
+  return Symbol.asyncIterator in Object(body);
+}
+
+async function send(connection: Connection, reply: Reply): Promise<void> {
+  const body = bodyOf(reply);
+  if (body === undefined || body === null || connection.state !== OPEN) return;
+  const binary = body === reply ? undefined : (reply as { binary?: boolean }).binary;
+  if (isAsync(body) && isStreamSource(body)) {
+    return sendStream(connection, body, { binary }).catch((error) => {
+      if (connection.state === OPEN || connection.error === error) throw error;
+    });
+  }
+  const parts: unknown[] = Array.isArray(body) ? body : [body];
+  if (!parts.every(isMessageData)) {
+    throw invalidArgument(
+      'A reply must be a string, bytes, an array or stream of them, or { body }',
+    );
+  }
+  const { outbound } = connection.link as Link;
+  const isBinary = binary ?? typeof parts[0] !== 'string';
+  for (const [index, part] of parts.map(toPayload).entries()) {
+    outbound.send(
+      part,
+      isBinary,
+      true,
+      index === parts.length - 1,
+      !connection.isServer,
+      undefined,
+    );
+  }
+  // A peer that asks and never reads must not make replies pile up.
+  if (outbound.isCongested) await drained(connection).catch(ignore);
+}
+
+function fail(connection: Connection, error: unknown): void {
+  connection.log?.write(
+    'receive',
+    'error',
+    `A handler threw: ${error instanceof Error ? error.stack : typeof error}`,
+  );
+  connection.close(1011);
+  if (error instanceof Error) connection.report(error, false);
+}

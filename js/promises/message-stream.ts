@@ -1,0 +1,46 @@
+import { Readable } from 'node:stream';
+import { ignore } from '../core/errors.js';
+
+/** One message, read as it arrives. Destroying it skips the rest of the message. */
+export interface MessageStream extends Readable {
+  readonly isBinary: boolean;
+}
+
+export class IncomingMessageStream extends Readable implements MessageStream {
+  isFull = false;
+  private wasRead = false;
+
+  constructor(
+    readonly isBinary: boolean,
+    private readonly onWanted: () => void,
+  ) {
+    super({ highWaterMark: 64 * 1024 });
+    // A peer that vanishes mid-message must not crash a reader that has no `error` listener.
+    this.on('error', ignore);
+  }
+
+  get isAbandoned(): boolean {
+    return !this.wasRead && this.readableFlowing === null;
+  }
+
+  add(piece: Buffer, isLast: boolean): void {
+    if (this.destroyed) return;
+    if (piece.length > 0) this.isFull = !this.push(piece);
+    if (isLast) this.push(null);
+  }
+
+  override _read(): void {
+    this.wasRead = true;
+    this.want();
+  }
+
+  override _destroy(error: Error | null, callback: (error: Error | null) => void): void {
+    this.want();
+    callback(error);
+  }
+
+  private want(): void {
+    if (this.isFull) process.nextTick(this.onWanted);
+    this.isFull = false;
+  }
+}

@@ -1,0 +1,75 @@
+import type { Connection } from '../connection/connection.js';
+import { codedError } from '../core/errors.js';
+import { abortError, delayOption, option, signalOption } from '../core/options.js';
+import { Mailbox, type MessageReader } from './mailbox.js';
+import { closedError } from './outcome.js';
+
+export interface Message {
+  /** UTF-8 if the message is text. */
+  data: Buffer;
+  isBinary: boolean;
+}
+
+export interface ReceiveOptions {
+  /** Rejects with `WS_ERR_TIMEOUT` after this long. The connection stays open. */
+  timeout?: number | undefined;
+  signal?: AbortSignal | undefined;
+  /** The message is copied to the start of this, and `data` is a view of it. */
+  into?: Uint8Array | undefined;
+}
+
+export function receive(connection: Connection, options: ReceiveOptions): Promise<Message> {
+  return new Promise((resolve, reject) => {
+    const timeout = delayOption('timeout', options.timeout, 0);
+    const signal = signalOption(options.signal);
+    const into = option(
+      'into',
+      options.into,
+      'a Uint8Array',
+      (target) => target instanceof Uint8Array,
+    );
+    if (signal?.aborted) throw abortError(signal);
+
+    const mailbox = Mailbox.of(connection);
+    const stopWaiting = (): void => {
+      clearTimeout(timer);
+      signal?.removeEventListener('abort', onAbort);
+    };
+    const giveUp = (error: Error): void => {
+      stopWaiting();
+      mailbox.cancel(reader);
+      reject(error);
+    };
+    const onAbort = (): void => giveUp(abortError(signal as AbortSignal));
+    const onTimeout = (): void =>
+      giveUp(codedError('WS_ERR_TIMEOUT', `No message came in ${timeout} ms`));
+    const timer = timeout === undefined ? undefined : setTimeout(onTimeout, timeout);
+    const reader: MessageReader = {
+      copies: into !== undefined,
+      message(data, isBinary) {
+        stopWaiting();
+        const fits = into === undefined || data.length <= into.length;
+        if (fits) resolve({ data: into === undefined ? data : copy(data, into), isBinary });
+        else reject(tooSmall(data.length));
+        return fits;
+      },
+      ended() {
+        stopWaiting();
+        reject(closedError(connection));
+      },
+    };
+    signal?.addEventListener('abort', onAbort);
+    mailbox.request(reader);
+  });
+}
+
+function copy(data: Buffer, into: Uint8Array): Buffer {
+  if (data.length === 0) return Buffer.alloc(0);
+  into.set(data);
+  return Buffer.from(into.buffer, into.byteOffset, data.length);
+}
+
+function tooSmall(length: number): Error {
+  const message = `The message has ${length} bytes, which "into" has no room for`;
+  return Object.assign(codedError('WS_ERR_BUFFER_TOO_SMALL', message, RangeError), { length });
+}

@@ -1,0 +1,219 @@
+import { Assembler } from '../core/assembler.js';
+import { Deflation } from '../core/deflation.js';
+import { type CodedError, codedError, invalidArgument } from '../core/errors.js';
+import { checkControlPayload, closePayload, compresses, Framing } from '../core/framing.js';
+import { booleanOption } from '../core/options.js';
+import {
+  EMPTY,
+  isMessageData,
+  type MessageData,
+  type Payload,
+  toBytes,
+  toPayload,
+} from '../core/payload.js';
+import {
+  type Compression,
+  DEFAULT_RECEIVE_OPTIONS,
+  openSession,
+  type ReceiveOptions,
+  releaseWith,
+} from '../core/session.js';
+import { violationOf } from '../core/violations.js';
+import { compressionFor } from '../handshake/deflate-options.js';
+import { type EndpointOptions, readEndpoint } from '../handshake/endpoint-options.js';
+import {
+  CLOSE,
+  COMPRESS,
+  engine,
+  FIN,
+  MASK,
+  MAX_INLINE,
+  OWN_KEY,
+  PING,
+  PONG,
+} from '../native/engine.js';
+import * as record from '../native/inbox.js';
+
+export interface ProtocolOptions extends EndpointOptions, ReceiveOptions {
+  /** Reports each data frame, and not each message. */
+  frames?: boolean | undefined;
+}
+
+export type ProtocolEvent =
+  | { type: 'message'; data: Buffer; isBinary: boolean }
+  /** `data` is unmasked and inflated. Text is validated, but a frame may end inside a character. */
+  | { type: 'frame'; data: Buffer; isBinary: boolean; first: boolean; fin: boolean }
+  | { type: 'ping' | 'pong'; data: Buffer }
+  /** The code is 1005 if the frame had none. Nothing follows. */
+  | { type: 'close'; code: number; reason: Buffer }
+  /** The peer broke the protocol, and should be closed with `closeCode`. Nothing follows. */
+  | { type: 'error'; error: CodedError; closeCode: number };
+
+export interface EncodeOptions {
+  /** Default: `false` for a string, else `true`. */
+  binary?: boolean | undefined;
+  /** Default `true`. It applies if compression was negotiated. */
+  compress?: boolean | undefined;
+  /** `false` leaves the message open for further frames. */
+  fin?: boolean | undefined;
+}
+
+/** One end of a connection, without I/O. Write what its methods return, all of it and in order. */
+export class Protocol {
+  readonly #session: number;
+  readonly #release: () => void;
+  readonly #compression: Compression | undefined;
+  readonly #mask: number;
+  readonly #endsEvent: number;
+  readonly #framing = new Framing();
+  #partial: Assembler | undefined;
+  #isFirstFrame = true;
+  #isDisposed = false;
+
+  constructor(options: ProtocolOptions) {
+    const { isServer, deflate, deflateOptions } = readEndpoint(options);
+    this.#endsEvent = booleanOption('frames', options.frames)
+      ? record.ENDS_FRAME
+      : record.ENDS_MESSAGE;
+    this.#compression = deflate && compressionFor(isServer, deflate, deflateOptions);
+    this.#mask = isServer ? 0 : MASK;
+    this.#session = openSession(isServer, this.#compression, {
+      ...DEFAULT_RECEIVE_OPTIONS,
+      ...options,
+    });
+    this.#release = releaseWith(this, this.#session);
+  }
+
+  /** Takes bytes from the peer, split anywhere, and returns the events that they complete. */
+  receive(bytes: Uint8Array): ProtocolEvent[] {
+    if (!(bytes instanceof Uint8Array)) throw invalidArgument('The input must be a Uint8Array');
+    const session = this.#liveSession();
+    const events: ProtocolEvent[] = [];
+    const inbox = record.Inbox.take();
+    for (let input: Uint8Array | undefined = bytes; input !== undefined; ) {
+      const words = engine.decode(session, input, inbox.bytes);
+      const whole: Uint8Array = input;
+      input = undefined;
+      inbox.begin(words);
+      for (let at = 0; at < words; at += record.RECORD_WORDS) {
+        const [kind, start, end] = [
+          inbox.records[at],
+          inbox.records[at + 1],
+          inbox.records[at + 2],
+        ];
+        if (kind === record.UNFINISHED_RECORD) input = whole.subarray(start, end);
+        else if ((kind & record.TYPE) === record.DATA_RECORD)
+          this.#piece(kind, inbox, start, end, events);
+        else events.push(controlEvent(kind, Buffer.from(inbox.borrow(start, end))));
+      }
+    }
+    inbox.giveBack();
+    return events;
+  }
+
+  /** Returns one data frame. */
+  send(data: MessageData, options: EncodeOptions = {}): Buffer {
+    const session = this.#liveSession();
+    const payload = checked(data);
+    const { binary = typeof data !== 'string', compress = true, fin = true } = options;
+    const flags = this.#framing.next(
+      binary,
+      compress && compresses(this.#compression, payload),
+      fin,
+    );
+    if (payload.length <= MAX_INLINE) return this.#frame(payload, flags);
+
+    const message = toBytes(payload);
+    const deflation =
+      flags & COMPRESS ? new Deflation(session, message, flags, this.#compression) : undefined;
+    const encoded = deflation?.finish() ?? { parts: [message], flags };
+    const body = Buffer.concat(encoded.parts);
+    const key = this.#mask ? engine.randomKey() : 0;
+    engine.sendHeader(
+      session,
+      encoded.flags | this.#mask | OWN_KEY,
+      message.length,
+      body.length,
+      key,
+    );
+    const header = engine.take(session) as Buffer;
+    const frame = Buffer.allocUnsafe(header.length + body.length);
+    engine.mask(body, frame.subarray(header.copy(frame)), key, 0);
+    return frame;
+  }
+
+  ping(data: MessageData = EMPTY): Buffer {
+    return this.#control(PING, checked(data));
+  }
+
+  pong(data: MessageData = EMPTY): Buffer {
+    return this.#control(PONG, checked(data));
+  }
+
+  /** 1005, as a `close` event reports it, stands for no code. */
+  close(code?: number, reason?: string | Uint8Array): Buffer {
+    return this.#control(CLOSE, closePayload(code === 1005 ? undefined : code, reason));
+  }
+
+  /** Frees the native state now, and not when the object is collected. */
+  dispose(): void {
+    this.#isDisposed = true;
+    this.#release();
+  }
+
+  #liveSession(): number {
+    if (this.#isDisposed) throw codedError('WS_ERR_DISPOSED', 'The protocol has been disposed of');
+    return this.#session;
+  }
+
+  #control(opcode: number, payload: Payload): Buffer {
+    checkControlPayload(payload);
+    return this.#frame(payload, opcode | FIN);
+  }
+
+  #frame(payload: Payload, flags: number): Buffer {
+    const session = this.#liveSession();
+    if (typeof payload === 'string') engine.sendText(session, payload, flags | this.#mask, 0);
+    else engine.sendBytes(session, payload, flags | this.#mask, 0);
+    return engine.take(session) as Buffer;
+  }
+
+  #piece(
+    kind: number,
+    source: record.Source,
+    start: number,
+    end: number,
+    events: ProtocolEvent[],
+  ): void {
+    const isLast = (kind & this.#endsEvent) !== 0;
+    if (!isLast || this.#partial !== undefined) {
+      this.#partial ??= new Assembler();
+      this.#partial.push(kind, source.borrow(start, end));
+    }
+    if (!isLast) return;
+    const data = this.#partial?.joined() ?? source.keep(start, end);
+    const [isBinary, fin] = [(kind & record.IS_BINARY) !== 0, (kind & record.ENDS_MESSAGE) !== 0];
+    if (this.#endsEvent === record.ENDS_MESSAGE) events.push({ type: 'message', data, isBinary });
+    else events.push({ type: 'frame', data, isBinary, first: this.#isFirstFrame, fin });
+    this.#partial = undefined;
+    this.#isFirstFrame = fin;
+  }
+}
+
+function checked(data: MessageData): Payload {
+  if (isMessageData(data)) return toPayload(data);
+  throw invalidArgument('The data must be a string or bytes');
+}
+
+function controlEvent(kind: number, data: Buffer): ProtocolEvent {
+  switch (kind & record.TYPE) {
+    case record.PING_RECORD:
+      return { type: 'ping', data };
+    case record.PONG_RECORD:
+      return { type: 'pong', data };
+    case record.CLOSE_RECORD:
+      return { type: 'close', code: kind >>> 16, reason: data };
+    default:
+      return { type: 'error', ...violationOf(kind) };
+  }
+}

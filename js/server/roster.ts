@@ -1,0 +1,62 @@
+import type { Connection, Observer } from '../connection/connection.js';
+import { addStats, type Stats, statsOf } from '../connection/stats.js';
+import { Publisher } from '../topics/publisher.js';
+import type { WebSocket } from '../websocket.js';
+
+export interface ServerStats extends Stats {
+  /** Those that have not closed yet. The counts also include those that have. */
+  connections: number;
+}
+
+/** The connections of one server, whether or not the application tracks them. */
+export class Roster implements Observer {
+  readonly connections = new Set<Connection>();
+  readonly publisher = new Publisher(this.connections);
+  /** Requests that wait for a verdict, each with the way to refuse it. */
+  readonly pending = new Set<(status: number) => void>();
+  private readonly ofClosed = statsOf(undefined);
+  private whenEmpty: (() => void)[] = [];
+
+  constructor(private readonly onClosed: (ws: WebSocket) => void) {}
+
+  opened(connection: Connection): void {
+    this.connections.add(connection);
+    this.publisher.welcome(connection);
+  }
+
+  held(connection: Connection, isHeld: boolean): void {
+    this.publisher.hub.held(connection, isHeld);
+  }
+
+  closing(connection: Connection): void {
+    this.publisher.hub.closing(connection);
+  }
+
+  closed(connection: Connection): void {
+    if (!this.connections.delete(connection)) return;
+    addStats(this.ofClosed, statsOf(connection));
+    this.onClosed(connection.emitter as WebSocket);
+    if (this.connections.size > 0) return;
+    for (const callback of this.whenEmpty.splice(0)) process.nextTick(callback);
+  }
+
+  /** Calls back in a later tick, once no connection is left. */
+  onceEmpty(callback: () => void): void {
+    if (this.connections.size === 0) process.nextTick(callback);
+    else this.whenEmpty.push(callback);
+  }
+
+  /** The round-trip time is the mean of the open connections that have one. */
+  stats(): ServerStats {
+    const total = statsOf(undefined);
+    let [sum, measured] = [0, 0];
+    addStats(total, this.ofClosed);
+    for (const connection of this.connections) {
+      addStats(total, statsOf(connection));
+      sum += connection.roundTripTime ?? 0;
+      measured += connection.roundTripTime === null ? 0 : 1;
+    }
+    const roundTripTime = measured === 0 ? null : sum / measured;
+    return { ...total, roundTripTime, connections: this.connections.size };
+  }
+}

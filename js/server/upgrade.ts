@@ -1,0 +1,229 @@
+import type { EventEmitter } from 'node:events';
+import type { IncomingMessage, OutgoingHttpHeaders } from 'node:http';
+import type { Duplex } from 'node:stream';
+import { checkUnused } from '../connection/link.js';
+import type { Log } from '../connection/log.js';
+import { logPeer, logTls, useAgreement, useFeatures } from '../connection/setup.js';
+import {
+  acceptanceLines,
+  type HandshakeError,
+  type Proposal,
+  readProposal,
+  readUpgrade,
+  type UpgradeRequest,
+} from '../handshake/accept.js';
+import { type PerMessageDeflateOptions, readDeflateOptions } from '../handshake/deflate-options.js';
+import { formatRefusal, isOneLine } from '../handshake/http.js';
+import { connectionOf, kPublisher, WebSocket } from '../websocket.js';
+import type {
+  Policy,
+  ServerOptions,
+  VerifyClientCallbackAsync,
+  VerifyClientCallbackSync,
+} from './options.js';
+import type { Roster } from './roster.js';
+
+/** What an upgrade needs of its server. */
+export interface Host {
+  readonly server: EventEmitter & {
+    options: ServerOptions;
+    clients: Set<WebSocket> | undefined;
+    shouldHandle(request: IncomingMessage): unknown;
+  };
+  readonly policy: Policy;
+  readonly roster: Roster;
+  readonly isRunning: boolean;
+}
+
+export type UpgradeCallback = (
+  ws: WebSocket,
+  request: IncomingMessage,
+  ...context: unknown[]
+) => void;
+
+/** How long a peer that does not read may keep a refused socket. */
+const REFUSAL_TIMEOUT = 5000;
+
+function destroy(this: Duplex): void {
+  this.destroy();
+}
+
+/** One request's way through the checks, to a connection or a refusal. */
+export class Upgrade {
+  private readonly log: Log | undefined;
+  private readonly deflate: PerMessageDeflateOptions | undefined;
+  private stopWaiting: (() => void) | undefined = undefined;
+  private isDecided = false;
+
+  constructor(
+    private readonly host: Host,
+    private readonly request: IncomingMessage,
+    private readonly socket: Duplex,
+    private readonly head: Buffer,
+    private readonly callback: UpgradeCallback,
+  ) {
+    this.log = host.policy.features.log?.forConnection();
+    this.deflate = readDeflateOptions(host.server.options.perMessageDeflate);
+  }
+
+  start(): void {
+    const { request, socket, log } = this;
+    const { server, policy, roster } = this.host;
+    socket.on('error', destroy);
+    if (log !== undefined) {
+      logPeer(log, socket);
+      logTls(log, socket);
+      log.write('handshake', 'info', `request for ${request.url?.split('?', 1)[0]}`);
+    }
+    const upgrade = this.read(() => readUpgrade(request.method, request.headers));
+    if (upgrade === undefined) return;
+    if (!server.shouldHandle(request)) return this.refuse(400);
+    const proposal = this.read(() => readProposal(request.headers, this.deflate));
+    if (proposal === undefined) return;
+
+    // Version 8 names the header otherwise, but claiming that version must not get round the list.
+    const origins = [upgrade.origin, request.headers.origin];
+    const isForeign = (origin: string | undefined): boolean =>
+      origin !== undefined && policy.origins?.has(origin.toLowerCase()) === false;
+    if (origins.some(isForeign)) return this.refuse(403);
+    if (roster.connections.size + roster.pending.size >= policy.maxConnections)
+      return this.refuse(503);
+
+    this.verify(upgrade, () =>
+      this.authorize((...context) => this.accept(upgrade, proposal, context)),
+    );
+  }
+
+  private read<T>(reader: () => T): T | undefined {
+    try {
+      return reader();
+    } catch (thrown) {
+      const error = thrown as HandshakeError;
+      const isTakenOver = this.host.server.emit('wsClientError', error, this.socket, this.request);
+      if (!isTakenOver) this.refuse(error.status, error.message, error.headers);
+      return undefined;
+    }
+  }
+
+  private verify({ origin }: UpgradeRequest, next: () => void): void {
+    const { options } = this.host.server;
+    const { verifyClient } = options;
+    if (!verifyClient) return next();
+    const { authorized, encrypted } = this.request.socket as {
+      authorized?: boolean;
+      encrypted?: boolean;
+    };
+    const info = {
+      origin: origin as string,
+      secure: Boolean(authorized || encrypted),
+      req: this.request,
+    };
+    if (verifyClient.length !== 2) {
+      return (verifyClient as VerifyClientCallbackSync).call(options, info)
+        ? next()
+        : this.refuse(401);
+    }
+    this.wait();
+    (verifyClient as VerifyClientCallbackAsync).call(
+      options,
+      info,
+      (isAllowed, status, body, headers) => {
+        if (!isAllowed) this.refuse(status || 401, body, headers);
+        else if (!this.isDecided) next();
+      },
+    );
+  }
+
+  private authorize(next: (...context: unknown[]) => void): void {
+    const { authorize } = this.host.policy;
+    if (authorize === undefined) return next();
+    this.wait();
+    new Promise((resolve) => resolve(authorize(this.request))).then(
+      // Outside the promise, so that what a `connection` listener throws is not a rejection.
+      (context) => (context ? process.nextTick(next, context) : this.refuse(401)),
+      (error) => {
+        const { status, headers } = Object(error);
+        if (Number.isInteger(status) && status >= 300 && status < 600) {
+          return this.refuse(status, undefined, headers);
+        }
+        this.log?.write('handshake', 'error', `authorize threw ${error?.code ?? error?.name}`);
+        this.refuse(500);
+      },
+    );
+  }
+
+  /** Holds a place under `maxConnections` until the verdict, the timeout or the client's leaving. */
+  private wait(): void {
+    if (this.stopWaiting !== undefined) return;
+    const { socket, host } = this;
+    const refuse = (status: number): void => this.refuse(status);
+    const abandon = (): void => {
+      this.decide();
+      socket.destroy();
+    };
+    const timer = setTimeout(refuse, host.policy.handshakeTimeout, 408);
+    host.roster.pending.add(refuse);
+    socket.on('end', abandon).on('close', abandon);
+    this.stopWaiting = () => {
+      clearTimeout(timer);
+      host.roster.pending.delete(refuse);
+      socket.off('end', abandon).off('close', abandon);
+    };
+  }
+
+  /** Returns false if the outcome was decided before. */
+  private decide(): boolean {
+    if (this.isDecided) return false;
+    this.isDecided = true;
+    this.stopWaiting?.();
+    return true;
+  }
+
+  private accept(
+    { key }: UpgradeRequest,
+    { protocols, deflate }: Proposal,
+    context: unknown[],
+  ): void {
+    if (!this.decide()) return;
+    const { request, socket } = this;
+    const { server, policy, roster, isRunning } = this.host;
+    const { options } = server;
+    if (!socket.readable || !socket.writable) return void socket.destroy();
+    checkUnused(socket);
+    if (!isRunning) return this.respond(503);
+
+    const ws = new (options.WebSocket ?? WebSocket)(null, undefined, options);
+    const [first = ''] = protocols;
+    const protocol =
+      (first && options.handleProtocols ? options.handleProtocols(protocols, request) : first) ||
+      '';
+    const lines = acceptanceLines(key, protocol, deflate);
+    server.emit('headers', lines, request);
+    if (!lines.every(isOneLine)) {
+      return this.respond(500, 'WS_ERR_INVALID_HEADER: a response header contains a line break');
+    }
+    socket.write(`${lines.join('\r\n')}\r\n\r\n`);
+    socket.off('error', destroy);
+
+    const connection = connectionOf(ws);
+    useFeatures(connection, policy.features, this.log);
+    useAgreement(connection, { protocol, deflate }, this.deflate);
+    connection.observe(roster);
+    ws[kPublisher] = roster.publisher;
+    ws.setSocket(socket, this.head, { ...options, generateMask: undefined });
+    server.clients?.add(ws);
+    this.callback(ws, request, ...context);
+  }
+
+  private refuse(status: number, body?: string, headers?: OutgoingHttpHeaders): void {
+    if (this.decide()) this.respond(status, body, headers);
+  }
+
+  private respond(status: number, body?: string, headers?: OutgoingHttpHeaders): void {
+    const { socket } = this;
+    this.log?.write('handshake', 'warn', `refused with ${status}`);
+    const timer = setTimeout(() => socket.destroy(), REFUSAL_TIMEOUT).unref();
+    socket.once('close', () => clearTimeout(timer)).once('finish', destroy);
+    socket.end(formatRefusal(status, body, headers));
+  }
+}

@@ -1,0 +1,75 @@
+import type { Progress } from '../connection/jobs.js';
+import type { Publish } from '../connection/outbound.js';
+import type { Writer } from '../connection/writer.js';
+import { Deflation, type Encoded } from '../core/deflation.js';
+import { compresses } from '../core/framing.js';
+import { byteLength, EMPTY, type Payload, snapshot, toBytes } from '../core/payload.js';
+import { type Compression, openSession, releaseWith } from '../core/session.js';
+import { COMPRESS, engine } from '../native/engine.js';
+
+/** A shorter message is cheap to compress against each slow reader's own history, and gains most. */
+const COMPRESS_ONCE_FROM = 1024;
+/** What even an empty message costs to queue. */
+const LEAST_SIZE = 64;
+
+interface StandAlone {
+  deflation: Deflation;
+  release: () => void;
+}
+
+/** A publish as it waits in the queues of any number of subscribers, which share one copy. */
+export class SharedMessage implements Publish {
+  readonly bytes: number;
+  readonly size: number;
+  private readonly payload: Payload;
+  /** Payloads that refer to nothing earlier, by window bits and level. */
+  private standAlone: Map<number, StandAlone> | undefined = undefined;
+
+  constructor(
+    readonly topic: string | undefined,
+    readonly key: string | undefined,
+    payload: Payload,
+    private readonly flags: number,
+  ) {
+    this.bytes = byteLength(payload);
+    this.size = Math.max(this.bytes, LEAST_SIZE);
+    this.payload = this.bytes < COMPRESS_ONCE_FROM ? snapshot(payload) : toBytes(snapshot(payload));
+  }
+
+  step(writer: Writer): Progress {
+    const { compression } = writer;
+    const flags = compresses(compression, this.payload) ? this.flags : this.flags & ~COMPRESS;
+    if (this.bytes < COMPRESS_ONCE_FROM) {
+      writer.frame(this.payload, flags, undefined);
+      return 'done';
+    }
+    const message = this.payload as Uint8Array;
+    let encoded: Encoded | undefined = { parts: [message], flags };
+    if (flags & COMPRESS && compression !== undefined) {
+      const { deflation, release } = this.standAloneFor(compression, message);
+      encoded = deflation.step();
+      if (encoded === undefined) return 'more';
+      release();
+      if (encoded.flags & COMPRESS) engine.forgetWindow(writer.session);
+    }
+    writer.assembledFrame(message, encoded, undefined);
+    return 'done';
+  }
+
+  private standAloneFor(compression: Compression, message: Uint8Array): StandAlone {
+    const variant = compression.sending.windowBits * 16 + compression.level;
+    this.standAlone ??= new Map();
+    let made = this.standAlone.get(variant);
+    if (made === undefined) {
+      const sending = { ...compression.sending, dictionary: EMPTY };
+      const session = openSession(true, { ...compression, sending }, {});
+      // Every subscriber may close before the last slice.
+      made = {
+        deflation: new Deflation(session, message, this.flags, compression),
+        release: releaseWith(this, session),
+      };
+      this.standAlone.set(variant, made);
+    }
+    return made;
+  }
+}
