@@ -130,10 +130,7 @@ export class WebSocket extends Emitter<WebSocketEvents> {
       onUrl: (href) => {
         this[kUrl] = href;
       },
-      onUpgraded: (socket, head, linkOptions) => {
-        this[kDial] = undefined;
-        this.setSocket(socket, head, linkOptions);
-      },
+      onUpgraded: (socket, head, linkOptions) => this.setSocket(socket, head, linkOptions),
     });
     this[kDial].start(address);
   }
@@ -313,7 +310,11 @@ for (const name of [
   Object.defineProperty(WebSocket.prototype, name, { enumerable: true });
 }
 events.defineHandlerAttributes(WebSocket.prototype);
-definePrivateMembers(WebSocket.prototype, (ws) => ws[kConnection]);
+definePrivateMembers(WebSocket.prototype, (ws) => ({
+  connection: ws[kConnection],
+  dial: ws[kDial],
+  url: ws[kUrl],
+}));
 
 /** @internal */
 export function connectionOf(ws: WebSocket): Connection {

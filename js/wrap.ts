@@ -5,9 +5,9 @@ import type { LinkOptions } from './connection/link.js';
 import { useAgreement, useFeatures } from './connection/setup.js';
 import { invalidArgument } from './core/errors.js';
 import { option } from './core/options.js';
-import { EMPTY } from './core/payload.js';
 import { DEFAULT_RECEIVE_OPTIONS } from './core/session.js';
 import { type EndpointOptions, readEndpoint } from './handshake/endpoint-options.js';
+import { EMPTY } from './native/engine.js';
 import { connectionOf, WebSocket } from './websocket.js';
 
 export interface WrapOptions

@@ -14,14 +14,13 @@ export interface FrameOptions {
 }
 
 /** Only ever writes headers, which depend on no state. */
-let session: number | undefined;
+const session = openSession(true, undefined, {});
 
 /** One frame, as buffers to be written in order. */
 export function frame(data: Payload, options: FrameOptions): Buffer[] {
   const bytes = toBytes(data);
   const key = options.mask ? maskKey(options.generateMask) : 0;
   const head = (options.opcode & OPCODE) | (options.fin ? FIN : 0) | (options.rsv1 ? RSV1 : 0);
-  session ??= openSession(true, undefined, {});
   engine.sendHeader(session, head | (options.mask ? MASK | OWN_KEY : 0), 0, bytes.length, key);
   const header = engine.take(session) as Buffer;
   if (bytes.length === 0) return [header];

@@ -1,5 +1,6 @@
 // Private members of a `ws` socket that other packages rely on, as views of the connection.
 
+import type { Dial } from '../client/dial.js';
 import type { Connection } from '../connection/connection.js';
 import type { Link } from '../connection/link.js';
 import { notOpenError, OPEN } from '../connection/states.js';
@@ -24,10 +25,20 @@ function senderOf(connection: Connection): object | null {
   return sender;
 }
 
-const VIEWS: Record<string, (connection: Connection) => unknown> = {
-  _socket: (connection) => connection.link?.socket ?? null,
-  _sender: senderOf,
-  _extensions: ({ deflateParameters: params }) => (params ? { [DEFLATE]: { params } } : {}),
+interface Parts {
+  connection: Connection;
+  dial: Dial | undefined;
+  url: string | undefined;
+}
+
+const VIEWS: Record<string, (parts: Parts) => unknown> = {
+  _socket: ({ connection }) => connection.link?.socket ?? null,
+  _sender: ({ connection }) => senderOf(connection),
+  _extensions: ({ connection: { deflateParameters: params } }) =>
+    params ? { [DEFLATE]: { params } } : {},
+  _req: ({ dial }) => dial?.request ?? null,
+  _redirects: ({ dial }) => dial?.redirects,
+  _url: ({ url }) => url,
 };
 
 const FIELDS: Record<string, keyof Connection> = {
@@ -42,18 +53,17 @@ const FIELDS: Record<string, keyof Connection> = {
 
 export function definePrivateMembers<Socket extends object>(
   prototype: Socket,
-  connectionOf: (ws: Socket) => Connection | undefined,
+  partsOf: (ws: Socket) => Parts,
 ): void {
   const define = (
     name: string,
-    get: (connection: Connection) => unknown,
+    get: (parts: Parts) => unknown,
     set: (this: Socket, value: unknown) => void,
   ): void => {
     Object.defineProperty(prototype, name, {
       configurable: true,
       get(this: Socket): unknown {
-        const connection = connectionOf(this);
-        return connection && get(connection);
+        return this === prototype ? undefined : get(partsOf(this));
       },
       set,
     });
@@ -67,9 +77,9 @@ export function definePrivateMembers<Socket extends object>(
   for (const [name, field] of Object.entries(FIELDS)) {
     define(
       name,
-      (connection) => connection[field],
+      ({ connection }) => connection[field],
       function (value) {
-        Object.assign(connectionOf(this) ?? {}, { [field]: value });
+        Object.assign(partsOf(this).connection, { [field]: value });
       },
     );
   }

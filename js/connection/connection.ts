@@ -4,13 +4,12 @@ import { performance } from 'node:perf_hooks';
 import type { Duplex } from 'node:stream';
 import { type Callback, codedError, rethrowLater } from '../core/errors.js';
 import { closePayload } from '../core/framing.js';
-import { EMPTY, type Payload } from '../core/payload.js';
+import type { Payload } from '../core/payload.js';
 import type { Compression } from '../core/session.js';
 import type { Violation } from '../core/violations.js';
 import type { DeflateParameters } from '../handshake/deflate-options.js';
-import { MASK, PING, PONG } from '../native/engine.js';
+import { EMPTY, MASK, PING, PONG } from '../native/engine.js';
 import { ENDS_MESSAGE, IS_BINARY, type Source, STARTS_MESSAGE } from '../native/inbox.js';
-import { unsentError } from '../transport/transport.js';
 import { nextTick } from '../transport/turn.js';
 import { type Consumer, Delivery } from './delivery.js';
 import { DEFAULT_FEATURES, type Features } from './features.js';
@@ -269,10 +268,9 @@ export class Connection implements LinkOwner {
   }
 
   onEnd(): void {
-    const { socket, outbound } = this.link as Link;
     this.stopSending();
     this.limitClosing();
-    outbound.afterQueued(() => socket.end());
+    this.link?.outbound.end();
   }
 
   onLost(error?: Error): void {
@@ -285,7 +283,7 @@ export class Connection implements LinkOwner {
     clearTimeout(this.closeTimer);
     inbound.stop();
     transport.close();
-    outbound.abort(unsentError());
+    outbound.abandon();
     this.log?.write('tcp', 'info', `closed with ${this.closeCode}`);
     // Callbacks of sends that were refused come first.
     nextTick(() => this.finish());

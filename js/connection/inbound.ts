@@ -1,7 +1,7 @@
 import { setImmediate } from 'node:timers';
 import { rethrowLater } from '../core/errors.js';
 import { type Violation, violationOf } from '../core/violations.js';
-import { engine } from '../native/engine.js';
+import { EMPTY, engine } from '../native/engine.js';
 import {
   type Batch,
   CLOSE_RECORD,
@@ -214,12 +214,11 @@ export class Inbound implements BatchReader {
 
   private dispatchControl(kind: number, borrowed: Buffer): void {
     const type = kind & TYPE;
-    if (type === PING_RECORD) return this.listener.onPing(Buffer.from(borrowed));
-    if (type === PONG_RECORD) return this.listener.onPong(Buffer.from(borrowed));
+    if (type === PING_RECORD) return this.listener.onPing(kept(borrowed));
+    if (type === PONG_RECORD) return this.listener.onPong(kept(borrowed));
     this.stop();
     if (type !== CLOSE_RECORD) return this.listener.onViolation(violationOf(kind));
-    // A reason is often kept, and one from Node's pool would keep the whole pool.
-    this.listener.onClose(kind >>> 16, Buffer.from(new Uint8Array(borrowed).buffer));
+    this.listener.onClose(kind >>> 16, kept(borrowed));
   }
 
   private claimTurn(): boolean {
@@ -246,6 +245,11 @@ export class Inbound implements BatchReader {
     this.isFlowing = isFlowing;
     this.listener.onFlow(isFlowing);
   }
+}
+
+/** A close reason is often kept for long, and a copy in Node's pool would keep the whole pool. */
+function kept(borrowed: Buffer): Buffer {
+  return borrowed.length === 0 ? EMPTY : Buffer.from(new Uint8Array(borrowed).buffer);
 }
 
 function isEvent(kind: number): boolean {

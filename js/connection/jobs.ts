@@ -17,6 +17,8 @@ export interface Job {
   readonly callback?: Callback | undefined;
   /** It may take any time, so pings pass it. */
   readonly isOpenEnded?: boolean;
+  /** What it is in the middle of, for the error if the socket closes. */
+  readonly activity?: string | undefined;
   /** Does at most about a millisecond of work. */
   step(writer: Writer): Progress;
 }
@@ -32,6 +34,10 @@ export class FrameJob implements Job {
     readonly callback: Callback | undefined,
   ) {
     this.size = byteLength(payload);
+  }
+
+  get activity(): string | undefined {
+    return this.flags & COMPRESS ? 'data was being compressed' : undefined;
   }
 
   step(writer: Writer): Progress {
@@ -56,8 +62,9 @@ export class FrameJob implements Job {
 /** A frame whose payload has to be read first. */
 export class BlobJob implements Job {
   readonly size: number;
+  readonly activity = 'the blob was being read';
+  isReading = false;
   private frame: FrameJob | undefined = undefined;
-  private isReading = false;
 
   constructor(
     private readonly blob: Blob,
@@ -72,9 +79,13 @@ export class BlobJob implements Job {
     if (this.frame !== undefined) return this.frame.step(writer);
     if (!this.isReading) {
       this.isReading = true;
+      const settle = (error?: Error): void => {
+        this.isReading = false;
+        this.onRead(error);
+      };
       this.read().then(
-        () => process.nextTick(this.onRead),
-        (error) => process.nextTick(this.onRead, error),
+        () => process.nextTick(settle),
+        (error) => process.nextTick(settle, error),
       );
     }
     return 'waiting';

@@ -4,6 +4,7 @@ import { compresses, Framing } from '../core/framing.js';
 import { byteLength, isPayload, type Payload, snapshot, toBytes } from '../core/payload.js';
 import { CLOSE, COMPRESS, FIN, MASK, MAX_INLINE } from '../native/engine.js';
 import { clock, hasTime, spend } from '../transport/slices.js';
+import { unsentError } from '../transport/transport.js';
 import { nextTick } from '../transport/turn.js';
 import type { Backpressure } from './features.js';
 import { actionJob, BlobJob, FrameJob, type Job } from './jobs.js';
@@ -56,7 +57,7 @@ export class Outbound extends SendQueue {
 
   /** A message sent now would neither become part of another nor wait for a stream. */
   get takesMessages(): boolean {
-    return !this.framing.inMessage && !this.isSkipping && !this.isOpenEnded;
+    return !this.framing.inMessage && !this.isSkipping && !this.first?.isOpenEnded;
   }
 
   send(
@@ -81,7 +82,7 @@ export class Outbound extends SendQueue {
 
   /** A ping or pong. It keeps its place unless `isUrgent`, or unless a stream is being sent. */
   control(data: Payload | Blob, flags: number, isUrgent: boolean, callback?: Callback): void {
-    if (isPayload(data) && (isUrgent || this.isOpenEnded)) {
+    if (isPayload(data) && (isUrgent || this.first?.isOpenEnded)) {
       this.writer.frame(data, flags | FIN, callback);
     } else {
       this.frame(data, flags | FIN, callback);
@@ -103,6 +104,13 @@ export class Outbound extends SendQueue {
     this.pump();
   }
 
+  /** The socket has gone. A `Blob` that is being read gets to report how that went. */
+  abandon(): void {
+    const { first } = this;
+    if (first === undefined) return void this.takeParked();
+    if (!(first instanceof BlobJob && first.isReading)) this.abort(unsentError(first.activity));
+  }
+
   /** Frames that were encoded elsewhere. */
   sendEncoded(parts: readonly Payload[], callback: Callback | undefined): void {
     const size = parts.reduce((sum, part) => sum + byteLength(part), 0);
@@ -113,10 +121,11 @@ export class Outbound extends SendQueue {
     else this.enqueue(actionJob(size, (writer) => writer.encodedFrames(bytes, callback), callback));
   }
 
-  /** Runs `action` once everything before it has been written. */
-  afterQueued(action: () => void): void {
-    if (this.isEmpty) action();
-    else this.enqueue(actionJob(0, action));
+  /** Ends the socket after what is queued, unless that waits for the application. */
+  end(): void {
+    const { socket } = this.writer.transport;
+    if (this.isEmpty || this.first instanceof BlobJob || this.first?.isOpenEnded) socket.end();
+    else this.enqueue(actionJob(0, () => socket.end()));
   }
 
   /** Queues a publish and returns true, or applies the limit. The caller pumps. */
@@ -160,10 +169,10 @@ export class Outbound extends SendQueue {
   }
 
   private blobRead(error: Error | undefined): void {
-    if (this.writer.transport.isClosed) return;
-    if (error === undefined) return this.pump();
+    const { socket, isClosed } = this.writer.transport;
+    if (error === undefined) return socket.writable ? this.pump() : this.abandon();
     this.abort(error);
-    this.listener.onUnreadable(error);
+    if (!isClosed) this.listener.onUnreadable(error);
   }
 
   /** Only whole messages are dropped, so the first fragment decides for the rest. */

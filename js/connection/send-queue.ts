@@ -45,8 +45,8 @@ export class SendQueue implements Sliced, WriteListener {
     return this.jobs === undefined;
   }
 
-  protected get isOpenEnded(): boolean {
-    return this.jobs?.peek()?.isOpenEnded === true;
+  protected get first(): Job | undefined {
+    return this.jobs?.peek();
   }
 
   protected get keyedSize(): number {
@@ -93,7 +93,7 @@ export class SendQueue implements Sliced, WriteListener {
   }
 
   /** Gives up every job but `spared`. Their callbacks get `error`. */
-  abort(error: Error, spared?: Job): void {
+  protected abort(error: Error, spared?: Job): void {
     const callbacks: Callback[] = [];
     for (const job of this.jobs?.takeAll() ?? []) {
       if (job === spared) this.jobs?.push(job);
@@ -121,7 +121,7 @@ export class SendQueue implements Sliced, WriteListener {
     const { transport } = this.writer;
     const job = jobs?.peek();
     if (job === undefined) this.jobs = undefined;
-    if (job === undefined || transport.queued > this.mark || transport.socket.destroyed)
+    if (job === undefined || transport.queued > this.mark || !transport.socket.writable)
       return false;
     if (!isUrgent && !hasTime()) {
       if (!this.awaitsSlice) nextSlice(this);

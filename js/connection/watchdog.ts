@@ -2,8 +2,7 @@
 
 import { performance } from 'node:perf_hooks';
 import { codedError } from '../core/errors.js';
-import { EMPTY } from '../core/payload.js';
-import { PING } from '../native/engine.js';
+import { EMPTY, PING } from '../native/engine.js';
 import type { Connection, Observer } from './connection.js';
 import type { Timeouts } from './features.js';
 import type { Link } from './link.js';

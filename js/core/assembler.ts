@@ -1,6 +1,6 @@
 import { Blob, constants } from 'node:buffer';
+import { EMPTY } from '../native/engine.js';
 import { ENDS_FRAME, ENDS_MESSAGE } from '../native/inbox.js';
-import { EMPTY } from './payload.js';
 
 export const BINARY_TYPES = ['nodebuffer', 'arraybuffer', 'fragments', 'blob'] as const;
 export type BinaryType = (typeof BINARY_TYPES)[number];

@@ -2,9 +2,9 @@
 
 import type { Blob } from 'node:buffer';
 import { types } from 'node:util';
-import { BINARY, COMPRESS, CONTINUATION, FIN, TEXT } from '../native/engine.js';
+import { BINARY, COMPRESS, CONTINUATION, EMPTY, FIN, TEXT } from '../native/engine.js';
 import { codedError } from './errors.js';
-import { byteLength, EMPTY, type Payload } from './payload.js';
+import { byteLength, type Payload } from './payload.js';
 import type { Compression } from './session.js';
 
 const MAX_CONTROL_PAYLOAD = 125;

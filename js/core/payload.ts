@@ -1,6 +1,6 @@
 import { Blob } from 'node:buffer';
 import { types } from 'node:util';
-import { MAX_INLINE } from '../native/engine.js';
+import { EMPTY, MAX_INLINE } from '../native/engine.js';
 import { codedError } from './errors.js';
 
 /** What the addon sends. */
@@ -17,8 +17,6 @@ export type SendData =
   | readonly unknown[]
   | { valueOf(): MessageData | readonly number[] }
   | { [Symbol.toPrimitive](hint: string): string };
-
-export const EMPTY: Buffer = Buffer.alloc(0);
 
 export function isMessageData(data: unknown): data is MessageData {
   return typeof data === 'string' || ArrayBuffer.isView(data) || types.isAnyArrayBuffer(data);

@@ -2,12 +2,12 @@
 
 import {
   CONTEXT_TAKEOVER,
+  EMPTY,
   engine,
   IS_SERVER,
   REQUIRE_GAIN,
   VALIDATE_UTF8,
 } from '../native/engine.js';
-import { EMPTY } from './payload.js';
 
 /** One direction of a compressed connection. */
 export interface Direction {

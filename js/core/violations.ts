@@ -28,11 +28,16 @@ const TABLE: readonly Row[] = [
   [1007, 'WS_ERR_INVALID_UTF8', `${FRAME} invalid UTF-8 sequence`, Error],
   [1008, 'WS_ERR_TOO_MANY_BUFFERED_PARTS', 'Too many message fragments'],
   [1008, 'WS_ERR_TOO_MANY_BUFFERED_PARTS', 'Too many buffered chunks'],
-  [1007, 'WS_ERR_INVALID_COMPRESSED_DATA', `${FRAME} invalid compressed data`, Error],
+  // `ws` passes zlib's own error on, and programs test for its code.
+  [1007, 'Z_DATA_ERROR', `${FRAME} invalid compressed data`, Error],
 ];
 
 /** Explains the kind of a violation record. */
 export function violationOf(kind: number): Violation {
   const [closeCode, code, message, type = RangeError] = TABLE[(kind >>> 8) & 0xff];
-  return { closeCode, error: codedError(code, message.replace('%d', `${kind >>> 16}`), type) };
+  const error = codedError(code, message.replace('%d', `${kind >>> 16}`), type);
+  return {
+    closeCode,
+    error: code === 'Z_DATA_ERROR' ? Object.assign(error, { errno: -3 }) : error,
+  };
 }

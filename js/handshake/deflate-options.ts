@@ -1,7 +1,8 @@
 import type { ZlibOptions } from 'node:zlib';
 import { booleanOption, option } from '../core/options.js';
-import { EMPTY, isMessageData, toBytes, toPayload } from '../core/payload.js';
+import { isMessageData, toBytes, toPayload } from '../core/payload.js';
 import type { Compression, Direction } from '../core/session.js';
+import { EMPTY } from '../native/engine.js';
 
 /** Only `level` and `dictionary` have an effect. */
 export interface CodecOptions extends Omit<ZlibOptions, 'dictionary'> {

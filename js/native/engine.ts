@@ -68,6 +68,7 @@ interface Engine {
 
 export const engine: Engine = (loadAddon() as { createEngine(): Engine }).createEngine();
 
+export const EMPTY: Buffer = Buffer.alloc(0);
 /** In place of a session or a descriptor. */
 export const NONE = -1;
 /** The longest payload that one call takes, in bytes or in UTF-16 code units. */

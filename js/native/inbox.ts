@@ -2,6 +2,8 @@
 
 import { markAsUntransferable } from 'node:worker_threads';
 
+import { EMPTY } from './engine.js';
+
 const BYTES = (256 + 64) * 1024;
 const RECORDS = 4096 + 2 * 256;
 
@@ -72,6 +74,7 @@ export class Batch implements Source {
 
   /** Ranges must be asked for in order. */
   keep(start: number, end: number): Buffer {
+    if (start === end) return EMPTY;
     if (end > this.runEnd) {
       const runEnd = Math.max(end, Math.min(this.limit, start + RUN));
       const run = Buffer.allocUnsafe(runEnd - start);

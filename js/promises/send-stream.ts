@@ -6,14 +6,13 @@ import type { Writer } from '../connection/writer.js';
 import { type Callback, codedError, ignore, invalidArgument } from '../core/errors.js';
 import { Framing } from '../core/framing.js';
 import {
-  EMPTY,
   isMessageData,
   type MessageData,
   type Payload,
   snapshot,
   toPayload,
 } from '../core/payload.js';
-import { MASK, MAX_INLINE } from '../native/engine.js';
+import { EMPTY, MASK, MAX_INLINE } from '../native/engine.js';
 
 export type StreamSource = AsyncIterable<MessageData> | Iterable<MessageData>;
 

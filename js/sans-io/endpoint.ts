@@ -4,7 +4,6 @@ import { type CodedError, codedError, invalidArgument } from '../core/errors.js'
 import { checkControlPayload, closePayload, compresses, Framing } from '../core/framing.js';
 import { booleanOption } from '../core/options.js';
 import {
-  EMPTY,
   isMessageData,
   type MessageData,
   type Payload,
@@ -24,6 +23,7 @@ import { type EndpointOptions, readEndpoint } from '../handshake/endpoint-option
 import {
   CLOSE,
   COMPRESS,
+  EMPTY,
   engine,
   FIN,
   MASK,

@@ -158,8 +158,8 @@ export class Upgrade {
     const { socket, host } = this;
     const refuse = (status: number): void => this.refuse(status);
     const abandon = (): void => {
-      this.decide();
-      socket.destroy();
+      // After the application's own listeners, which may expect to find the socket half open.
+      process.nextTick(() => this.decide() && socket.destroy());
     };
     const timer = setTimeout(refuse, host.policy.handshakeTimeout, 408);
     host.roster.pending.add(refuse);

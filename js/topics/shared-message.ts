@@ -3,9 +3,9 @@ import type { Publish } from '../connection/outbound.js';
 import type { Writer } from '../connection/writer.js';
 import { Deflation, type Encoded } from '../core/deflation.js';
 import { compresses } from '../core/framing.js';
-import { byteLength, EMPTY, type Payload, snapshot, toBytes } from '../core/payload.js';
+import { byteLength, type Payload, snapshot, toBytes } from '../core/payload.js';
 import { type Compression, openSession, releaseWith } from '../core/session.js';
-import { COMPRESS, engine } from '../native/engine.js';
+import { COMPRESS, EMPTY, engine } from '../native/engine.js';
 
 /** A shorter message is cheap to compress against each slow reader's own history, and gains most. */
 const COMPRESS_ONCE_FROM = 1024;

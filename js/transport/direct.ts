@@ -29,8 +29,7 @@ export interface BatchReader {
   deliver(batch: Batch, from: number, to: number): void;
 }
 
-const ENABLED =
-  process.env.MILLRACE_TRANSPORT !== 'stream' &&
+const IS_SUPPORTED =
   process.platform !== 'win32' &&
   process.versions.bun === undefined &&
   process.versions.deno === undefined;
@@ -42,7 +41,8 @@ const watched: (Direct | undefined)[] = [];
 
 /** The socket's handle, if it is a plain TCP or Unix socket with the internals expected. */
 export function findHandle(socket: Duplex): Handle | undefined {
-  if (!ENABLED || !(socket instanceof Socket) || socket.connecting) return undefined;
+  if (!IS_SUPPORTED || process.env.MILLRACE_TRANSPORT === 'stream') return undefined;
+  if (!(socket instanceof Socket) || socket.connecting) return undefined;
   const { _handle: handle, _readableState: state } = socket as Internals;
   const fits =
     (handle?.constructor.name === 'TCP' || handle?.constructor.name === 'Pipe') &&

@@ -1,8 +1,7 @@
 import type { Duplex } from 'node:stream';
 import { type Callback, codedError, rethrowLater } from '../core/errors.js';
-import { EMPTY } from '../core/payload.js';
 import { type Counters, readCounters } from '../core/session.js';
-import { engine, NONE } from '../native/engine.js';
+import { EMPTY, engine, NONE } from '../native/engine.js';
 import { type BatchReader, Direct, findHandle } from './direct.js';
 import { type SocketWatcher, watchHandle, watchSocket } from './hooks.js';
 import { expectFlush, type Flushable, nextTick, register, sendStaged, unregister } from './turn.js';
@@ -166,6 +165,7 @@ export class Transport implements Flushable, SocketWatcher {
   }
 }
 
-export function unsentError(): Error {
-  return codedError('WS_ERR_CLOSED', 'The socket was closed before the data was sent');
+export function unsentError(activity?: string): Error {
+  const when = activity === undefined ? 'before the data was sent' : `while ${activity}`;
+  return codedError('WS_ERR_CLOSED', `The socket was closed ${when}`);
 }
