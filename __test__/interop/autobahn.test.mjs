@@ -2,7 +2,14 @@ import test from 'ava';
 import { start } from './support/child.mjs';
 import { requireTool, venvPython } from './support/tools.mjs';
 
-const CASES = 517;
+// Each of the 12 compression groups has 18 cases, and those from the fifth on, with messages of
+// 4 KiB and more, take nearly all of the time. They load the codec, which both transports share.
+const LONG_CASES = Array.from({ length: 14 }, (_, index) => index + 5).flatMap((number) => [
+  `12.*.${number}`,
+  `13.*.${number}`,
+]);
+const [SKIPPED, CASES] =
+  process.env.MILLRACE_TRANSPORT === 'stream' ? [LONG_CASES, 349] : [[], 517];
 
 // RFC 6455 leaves these open, so the suite records what happened and gives no verdict.
 const INFORMATIONAL = ['7.1.6', '7.13.1', '7.13.2'];
@@ -13,9 +20,10 @@ const ISOLATION = ['--net', '--pid', '--kill-child'];
 if (process.getuid() !== 0) ISOLATION.push('--map-root-user');
 
 for (const role of ['server', 'client']) {
-  test.serial(`Millrace as ${role} passes all ${CASES} Autobahn cases strictly`, async (t) => {
+  test.serial(`Millrace as ${role} passes ${CASES} Autobahn cases strictly`, async (t) => {
+    t.timeout(20 * 60_000);
     const millrace = [process.execPath, `peers/autobahn-${role}.mjs`];
-    const suite = [venvPython, 'peers/autobahn.py', role, ...millrace];
+    const suite = [venvPython, 'peers/run_kosoku.py', role, JSON.stringify(SKIPPED), ...millrace];
     const { exited } = start(t, requireTool('unshare'), [...ISOLATION, ...suite]);
     const { code, stdout, stderr } = await exited;
     t.is(code, 0, stderr);

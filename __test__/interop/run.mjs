@@ -43,6 +43,14 @@ function prepare(chosen) {
   if (tools.has('python3')) installPythonPeers();
 }
 
+function endGroup(id) {
+  try {
+    process.kill(-id, 'SIGKILL');
+  } catch (error) {
+    if (error.code !== 'ESRCH') throw error;
+  }
+}
+
 async function runSuite(name, transport) {
   console.log(`\n${name}, ${transport} transport`);
   const cli = join(root, 'node_modules/ava/entrypoints/cli.mjs');
@@ -50,6 +58,14 @@ async function runSuite(name, transport) {
     cwd: folder,
     env: { ...process.env, MILLRACE_TRANSPORT: transport === 'stream' ? transport : undefined },
     stdio: ['ignore', 'pipe', 'inherit'],
+    detached: true,
+  });
+  // After a timeout ava skips the teardowns, so the peers are ended as its process group.
+  const endPeers = () => endGroup(ava.pid);
+  process.once('exit', endPeers);
+  ava.once('exit', () => {
+    process.off('exit', endPeers);
+    endPeers();
   });
   const exited = once(ava, 'close');
 
@@ -83,6 +99,8 @@ async function test(chosen) {
   console.log(`\n${passed} passed, ${failed} failed`);
   process.exitCode = failed === 0 ? 0 : 1;
 }
+
+for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => process.exit(1));
 
 try {
   const args = process.argv.slice(2);

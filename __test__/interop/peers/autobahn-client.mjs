@@ -2,11 +2,12 @@
 
 import { WebSocket } from 'millrace-ws';
 import { echo } from '../support/network.mjs';
+import { options } from './autobahn-options.mjs';
 
 const CONCURRENCY = 4;
 
 function visit(path, onSocket = () => {}) {
-  const ws = new WebSocket(process.argv[2] + path, { perMessageDeflate: { threshold: 0 } });
+  const ws = new WebSocket(process.argv[2] + path, options);
   onSocket(ws);
   // Many cases break the protocol on purpose; the suite judges what the client did about it.
   ws.on('error', () => {});

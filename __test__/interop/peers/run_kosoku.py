@@ -1,7 +1,7 @@
-"""Runs every Autobahn case against Millrace and prints the verdicts as JSON.
+"""Runs the Autobahn cases against Millrace and prints the verdicts as JSON.
 
-Usage, in a new network namespace: autobahn.py server|client COMMAND...
-The role is Millrace's, and COMMAND starts it.
+Usage, in a new network namespace: run_kosoku.py server|client SKIP COMMAND...
+The role is Millrace's, and COMMAND starts it. SKIP is a JSON list of case patterns.
 """
 
 import asyncio
@@ -34,21 +34,21 @@ def bring_up_loopback():
         fcntl.ioctl(control, SIOCSIFFLAGS, IFREQ.pack(b"lo", flags | IFF_UP))
 
 
-async def judge_server(command):
+async def judge_server(command, skip):
     server = await asyncio.create_subprocess_exec(
         *command, stdout=asyncio.subprocess.PIPE
     )
     try:
         url = (await server.stdout.readline()).decode().strip()
-        return await run_fuzzingclient(url, concurrency=CONCURRENCY)
+        return await run_fuzzingclient(url, exclude_cases=skip, concurrency=CONCURRENCY)
     finally:
         if server.returncode is None:
             server.kill()
         await server.wait()
 
 
-async def judge_client(command):
-    async with run_fuzzingserver(port=0) as server:
+async def judge_client(command, skip):
+    async with run_fuzzingserver(exclude_cases=skip, port=0) as server:
         url = f"ws://{server.address}:{server.port}"
         client = await asyncio.create_subprocess_exec(*command, url)
         if await client.wait() != 0:
@@ -56,11 +56,11 @@ async def judge_client(command):
         return await server.get_result()
 
 
-def main(role, *command):
+def main(role, skip, *command):
     bring_up_loopback()
     judge = {"server": judge_server, "client": judge_client}[role]
     try:
-        results = asyncio.run(judge(command))
+        results = asyncio.run(judge(command, json.loads(skip)))
     except FailureError as failure:
         results = failure.results
     verdicts = [
