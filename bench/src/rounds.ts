@@ -20,7 +20,7 @@ export async function runWorkload(
         const index = (round + turn) % rows.length;
         const row = rows[index];
         if (row.failure) continue;
-        process.stdout.write(`  ${round + 1}/${rounds} ${label(row).padEnd(32)}`);
+        process.stdout.write(`  ${round + 1}/${rounds} ${label(row).padEnd(36)}`);
         try {
           const run = started.get(row) ?? (await entrants[index].start(settings));
           started.set(row, run);

@@ -15,7 +15,14 @@ use anyhow::{Context, Result, bail};
 
 use options::Options;
 
-fn main() -> Result<()> {
+fn main() {
+    if let Err(error) = run() {
+        eprintln!("{error:#}");
+        std::process::exit(1);
+    }
+}
+
+fn run() -> Result<()> {
     let mut arguments = std::env::args().skip(1);
     let job = arguments.next().context("usage: load JOB OPTIONS")?;
     let options: Options = serde_json::from_str(arguments.next().as_deref().unwrap_or("{}"))?;

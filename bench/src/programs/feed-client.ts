@@ -1,7 +1,6 @@
 /** Reads the generator's feed with the client of `ws` or Millrace, and measures itself. */
-import type { WebSocket } from 'ws';
 import { emit, followHarness, readConfig } from './harness.js';
-import { loadMillrace, loadWs } from './libraries.js';
+import { loadMillrace, loadWs, type WebSocket } from './libraries.js';
 
 export interface FeedClientConfig {
   contender: string;

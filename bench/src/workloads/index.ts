@@ -3,6 +3,7 @@ import { CLIENT } from './client.js';
 import { COMPRESSION } from './compression.js';
 import { ECHO } from './echo.js';
 import { FAN } from './fan.js';
+import { KERNELS } from './kernels.js';
 import { LOOP_DELAY } from './loop-delay.js';
 import { MEMORY } from './memory.js';
 import { SLOW_CONSUMERS } from './slow-consumers.js';
@@ -17,4 +18,5 @@ export const WORKLOADS: Workload[] = [
   ...SLOW_CONSUMERS,
   ...STREAMING,
   ...LOOP_DELAY,
+  ...KERNELS,
 ];

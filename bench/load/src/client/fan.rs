@@ -107,6 +107,7 @@ impl<'a> Fan<'a> {
         let rest = fan.add_subscribers(options.connections - PRIMED - options.stalled)?;
         if options.private_topics > 0 {
             hold_private_topics(&mut fan.audience, options, first.start..rest.end)?;
+            fan.audience.ledger.tally = Tally::default();
         }
         Ok(fan)
     }

@@ -3,8 +3,12 @@ import { readFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { createServer as createSecureServer } from 'node:https';
 import type { AddressInfo } from 'node:net';
-import type { ServerOptions, WebSocket, WebSocketServer } from 'ws';
-import { deflateOption } from '../libraries.js';
+import {
+  deflateOption,
+  type ServerOptions,
+  type WebSocket,
+  type WebSocketServer,
+} from '../libraries.js';
 import { announce, config, HOST, isCommand } from './shared.js';
 
 export function serverOptions(): Pick<ServerOptions, 'server' | 'perMessageDeflate'> {

@@ -1,5 +1,4 @@
-import type { WebSocket, WebSocketServer } from 'ws';
-import { loadWs } from '../libraries.js';
+import { loadWs, type WebSocket, type WebSocketServer } from '../libraries.js';
 import { config, isCommand, obey, TOPIC_END, TOPIC_START } from './shared.js';
 import { echo, loop, outgoing, serverOptions } from './ws-program.js';
 
