@@ -13,7 +13,8 @@ async function readFeed(
 ): Promise<Sample> {
   const { port } = await startLoad('feed', { deflate }).expect('listening');
   const { seconds, warmUp, nodeFlags } = settings;
-  const config: FeedClientConfig = { contender, port, seconds, warmUp };
+  // Each round has a new process, with one hot path to warm up.
+  const config: FeedClientConfig = { contender, port, seconds, warmUp: warmUp / 2 };
   return startMeasured(nodeProgram('feed-client', config, nodeFlags), settings).expect('result');
 }
 
