@@ -8,7 +8,6 @@ export interface MessageStream extends Readable {
 
 export class IncomingMessageStream extends Readable implements MessageStream {
   isFull = false;
-  private wasRead = false;
 
   constructor(
     readonly isBinary: boolean,
@@ -20,7 +19,7 @@ export class IncomingMessageStream extends Readable implements MessageStream {
   }
 
   get isAbandoned(): boolean {
-    return !this.wasRead && this.readableFlowing === null;
+    return !this.readableDidRead && this.readableFlowing === null;
   }
 
   add(piece: Buffer, isLast: boolean): void {
@@ -30,7 +29,6 @@ export class IncomingMessageStream extends Readable implements MessageStream {
   }
 
   override _read(): void {
-    this.wasRead = true;
     this.want();
   }
 

@@ -1,0 +1,90 @@
+mod support;
+
+use fastrand::Rng;
+use millrace_protocol::deflate::{Deflater, Params, Tuning};
+use millrace_protocol::fanout::{Publication, Scratch, Subscription, Topic};
+use millrace_protocol::frame::{self, Head};
+use millrace_protocol::{Codecs, Encoder};
+use support::Reader;
+
+const TOPICS: usize = 3;
+
+struct Subscriber {
+    encoder: Encoder,
+    reader: Reader,
+    subscriptions: [Subscription; TOPICS],
+}
+
+fn subscriber(params: Params, tuning: Tuning) -> Subscriber {
+    Subscriber {
+        encoder: Encoder::new(Some(Deflater::new(params.clone(), tuning))),
+        reader: Reader::new(params),
+        subscriptions: Default::default(),
+    }
+}
+
+#[test]
+fn every_subscriber_inflates_any_mix_of_publishes_and_sends() {
+    for seed in 0..25 {
+        let mut rng = Rng::with_seed(seed);
+        let (mut codecs, mut scratch) = (Codecs::default(), Scratch::default());
+        let mut topics: [Topic; TOPICS] = Default::default();
+        let mut subscribers: Vec<_> = [8, 9, 11, 15, 15, 15]
+            .map(|bits| {
+                let level = [0, 1, 6, 6, 6, 9][rng.usize(..6)];
+                let tuning = Tuning { level, threshold: 100, require_gain: rng.bool() };
+                subscriber(Params::new(bits, rng.u8(..5) > 0), tuning)
+            })
+            .into();
+        for step in 0..150 {
+            let length = support::length(&mut rng);
+            let make = if rng.u8(..8) == 0 { support::noise } else { support::text };
+            let (message, topic) = (make(&mut rng, length), rng.usize(..TOPICS));
+            let one = &mut subscribers[rng.usize(..6)];
+            match rng.u8(..10) {
+                0 => one.subscriptions[topic] = Subscription::default(),
+                1..=3 => {
+                    let (head, mut wire) = (Head::new(frame::BINARY, true), Vec::new());
+                    one.encoder.compressed(head, &message, None, &mut wire, &mut codecs);
+                    assert!(one.reader.read(&wire) == message, "seed {seed}, send {step}");
+                }
+                kind => {
+                    let (compress, at) = (kind > 4, &mut topics[topic]);
+                    let mut publication =
+                        Publication::new(&message, true, compress, at, &mut codecs, &mut scratch);
+                    for one in subscribers.iter_mut().filter(|_| rng.u8(..6) > 0) {
+                        let mut wire = Vec::new();
+                        publication.deliver(
+                            &mut one.subscriptions[topic],
+                            &mut one.encoder,
+                            &mut wire,
+                        );
+                        assert!(one.reader.read(&wire) == message, "seed {seed}, publish {step}");
+                    }
+                }
+            }
+        }
+    }
+}
+
+#[test]
+fn publishes_keep_most_of_the_gain_of_context_takeover() {
+    let (mut codecs, mut scratch, mut topic) =
+        (Codecs::default(), Scratch::default(), Topic::default());
+    let mut published = subscriber(Params::new(15, true), Tuning::default());
+    let mut best = subscriber(Params::new(15, true), Tuning { level: 9, ..Tuning::default() });
+    let mut rng = Rng::with_seed(3);
+    for sequence in 0..500 {
+        let (price, size) = (rng.u32(10_000..10_100), rng.u32(1..500));
+        let tick = format!(
+            r#"{{"type":"trade","symbol":"ACME","sequence":{sequence},"price":{price},"size":{size}}}"#
+        );
+        Publication::new(tick.as_bytes(), false, true, &mut topic, &mut codecs, &mut scratch)
+            .deliver(&mut published.subscriptions[0], &mut published.encoder, &mut Vec::new());
+        let head = Head::new(frame::TEXT, true);
+        best.encoder.compressed(head, tick.as_bytes(), None, &mut Vec::new(), &mut codecs);
+    }
+    let (published, best) = (published.encoder.traffic(), best.encoder.traffic());
+    assert!(published.wire_bytes * 10 < best.wire_bytes * 13, "{published:?} against {best:?}");
+    assert!(published.wire_bytes * 3 < published.bytes);
+}
