@@ -19,21 +19,38 @@ const INFORMATIONAL = ['7.1.6', '7.13.1', '7.13.2'];
 const ISOLATION = ['--net', '--pid', '--kill-child'];
 if (process.getuid() !== 0) ISOLATION.push('--map-root-user');
 
-for (const role of ['server', 'client']) {
-  test.serial(`Millrace as ${role} passes ${CASES} Autobahn cases strictly`, async (t) => {
-    t.timeout(20 * 60_000);
-    const millrace = [process.execPath, `peers/autobahn-${role}.mjs`];
-    const suite = [venvPython, 'peers/run_kosoku.py', role, JSON.stringify(SKIPPED), ...millrace];
-    const { exited } = start(t, requireTool('unshare'), [...ISOLATION, ...suite]);
-    const { code, stdout, stderr } = await exited;
-    t.is(code, 0, stderr);
+// RFC 7692 section 7.1.1.2 lets a server ask for client_no_context_takeover unprompted, but in
+// these groups kosoku turns down an offer without it. The other groups keep the default offer.
+const WITHOUT_TAKEOVER = ['13.2.*', '13.5.*', '13.6.*'];
 
-    const verdicts = JSON.parse(stdout);
-    const imperfect = verdicts.filter(({ id, behavior, close }) => {
-      const accepted = INFORMATIONAL.includes(id) ? ['OK', 'INFORMATIONAL'] : ['OK'];
-      return !accepted.includes(behavior) || !accepted.includes(close);
-    });
-    t.deepEqual(imperfect, []);
-    t.is(new Set(verdicts.map(({ id }) => id)).size, CASES);
-  });
+async function judge(t, role, { only, except = [], deflate = {} } = {}) {
+  t.timeout(20 * 60_000);
+  const selection = JSON.stringify({ cases: only, exclude_cases: [...SKIPPED, ...except] });
+  const millrace = [process.execPath, `peers/autobahn-${role}.mjs`, JSON.stringify(deflate)];
+  const suite = [venvPython, 'peers/run_kosoku.py', role, selection, ...millrace];
+  const { exited } = start(t, requireTool('unshare'), [...ISOLATION, ...suite]);
+  const { code, stdout, stderr } = await exited;
+  t.is(code, 0, stderr);
+  return JSON.parse(stdout);
 }
+
+function expectStrictPass(t, verdicts) {
+  const imperfect = verdicts.filter(({ id, behavior, close }) => {
+    const accepted = INFORMATIONAL.includes(id) ? ['OK', 'INFORMATIONAL'] : ['OK'];
+    return !accepted.includes(behavior) || !accepted.includes(close);
+  });
+  t.deepEqual(imperfect, []);
+  t.is(new Set(verdicts.map(({ id }) => id)).size, CASES);
+}
+
+test.serial(`the server passes ${CASES} Autobahn cases strictly`, async (t) => {
+  expectStrictPass(t, await judge(t, 'server'));
+});
+
+test.serial(`the client passes ${CASES} Autobahn cases strictly`, async (t) => {
+  const deflate = { clientNoContextTakeover: true };
+  expectStrictPass(t, [
+    ...(await judge(t, 'client', { except: WITHOUT_TAKEOVER })),
+    ...(await judge(t, 'client', { only: WITHOUT_TAKEOVER, deflate })),
+  ]);
+});

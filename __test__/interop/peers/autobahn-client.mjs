@@ -1,4 +1,5 @@
-// The echo client that Autobahn judges. It takes the address of the suite.
+// The echo client that Autobahn judges. It takes extra deflate options as JSON, and the address
+// of the suite.
 
 import { WebSocket } from 'millrace-ws';
 import { echo } from '../support/network.mjs';
@@ -6,8 +7,11 @@ import { options } from './autobahn-options.mjs';
 
 const CONCURRENCY = 4;
 
+const [extra, suite] = process.argv.slice(2);
+const perMessageDeflate = { ...options.perMessageDeflate, ...JSON.parse(extra) };
+
 function visit(path, onSocket = () => {}) {
-  const ws = new WebSocket(process.argv[2] + path, options);
+  const ws = new WebSocket(suite + path, { ...options, perMessageDeflate });
   onSocket(ws);
   // Many cases break the protocol on purpose; the suite judges what the client did about it.
   ws.on('error', () => {});

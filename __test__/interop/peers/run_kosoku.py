@@ -1,7 +1,8 @@
 """Runs the Autobahn cases against Millrace and prints the verdicts as JSON.
 
-Usage, in a new network namespace: run_kosoku.py server|client SKIP COMMAND...
-The role is Millrace's, and COMMAND starts it. SKIP is a JSON list of case patterns.
+Usage, in a new network namespace: run_kosoku.py server|client SELECTION COMMAND...
+The role is Millrace's, and COMMAND starts it.
+SELECTION is JSON with kosoku's `cases` and `exclude_cases`.
 """
 
 import asyncio
@@ -34,21 +35,21 @@ def bring_up_loopback():
         fcntl.ioctl(control, SIOCSIFFLAGS, IFREQ.pack(b"lo", flags | IFF_UP))
 
 
-async def judge_server(command, skip):
+async def judge_server(command, selection):
     server = await asyncio.create_subprocess_exec(
         *command, stdout=asyncio.subprocess.PIPE
     )
     try:
         url = (await server.stdout.readline()).decode().strip()
-        return await run_fuzzingclient(url, exclude_cases=skip, concurrency=CONCURRENCY)
+        return await run_fuzzingclient(url, concurrency=CONCURRENCY, **selection)
     finally:
         if server.returncode is None:
             server.kill()
         await server.wait()
 
 
-async def judge_client(command, skip):
-    async with run_fuzzingserver(exclude_cases=skip, port=0) as server:
+async def judge_client(command, selection):
+    async with run_fuzzingserver(port=0, **selection) as server:
         url = f"ws://{server.address}:{server.port}"
         client = await asyncio.create_subprocess_exec(*command, url)
         if await client.wait() != 0:
@@ -56,11 +57,11 @@ async def judge_client(command, skip):
         return await server.get_result()
 
 
-def main(role, skip, *command):
+def main(role, selection, *command):
     bring_up_loopback()
     judge = {"server": judge_server, "client": judge_client}[role]
     try:
-        results = asyncio.run(judge(command, json.loads(skip)))
+        results = asyncio.run(judge(command, json.loads(selection)))
     except FailureError as failure:
         results = failure.results
     verdicts = [
