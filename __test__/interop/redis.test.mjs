@@ -1,8 +1,12 @@
 // Topics shared between real processes through a real Redis.
 
+import { join } from 'node:path';
 import test from 'ava';
+import { startNode } from './support/child.mjs';
+import { WS_ADDRESS } from './support/network.mjs';
 import { fingerprint, seeded } from './support/payloads.mjs';
 import { planRedis, startProcess, subscribe } from './support/redis.mjs';
+import { root } from './support/tools.mjs';
 
 const MiB = 1 << 20;
 const FLOOD = 512 * MiB;
@@ -181,3 +185,21 @@ for (const [condition, bringAbout] of Object.entries(conditions)) {
     if (condition === 'up') await b.reader.getsExactly('last');
   });
 }
+
+test.serial('the cluster example passes a message to the clients of every worker', async (t) => {
+  const redis = await planRedis(t);
+  await redis.start();
+  const env = { REDIS_URL: redis.url, PORT: 0, WORKERS: 2 };
+  const url = await startNode(t, [join(root, 'examples/cluster.mjs')], { env }).printed(WS_ADDRESS);
+
+  // The primary deals connections out in turn.
+  const clients = [];
+  while (clients.length < 4) clients.push(await subscribe(t, url));
+  await redis.hasListeners('room', 2);
+
+  const [speaker, ...listeners] = clients;
+  speaker.ws.send('hello');
+  for (const listener of listeners) await listener.getsExactly('hello');
+  listeners[0].ws.send('welcome');
+  await speaker.getsExactly('welcome');
+});
