@@ -16,8 +16,9 @@ use crate::wire::{Event, Message, Role, frame, tls};
 
 /// Fits every server's listen backlog. A connection that overflows it waits a second to retry.
 const OPENED_AT_ONCE: usize = 100;
-/// How long a server may stay silent while it owes an answer.
-const PATIENCE: Duration = Duration::from_secs(20);
+/// How long a server may stay silent while it owes an answer. Deflating 64 MiB takes seconds, and
+/// many more on a busy machine.
+const PATIENCE: Duration = Duration::from_secs(60);
 
 pub struct Clients {
     pub pool: Pool,
