@@ -41,7 +41,7 @@ test('it backs off with jitter, and gives up after maxRetries', async (t) => {
 test('a URL function that throws is retried, with no error listener', async (t) => {
   const { url } = await serve(t);
   const urls = [() => JSON.parse('{'), () => 'nonsense', () => url];
-  await once(
+  await next(
     feedOf(t, () => urls.shift()()),
     'open',
   );

@@ -1,5 +1,7 @@
 import type { ClientRequest, ClientRequestArgs, IncomingMessage } from 'node:http';
 import type { Duplex } from 'node:stream';
+// biome-ignore lint/style/useImportType: only the namespace below uses it, so it compiles to nothing.
+import * as api from './api.js';
 import { Dial } from './client/dial.js';
 import { DEFAULT_DIAL_OPTIONS, type DialOptions } from './client/options.js';
 import * as events from './compat/event-target.js';
@@ -295,6 +297,67 @@ export class WebSocket extends Emitter<WebSocketEvents> {
   getStats(): Stats {
     return statsOf(this[kConnection]);
   }
+}
+
+/**
+ * Every public name, as `index.ts` puts it on the class. Declared in another file, this would keep
+ * applications from adding their own members to the `WebSocket` interface.
+ */
+export declare namespace WebSocket {
+  export import AddressInfo = api.AddressInfo;
+  export import Backplane = api.Backplane;
+  export import BackplaneListener = api.BackplaneListener;
+  export import BackpressureOptions = api.BackpressureOptions;
+  export import CertMeta = api.CertMeta;
+  export import ClientOptions = api.ClientOptions;
+  export import CloseEvent = api.CloseEvent;
+  export import connect = api.connect;
+  export import ConnectOptions = api.ConnectOptions;
+  export import createWebSocketStream = api.createWebSocketStream;
+  export import Data = api.Data;
+  export import Dropped = api.Dropped;
+  export import ErrorEvent = api.ErrorEvent;
+  export import Event = api.Event;
+  export import EventListenerOptions = api.EventListenerOptions;
+  export import extension = api.extension;
+  export import FinishRequestCallback = api.FinishRequestCallback;
+  export import handle = api.handle;
+  export import HandleOptions = api.HandleOptions;
+  export import Handler = api.Handler;
+  export import HandleResult = api.HandleResult;
+  export import HeartbeatOptions = api.HeartbeatOptions;
+  export import Logger = api.Logger;
+  export import LogLevel = api.LogLevel;
+  export import LogTopic = api.LogTopic;
+  export import Message = api.Message;
+  export import MessageEvent = api.MessageEvent;
+  export import MessageStream = api.MessageStream;
+  export import PerMessageDeflate = api.PerMessageDeflate;
+  export import PerMessageDeflateOptions = api.PerMessageDeflateOptions;
+  export import PublishOptions = api.PublishOptions;
+  export import RateLimitOptions = api.RateLimitOptions;
+  export import RawData = api.RawData;
+  export import ReceiveOptions = api.ReceiveOptions;
+  export import Receiver = api.Receiver;
+  export import ReconnectingWebSocket = api.ReconnectingWebSocket;
+  export import ReconnectOptions = api.ReconnectOptions;
+  export import Reply = api.Reply;
+  export import Sender = api.Sender;
+  export import SendOptions = api.SendOptions;
+  export import SendStreamOptions = api.SendStreamOptions;
+  export import Server = api.Server;
+  export import ServerOptions = api.ServerOptions;
+  export import ServerStats = api.ServerStats;
+  export import ShutdownOptions = api.ShutdownOptions;
+  export import Stats = api.Stats;
+  export import subprotocol = api.subprotocol;
+  export import VerifyClientCallbackAsync = api.VerifyClientCallbackAsync;
+  export import VerifyClientCallbackSync = api.VerifyClientCallbackSync;
+  export import WebSocket = api.WebSocket;
+  export import WebSocketEventMap = api.WebSocketEventMap;
+  export import WebSocketServer = api.WebSocketServer;
+  export import wrap = api.wrap;
+  export import WrapOptions = api.WrapOptions;
 }
 
 for (const [value, name] of STATE_NAMES.entries()) {

@@ -1,0 +1,19 @@
+// Sends every message back.
+//   PORT=8080 node examples/echo-server.mjs
+
+import { WebSocketServer } from 'millrace-ws';
+
+const wss = new WebSocketServer({
+  host: '127.0.0.1',
+  port: Number(process.env.PORT ?? 8080),
+  perMessageDeflate: true,
+});
+
+wss.on('connection', (ws) => {
+  ws.on('message', (data, isBinary) => ws.send(data, { binary: isBinary }));
+});
+
+wss.on('listening', () => {
+  const { port } = /** @type {import('node:net').AddressInfo} */ (wss.address());
+  console.log(`ws://127.0.0.1:${port}`);
+});
