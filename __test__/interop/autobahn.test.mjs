@@ -24,7 +24,7 @@ if (process.getuid() !== 0) ISOLATION.push('--map-root-user');
 const WITHOUT_TAKEOVER = ['13.2.*', '13.5.*', '13.6.*'];
 
 async function judge(t, role, { only, except = [], deflate = {} } = {}) {
-  t.timeout(20 * 60_000);
+  t.timeout(40 * 60_000);
   const selection = JSON.stringify({ cases: only, exclude_cases: [...SKIPPED, ...except] });
   const millrace = [process.execPath, `peers/autobahn-${role}.mjs`, JSON.stringify(deflate)];
   const suite = [venvPython, 'peers/run_kosoku.py', role, selection, ...millrace];

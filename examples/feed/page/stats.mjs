@@ -40,7 +40,7 @@ export function showStats(stats) {
     show({
       rate: ((messages * 1000) / (stats.time - previous.time)).toFixed(0),
       size: formatBytes((stats.wireBytes - previous.wireBytes) / messages),
-      plain: `${formatBytes((stats.bytes - previous.bytes) / messages)} uncompressed`,
+      plain: `down from ${formatBytes((stats.bytes - previous.bytes) / messages)}`,
     });
   }
   previous = stats;
