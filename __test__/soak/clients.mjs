@@ -112,6 +112,7 @@ const stops = [
   repeat(plan.replacementsPerSecond, replace),
   repeat(plan.burstsPerSecond, sendBurst),
 ];
+console.log(`       all are open after ${Math.round(process.uptime())} s`);
 beginSampling();
 await sleep(plan.duration);
 endSampling();

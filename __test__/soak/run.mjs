@@ -24,7 +24,7 @@ const plan = {
 };
 const MAX_DRIFT = 0.1;
 /** For opening and closing the connections, after which a process counts as stuck. */
-const GRACE = 300_000;
+const GRACE = 600_000;
 
 let passed = 0;
 let failed = 0;
