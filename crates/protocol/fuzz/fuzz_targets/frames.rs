@@ -5,9 +5,12 @@
 use arbitrary::Arbitrary;
 use libfuzzer_sys::fuzz_target;
 use millrace_fuzz::reader::{Reader, Seen, Split};
+use millrace_protocol::Violation::{
+    InvalidCompressedData, InvalidUtf8, MessageTooLong, TooManyFragments,
+};
 use millrace_protocol::deflate::Params;
 use millrace_protocol::frame::{self, Head};
-use millrace_protocol::{Codecs, Limits, Rules, Violation};
+use millrace_protocol::{Codecs, Limits, Rules};
 
 #[derive(Arbitrary, Debug)]
 enum Part<'a> {
@@ -49,11 +52,11 @@ impl Case<'_> {
         let mut seen = Reader::new(Rules { expect_masked, validate_utf8, limits }, deflate)
             .read(wire, split, codecs);
         // Of several faults in what one step inflates, which is named depends on the step's size.
-        if let Some(Seen::Violation(fault @ (Violation::InvalidUtf8 | Violation::MessageTooLong))) =
-            seen.last_mut()
+        if let Some(Seen::Violation(fault)) = seen.last_mut()
+            && matches!(fault, InvalidUtf8 | MessageTooLong | TooManyFragments)
             && self.deflate.is_some()
         {
-            *fault = Violation::InvalidCompressedData;
+            *fault = InvalidCompressedData;
         }
         seen
     }
