@@ -49,6 +49,18 @@ onBothTransports('drained() rejects if the connection ends first', async (t) => 
   await t.throwsAsync(wait, { code: 'WS_ERR_ABNORMAL_CLOSURE' });
 });
 
+onBothTransports('a loop that sends and waits ends when the connection does', async (t) => {
+  const { server } = await join(t, await serve(t));
+  const sendForever = async () => {
+    for (let count = 0; count < 1_000_000; count++) {
+      if (count === 10) server.close(1000);
+      server.send('x');
+      await server.drained();
+    }
+  };
+  await t.throwsAsync(sendForever, { code: 'WS_ERR_CLOSED' });
+});
+
 onBothTransports('by default a publish past 16 MiB closes the slow reader alone', async (t) => {
   const { wss, slow, quick } = await slowAndQuick(t);
   const [errors, closed] = [

@@ -131,6 +131,12 @@ for (const [rateLimit, allowed] of [
   );
 }
 
+onBothTransports('pongs that answer nothing count toward the rate limit', async (t) => {
+  const { peer } = await rawClient(t, await serve(t, { rateLimit: { messages: 3 } }));
+  peer.sendHex('8a 00'.repeat(20));
+  t.is(await peer.closeCode(), 1008);
+});
+
 onBothTransports('what piled up during a pause is within the rate limit', async (t) => {
   const { client, server } = await pair(t, { rateLimit: { messages: 100 } });
   const texts = collect(server);

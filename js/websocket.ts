@@ -1,6 +1,6 @@
 import type { ClientRequest, ClientRequestArgs, IncomingMessage } from 'node:http';
 import type { Duplex } from 'node:stream';
-// biome-ignore lint/style/useImportType: only the namespace below uses it, so it compiles to nothing.
+// Only the namespace below uses this, so it compiles to nothing.
 import * as api from './api.js';
 import { Dial } from './client/dial.js';
 import { DEFAULT_DIAL_OPTIONS, type DialOptions } from './client/options.js';

@@ -69,12 +69,13 @@ export class PerMessageDeflate {
       const session = openSession(true, this.compression, {});
       this.#sending = { session, release: releaseWith(this, session) };
     }
-    const flags = COMPRESS | (fin ? FIN : 0);
+    // As a continuation it is never sent plain, which the caller could not tell.
+    const flags = CONTINUATION | COMPRESS | (fin ? FIN : 0);
     const { parts } = new Deflation(
       this.#sending.session,
       toBytes(data),
       flags,
-      undefined,
+      this.compression,
     ).finish();
     process.nextTick(callback, null, Buffer.concat(parts));
   }

@@ -36,15 +36,16 @@ const VIEWS: Record<string, (parts: Parts) => unknown> = {
   _sender: ({ connection }) => senderOf(connection),
   _extensions: ({ connection: { deflateParameters: params } }) =>
     params ? { [DEFLATE]: { params } } : {},
+  _readyState: ({ connection }) => connection.state,
   _req: ({ dial }) => dial?.request ?? null,
   _redirects: ({ dial }) => dial?.redirects,
   _url: ({ url }) => url,
 };
 
+/** These can be set. The ready state cannot: a connection must pass through each of its stages. */
 const FIELDS: Record<string, keyof Connection> = {
   _isServer: 'isServer',
   _protocol: 'protocol',
-  _readyState: 'state',
   _closeCode: 'closeCode',
   _closeMessage: 'closeReason',
   _closeFrameSent: 'closeSent',

@@ -101,7 +101,8 @@ export class Connection implements LinkOwner {
   }
 
   observe(observer: Observer): void {
-    this.observers = [...this.observers, observer];
+    // Unlike a spread, this leaves no spare room in the array.
+    this.observers = this.observers.concat(observer);
   }
 
   unobserve(observer: Observer): void {
@@ -210,6 +211,8 @@ export class Connection implements LinkOwner {
   }
 
   onPong(payload: Buffer): void {
+    const isUnasked = this.pingedAt === undefined;
+    if (this.meter !== undefined && isUnasked && !this.isWithinRate(1, payload.length)) return;
     if (this.pingedAt !== undefined) this.roundTripTime = performance.now() - this.pingedAt;
     this.pingedAt = undefined;
     this.log?.frame('receive', 'pong', payload);

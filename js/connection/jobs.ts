@@ -48,7 +48,7 @@ export class FrameJob implements Job {
     }
     const message = toBytes(this.payload);
     this.payload = message;
-    if (flags & COMPRESS) {
+    if (flags & COMPRESS && writer.compression !== undefined) {
       this.deflation ??= new Deflation(writer.session, message, flags, writer.compression);
     }
     const encoded =

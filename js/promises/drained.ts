@@ -1,5 +1,6 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Connection, Observer } from '../connection/connection.js';
-import { CLOSED } from '../connection/states.js';
+import { CLOSED, OPEN } from '../connection/states.js';
 import { closedError } from './outcome.js';
 
 /** However many callers wait on a connection, it has one observer for them. */
@@ -7,7 +8,12 @@ const waits = new WeakMap<Connection, Promise<void>>();
 
 export function drained(connection: Connection): Promise<void> {
   if (connection.state === CLOSED) return Promise.reject(closedError(connection));
-  if (!connection.link?.outbound.isCongested) return Promise.resolve();
+  if (!connection.link?.outbound.isCongested) {
+    // Without a turn, a loop that sends and waits would keep a closing connection from closing.
+    return connection.state === OPEN && connection.link?.socket.writable
+      ? Promise.resolve()
+      : nextTurn();
+  }
   const wait = waits.get(connection) ?? waitForDrain(connection);
   waits.set(connection, wait);
   return wait;

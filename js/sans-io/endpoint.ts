@@ -125,7 +125,9 @@ export class Protocol {
 
     const message = toBytes(payload);
     const deflation =
-      flags & COMPRESS ? new Deflation(session, message, flags, this.#compression) : undefined;
+      flags & COMPRESS && this.#compression
+        ? new Deflation(session, message, flags, this.#compression)
+        : undefined;
     const encoded = deflation?.finish() ?? { parts: [message], flags };
     const body = Buffer.concat(encoded.parts);
     const key = this.#mask ? engine.randomKey() : 0;

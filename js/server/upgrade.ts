@@ -210,7 +210,7 @@ export class Upgrade {
     useAgreement(connection, { protocol, deflate }, this.deflate);
     connection.observe(roster);
     ws[kPublisher] = roster.publisher;
-    ws.setSocket(socket, this.head, { ...options, generateMask: undefined });
+    ws.setSocket(socket, this.head, options);
     server.clients?.add(ws);
     this.callback(ws, request, ...context);
   }

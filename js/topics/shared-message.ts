@@ -4,18 +4,13 @@ import type { Writer } from '../connection/writer.js';
 import { Deflation, type Encoded } from '../core/deflation.js';
 import { compresses } from '../core/framing.js';
 import { byteLength, type Payload, snapshot, toBytes } from '../core/payload.js';
-import { type Compression, openSession, releaseWith } from '../core/session.js';
-import { COMPRESS, EMPTY, engine } from '../native/engine.js';
+import type { Compression } from '../core/session.js';
+import { COMPRESS, engine } from '../native/engine.js';
 
 /** A shorter message is cheap to compress against each slow reader's own history, and gains most. */
 const COMPRESS_ONCE_FROM = 1024;
 /** What even an empty message costs to queue. */
 const LEAST_SIZE = 64;
-
-interface StandAlone {
-  deflation: Deflation;
-  release: () => void;
-}
 
 /** A publish as it waits in the queues of any number of subscribers, which share one copy. */
 export class SharedMessage implements Publish {
@@ -23,7 +18,7 @@ export class SharedMessage implements Publish {
   readonly size: number;
   private readonly payload: Payload;
   /** Payloads that refer to nothing earlier, by window bits and level. */
-  private standAlone: Map<number, StandAlone> | undefined = undefined;
+  private standAlone: Map<number, Deflation> | undefined = undefined;
 
   constructor(
     readonly topic: string | undefined,
@@ -46,30 +41,20 @@ export class SharedMessage implements Publish {
     const message = this.payload as Uint8Array;
     let encoded: Encoded | undefined = { parts: [message], flags };
     if (flags & COMPRESS && compression !== undefined) {
-      const { deflation, release } = this.standAloneFor(compression, message);
-      encoded = deflation.step();
+      encoded = this.standAloneFor(compression, message).step();
       if (encoded === undefined) return 'more';
-      release();
       if (encoded.flags & COMPRESS) engine.forgetWindow(writer.session);
     }
     writer.assembledFrame(message, encoded, undefined);
     return 'done';
   }
 
-  private standAloneFor(compression: Compression, message: Uint8Array): StandAlone {
+  private standAloneFor(compression: Compression, message: Uint8Array): Deflation {
     const variant = compression.sending.windowBits * 16 + compression.level;
     this.standAlone ??= new Map();
-    let made = this.standAlone.get(variant);
-    if (made === undefined) {
-      const sending = { ...compression.sending, dictionary: EMPTY };
-      const session = openSession(true, { ...compression, sending }, {});
-      // Every subscriber may close before the last slice.
-      made = {
-        deflation: new Deflation(session, message, this.flags, compression),
-        release: releaseWith(this, session),
-      };
-      this.standAlone.set(variant, made);
-    }
-    return made;
+    const deflation =
+      this.standAlone.get(variant) ?? new Deflation(undefined, message, this.flags, compression);
+    this.standAlone.set(variant, deflation);
+    return deflation;
   }
 }

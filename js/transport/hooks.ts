@@ -1,7 +1,8 @@
 // An application may use a connection's socket itself. These hooks keep that in order with what is
-// staged or read on its behalf. They sit in a prototype put in front of the socket's own, so they
-// cost a socket no memory.
+// staged or read on its behalf. They are own properties that all sockets share: putting a prototype
+// in front would make V8 give each socket a shape of its own, at a kilobyte apiece.
 
+import { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 
 export interface SocketWatcher {
@@ -41,7 +42,7 @@ const HANDLE_HOOKS: [method: string, hook: Hook][] = [
   ['reset', 'beforeHandOver'],
 ];
 
-const fronts = new WeakMap<object, object>();
+const sharedByPrototype = new WeakMap<object, PropertyDescriptorMap>();
 
 export function isWatched(socket: Duplex): boolean {
   return kWatcher in socket;
@@ -57,46 +58,40 @@ export function watchHandle(handle: object, watcher: SocketWatcher): void {
 
 function watch(target: Watched, watcher: SocketWatcher, hooks: [string, Hook][]): void {
   const base: Watched = Object.getPrototypeOf(target);
-  const front = fronts.get(base) ?? makeFront(base, hooks);
-  Object.setPrototypeOf(target, front);
+  const hasOwnMethods = hooks.some(([method]) => Object.hasOwn(target, method));
+  if (!sharedByPrototype.has(base)) sharedByPrototype.set(base, describe(base, hooks));
+  const properties = hasOwnMethods
+    ? describe(Object.create(base, Object.getOwnPropertyDescriptors(target)), hooks)
+    : (sharedByPrototype.get(base) as PropertyDescriptorMap);
   target[kWatcher] = watcher;
-  for (const [method, hook] of hooks) {
-    if (Object.hasOwn(target, method))
-      target[method] = hooked({ [method]: target[method] }, method, hook);
-  }
+  Object.defineProperties(target, properties);
 }
 
-function makeFront(base: Watched, hooks: [string, Hook][]): object {
-  const front: Watched = Object.create(base);
-  for (const [method, hook] of hooks) {
-    if (method in base) front[method] = hooked(base, method, hook);
+/** The hooks over the methods of `original`. */
+function describe(original: Watched, hooks: [string, Hook][]): PropertyDescriptorMap {
+  const properties: PropertyDescriptorMap = {};
+  for (const [method, hook] of hooks.filter(([name]) => name in original)) {
+    const value: Method = function (...args) {
+      this[kWatcher]?.[hook]();
+      return (original[method] as Method).apply(this, args);
+    };
+    properties[method] = { value, configurable: true, writable: true };
   }
-  if (hooks === SOCKET_HOOKS && '_bytesDispatched' in base) {
-    addToCount(front, base, 'bytesRead', 'directlyRead');
-    addToCount(front, base, 'bytesWritten', 'directlyWritten');
+  if (original instanceof Socket) {
+    properties.bytesRead = countWith('bytesRead', 'directlyRead');
+    properties.bytesWritten = countWith('bytesWritten', 'directlyWritten');
   }
-  fronts.set(base, front);
-  return front;
+  return properties;
 }
 
-function hooked(owner: Watched, method: string, hook: Hook): Method {
-  return function (...args) {
-    this[kWatcher]?.[hook]();
-    return (owner[method] as Method).apply(this, args);
-  };
-}
-
-function addToCount(
-  front: object,
-  base: object,
-  property: string,
-  counter: keyof SocketWatcher['bypassed'],
-): void {
-  Object.defineProperty(front, property, {
+function countWith(property: string, counter: keyof SocketWatcher['bypassed']): PropertyDescriptor {
+  return {
     configurable: true,
     get(this: Watched): number {
       // Reading `bypassed` flushes, which may change Node's count, so it comes first.
-      return (this[kWatcher]?.bypassed[counter] ?? 0) + Reflect.get(base, property, this);
+      return (
+        (this[kWatcher]?.bypassed[counter] ?? 0) + Reflect.get(Socket.prototype, property, this)
+      );
     },
-  });
+  };
 }

@@ -73,7 +73,7 @@ unsafe extern "C" fn enter(env: sys::napi_env, info: sys::napi_callback_info) ->
     let run = AssertUnwindSafe(|| (bound.function)(&mut bound.engine.borrow_mut(), &call));
     let reason = match catch_unwind(run) {
         Ok(Ok(value)) => return value,
-        Ok(Err(error)) => error.reason.clone(),
+        Ok(Err(error)) => error.to_string(),
         Err(_) => "the addon panicked".into(),
     };
     let message = std::ffi::CString::new(format!("Internal error: {reason}")).unwrap_or_default();
@@ -119,7 +119,7 @@ impl Call<'_> {
     }
 
     /// The bytes of a `Uint8Array`. Another thread may be writing to them if they are shared, so
-    /// copy them before reading any byte twice.
+    /// do nothing with them but copy each byte once. A race then gives a torn message and no more.
     #[inline]
     pub fn bytes(&self, index: usize) -> Result<&[u8]> {
         // SAFETY: `view` gives live memory that this thread leaves alone until the call ends.
@@ -135,10 +135,13 @@ impl Call<'_> {
         Ok(unsafe { self.view(index)?.as_mut() })
     }
 
-    /// Two arrays that must not overlap. The target is the library's own, so it is never shared.
+    /// Two arrays, unless they overlap.
+    ///
+    /// # Safety
+    /// The target is borrowed only this once, and is not shared with another thread.
     #[inline]
     #[expect(clippy::mut_from_ref, reason = "the memory is JavaScript's, not part of `self`")]
-    pub fn source_and_target(&self, source: usize, target: usize) -> Result<(&[u8], &mut [u8])> {
+    pub unsafe fn source_and_target(&self, source: usize, target: usize) -> Result<(&[u8], &mut [u8])> {
         let (source, mut target) = (self.view(source)?, self.view(target)?);
         let (from, to) = (source.addr().get(), target.addr().get());
         if !source.is_empty() && from < to + target.len() && to < from + source.len() {

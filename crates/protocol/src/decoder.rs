@@ -20,7 +20,7 @@ pub struct Rules {
 pub struct Limits {
     /// Bytes in a message, on the wire and after inflating.
     pub payload: u64,
-    /// Frames in a message.
+    /// Frames in a message, and final deflate blocks in it.
     pub fragments: u32,
     /// Reads that one frame's payload is spread over.
     pub chunks: u32,
@@ -69,6 +69,7 @@ struct Message {
     compressed: bool,
     reported: bool,
     fragments: u32,
+    final_blocks: u32,
     declared: u64,
     inflated: u64,
 }
@@ -195,6 +196,10 @@ impl Decoder {
                     .inflate(unmasked, ends_message, &mut room[..room_length], codecs)
                     .map_err(|_| Violation::InvalidCompressedData)?;
                 batch.charge(step.work);
+                self.message.final_blocks = self.message.final_blocks.saturating_add(step.ended_stream.into());
+                if self.message.final_blocks > self.rules.limits.fragments {
+                    return Err(Violation::TooManyFragments);
+                }
                 self.message.inflated += step.written as u64;
                 if self.message.inflated > self.rules.limits.payload {
                     return Err(Violation::MessageTooLong);

@@ -6,7 +6,7 @@
 pub(crate) mod codecs;
 pub(crate) mod deflater;
 pub(crate) mod fixed;
-mod history;
+pub(crate) mod history;
 mod inflater;
 pub(crate) mod matcher;
 

@@ -3,6 +3,9 @@
 //! A message is matched against the last few of its [`Topic`]. A subscriber that received those
 //! holds them in its window, each at a distance of its own, which its [`Subscription`] tracks. So
 //! its frame differs from the next subscriber's only in the distances, and often not at all.
+//!
+//! Fixed codes lose too much on a long message. zlib compresses that one: against the topic's
+//! stream for the subscribers whose windows hold nothing else, and on its own for the rest.
 
 mod topic;
 
@@ -39,8 +42,8 @@ struct Frame {
 #[derive(Default)]
 pub struct Scratch {
     references: Vec<Reference>,
-    /// Frames that refer to nothing earlier, by level and window bits.
-    stand_alone: Vec<((u8, u8), Frame)>,
+    /// zlib's frames, by level, window bits and whether they refer to the topic's stream.
+    common: Vec<((u8, u8, bool), Frame)>,
     frames: Vec<u8>,
     /// The payload last tailored to a subscriber.
     tailored: Vec<u8>,
@@ -59,6 +62,8 @@ pub struct Publication<'a> {
     tailored_for: Option<(Distances, usize)>,
     /// Some subscription counts on the topic remembering this message.
     tracked: bool,
+    /// The zlib window that holds the topic's stream and this message, if one does.
+    next_stamp: Stamp,
 }
 
 impl<'a> Publication<'a> {
@@ -70,7 +75,7 @@ impl<'a> Publication<'a> {
         codecs: &'a mut Codecs,
         scratch: &'a mut Scratch,
     ) -> Self {
-        scratch.stand_alone.clear();
+        scratch.common.clear();
         scratch.frames.clear();
         Self {
             head: Head::new(if binary { frame::BINARY } else { frame::TEXT }, true),
@@ -82,6 +87,7 @@ impl<'a> Publication<'a> {
             matched: false,
             tailored_for: None,
             tracked: false,
+            next_stamp: Stamp::default(),
         }
     }
 
@@ -112,27 +118,30 @@ impl<'a> Publication<'a> {
         if !takeover && length < deflater.tuning.threshold {
             return None;
         }
-        let tracks = takeover && length <= MAX_REMEMBERED && deflater.tuning.level > 0;
-        let distances = tracks.then(|| to.distances(self.topic, deflater.position));
-        let window = deflater.params.window();
+        let (window, position) = (deflater.params.window(), deflater.position);
+        let distances = takeover.then(|| to.distances(self.topic, position));
+        let shared = self.topic.stream.len().min(window);
+        let in_step =
+            takeover && length >= SMALL && shared > 0 && to.run(self.topic, position) >= shared;
         let tailored = distances
+            .filter(|_| !in_step && length <= MAX_REMEMBERED && deflater.tuning.level > 0)
             .filter(|distances| distances.iter().any(|&distance| usize::from(distance) <= window))
             .map(|distances| self.tailor(distances, window));
         // zlib's own codes can beat the shared matches on a longer message.
-        let alone = (tailored.is_none() || length >= SMALL)
-            .then(|| self.stand_alone(deflater))
-            .filter(|alone| tailored.is_none_or(|tailored| alone.payload_length < tailored));
+        let common = (tailored.is_none() || length >= SMALL)
+            .then(|| self.common(deflater, in_step))
+            .filter(|common| tailored.is_none_or(|tailored| common.payload_length < tailored));
 
-        let wire_length = alone.as_ref().map(|alone| alone.payload_length).or(tailored)?;
+        let wire_length = common.as_ref().map(|common| common.payload_length).or(tailored)?;
         if deflater.tuning.require_gain && wire_length >= length {
             return None;
         }
-        match alone {
-            Some(alone) => out.extend_from_slice(&self.scratch.frames[alone.bytes]),
+        match common {
+            Some(common) => out.extend_from_slice(&self.scratch.frames[common.bytes]),
             None => frame::write(out, self.head.compressed(), &self.scratch.tailored, None),
         }
         if let Some(distances) = distances {
-            to.received(self.topic, distances, deflater.position);
+            to.received(self.topic, distances, position, length);
             self.tracked = true;
         }
         deflater.published(self.payload);
@@ -187,18 +196,27 @@ impl<'a> Publication<'a> {
         }
     }
 
-    fn stand_alone(&mut self, deflater: &Deflater) -> Frame {
-        let Scratch { stand_alone, frames, .. } = self.scratch;
-        let variant = (deflater.tuning.level, deflater.params.window_bits);
-        if let Some((_, frame)) = stand_alone.iter().find(|(made, _)| *made == variant) {
+    /// zlib's frame, against the topic's stream if `in_step` and else against nothing.
+    fn common(&mut self, deflater: &Deflater, in_step: bool) -> Frame {
+        let Scratch { common, frames, .. } = self.scratch;
+        let variant = (deflater.tuning.level, deflater.params.window_bits, in_step);
+        if let Some((_, frame)) = common.iter().find(|(made, _)| *made == variant) {
             return frame.clone();
         }
-        self.codecs.zlib(&Context::empty(variant.0, variant.1), self.payload);
+        let mut context = Context::empty(variant.0, variant.1);
+        if in_step {
+            context.history = self.topic.stream.tail(deflater.params.window());
+            context.stamp = self.topic.stamp;
+        }
+        let stamp = self.codecs.zlib(&context, self.payload);
+        if in_step {
+            self.next_stamp = stamp;
+        }
         let payload_length = self.codecs.output.len() - SYNC_MARKER.len();
         let start = frames.len();
         frame::write(frames, self.head.compressed(), &self.codecs.output[..payload_length], None);
         let frame = Frame { bytes: start..frames.len(), payload_length };
-        stand_alone.push((variant, frame.clone()));
+        common.push((variant, frame.clone()));
         frame
     }
 }
@@ -207,6 +225,7 @@ impl Drop for Publication<'_> {
     fn drop(&mut self) {
         if self.tracked {
             self.topic.remember(self.payload);
+            self.topic.stamp = self.next_stamp;
         }
     }
 }

@@ -25,7 +25,7 @@ fn subscriber(params: Params, tuning: Tuning) -> Subscriber {
 
 #[test]
 fn every_subscriber_inflates_any_mix_of_publishes_and_sends() {
-    for seed in 0..25 {
+    for seed in 0..30 {
         let mut rng = Rng::with_seed(seed);
         let (mut codecs, mut scratch) = (Codecs::default(), Scratch::default());
         let mut topics: [Topic; TOPICS] = Default::default();
@@ -36,12 +36,14 @@ fn every_subscriber_inflates_any_mix_of_publishes_and_sends() {
                 subscriber(Params::new(bits, rng.u8(..5) > 0), tuning)
             })
             .into();
+        // With one topic and few upsets, windows stay in step with the topic's stream.
+        let (topic_count, rarity) = if seed % 2 == 0 { (TOPICS, 6) } else { (1, 60) };
         for step in 0..150 {
             let length = support::length(&mut rng);
             let make = if rng.u8(..8) == 0 { support::noise } else { support::text };
-            let (message, topic) = (make(&mut rng, length), rng.usize(..TOPICS));
+            let (message, topic) = (make(&mut rng, length), rng.usize(..topic_count));
             let one = &mut subscribers[rng.usize(..6)];
-            match rng.u8(..10) {
+            match rng.u8(..rarity + 4) {
                 0 => one.subscriptions[topic] = Subscription::default(),
                 1..=3 => {
                     let (head, mut wire) = (Head::new(frame::BINARY, true), Vec::new());
@@ -52,7 +54,7 @@ fn every_subscriber_inflates_any_mix_of_publishes_and_sends() {
                     let (compress, at) = (kind > 4, &mut topics[topic]);
                     let mut publication =
                         Publication::new(&message, true, compress, at, &mut codecs, &mut scratch);
-                    for one in subscribers.iter_mut().filter(|_| rng.u8(..6) > 0) {
+                    for one in subscribers.iter_mut().filter(|_| rng.u8(..rarity) > 0) {
                         let mut wire = Vec::new();
                         publication.deliver(
                             &mut one.subscriptions[topic],
@@ -87,4 +89,31 @@ fn publishes_keep_most_of_the_gain_of_context_takeover() {
     let (published, best) = (published.encoder.traffic(), best.encoder.traffic());
     assert!(published.wire_bytes * 10 < best.wire_bytes * 13, "{published:?} against {best:?}");
     assert!(published.wire_bytes * 3 < published.bytes);
+}
+
+#[test]
+fn long_publishes_are_as_small_as_sends_for_a_subscriber_in_step() {
+    let (mut codecs, mut scratch, mut topic) =
+        (Codecs::default(), Scratch::default(), Topic::default());
+    let [mut published, mut sent] =
+        [(); 2].map(|_| subscriber(Params::new(15, true), Tuning::default()));
+    let mut rng = Rng::with_seed(4);
+    for _ in 0..100 {
+        let message = support::text(&mut rng, 2100);
+        Publication::new(&message, false, true, &mut topic, &mut codecs, &mut scratch).deliver(
+            &mut published.subscriptions[0],
+            &mut published.encoder,
+            &mut Vec::new(),
+        );
+        sent.encoder.compressed(
+            Head::new(frame::TEXT, true),
+            &message,
+            None,
+            &mut Vec::new(),
+            &mut codecs,
+        );
+    }
+    assert!(
+        published.encoder.traffic().wire_bytes * 100 <= sent.encoder.traffic().wire_bytes * 102
+    );
 }

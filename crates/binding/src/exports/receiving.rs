@@ -5,7 +5,8 @@ use napi::Result;
 use napi::sys::napi_value;
 
 pub fn decode(engine: &mut Engine, call: &Call) -> Result<napi_value> {
-    let (input, inbox) = call.source_and_target(1, 2)?;
+    // SAFETY: the target is a buffer of the library's own, and no other argument is memory.
+    let (input, inbox) = unsafe { call.source_and_target(1, 2)? };
     call.result(engine.decode(call.u32(0)?, input, inbox)? as u32)
 }
 

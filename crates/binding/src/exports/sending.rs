@@ -104,7 +104,8 @@ pub fn random_key(engine: &mut Engine, call: &Call) -> Result<napi_value> {
 }
 
 pub fn mask(_: &mut Engine, call: &Call) -> Result<napi_value> {
-    let (source, target) = call.source_and_target(0, 1)?;
+    // SAFETY: the target is a buffer of the library's own, and no other argument is memory.
+    let (source, target) = unsafe { call.source_and_target(0, 1)? };
     if source.len() != target.len() {
         return Err(invalid("the lengths differ"));
     }

@@ -84,14 +84,13 @@ impl Codecs {
     /// Takes a compressor that holds the context.
     fn compressor(&mut self, context: &Context) -> Compressor {
         let pool = &mut self.compressors;
-        if let Some(at) = pool.iter().position(|held| held.stamp.matches(context.stamp)) {
+        let Context { level, window_bits, history: [older, newer], stamp } = *context;
+        let fits = |held: &Compressor| (held.level, held.window_bits) == (level, window_bits);
+        if let Some(at) = pool.iter().position(|held| fits(held) && held.stamp.matches(stamp)) {
             return pool.remove(at);
         }
-        let Context { level, window_bits, history: [older, newer], .. } = *context;
         // The most recent one is the likeliest to be in the processor's cache.
-        let fitting =
-            pool.iter().rposition(|held| (held.level, held.window_bits) == (level, window_bits));
-        let mut compressor = if let Some(at) = fitting {
+        let mut compressor = if let Some(at) = pool.iter().rposition(fits) {
             pool[at].zlib.reset();
             pool.remove(at)
         } else {

@@ -1,13 +1,17 @@
 //! What a topic last published, and where each subscriber's window holds it.
 
+use crate::deflate::codecs::Stamp;
+use crate::deflate::deflater::SMALL;
+use crate::deflate::history::History;
 use std::ops::Range;
 
 /// How many messages a topic remembers.
 pub(super) const DEPTH: usize = 8;
-/// A longer message is compressed on its own.
+/// Nothing refers to a longer message, except through the stream.
 pub(super) const MAX_REMEMBERED: usize = 8192;
 /// Each publish indexes the history anew, so beyond its newest two messages it is kept short.
 const HISTORY_BYTES: usize = 2048;
+const STREAM_BYTES: usize = 1 << 15;
 
 /// From the start of each remembered message, newest first, to a point in a window.
 pub(super) type Distances = [u16; DEPTH];
@@ -22,6 +26,11 @@ pub struct Topic {
     lengths: [u16; DEPTH],
     /// How many messages were ever remembered.
     count: u64,
+    /// The end of all that was remembered, with no gap. It starts with the first long message, as
+    /// only those are compressed against it.
+    pub(super) stream: History,
+    /// The zlib window that holds the stream, if one does.
+    pub(super) stamp: Stamp,
 }
 
 impl Topic {
@@ -40,6 +49,10 @@ impl Topic {
     }
 
     pub(super) fn remember(&mut self, message: &[u8]) {
+        if message.len() >= SMALL || self.stream.len() > 0 {
+            self.stream.push(message, STREAM_BYTES);
+        }
+        let message = if message.len() > MAX_REMEMBERED { &[] } else { message };
         self.lengths.rotate_right(1);
         self.lengths[0] = message.len() as u16;
         let mut kept = message.len();
@@ -67,11 +80,14 @@ pub struct Subscription {
     position: u64,
     /// Up to that position.
     distances: Distances,
+    /// That message's length, and how many bytes up to its end are the topic's stream unbroken.
+    length: u32,
+    run: u32,
 }
 
 impl Default for Subscription {
     fn default() -> Self {
-        Self { count: 0, position: 0, distances: [MISSING; DEPTH] }
+        Self { count: 0, position: 0, distances: [MISSING; DEPTH], length: 0, run: 0 }
     }
 }
 
@@ -89,12 +105,28 @@ impl Subscription {
         }
     }
 
+    /// How many of the bytes before `position` are also the last that `topic` remembered.
+    #[inline]
+    pub(super) fn run(&self, topic: &Topic, position: u64) -> usize {
+        let is_unbroken =
+            self.count == topic.count && position - self.position == u64::from(self.length);
+        if is_unbroken { self.run as usize } else { 0 }
+    }
+
     /// Notes that the message which `topic` is about to remember entered the window at `position`.
     #[inline]
-    pub(super) fn received(&mut self, topic: &Topic, distances: Distances, position: u64) {
+    pub(super) fn received(
+        &mut self,
+        topic: &Topic,
+        distances: Distances,
+        position: u64,
+        length: usize,
+    ) {
+        self.run = (self.run(topic, position) + length).min(STREAM_BYTES) as u32;
         self.distances =
             std::array::from_fn(|age| age.checked_sub(1).map_or(0, |at| distances[at]));
         self.count = topic.count + 1;
         self.position = position;
+        self.length = length as u32;
     }
 }
