@@ -53,14 +53,17 @@ onBothTransports(
   },
 );
 
-onBothTransports('setting _readyState cannot leave a subscription to the next connection', async (t) => {
-  const { wss, server } = await pair(t);
-  server.subscribe('private');
-  server._readyState = WebSocket.CLOSING;
-  server._socket.destroy();
-  await once(server, 'close');
-  t.is(wss.subscriberCount('private'), 0);
-});
+onBothTransports(
+  'setting _readyState cannot leave a subscription to the next connection',
+  async (t) => {
+    const { wss, server } = await pair(t);
+    server.subscribe('private');
+    server._readyState = WebSocket.CLOSING;
+    server._socket.destroy();
+    await once(server, 'close');
+    t.is(wss.subscriberCount('private'), 0);
+  },
+);
 
 onBothTransports('setSocket opens a connection on a stream that is no socket', async (t) => {
   const [client, server] = duplexPair().map((stream, index) => {

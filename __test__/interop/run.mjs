@@ -24,6 +24,7 @@ const toolsBySuite = {
   browser: ['chromium'],
   echo: ['python3'],
   feed: ['chromium'],
+  nginx: ['nginx'],
   redis: ['redis-server'],
 };
 

@@ -14,6 +14,7 @@ const tools = {
     setting: 'CHROMIUM_PATH',
     remedy: "Install Debian's chromium, or set CHROMIUM_PATH to the browser's full path.",
   },
+  nginx: { remedy: "Install Debian's nginx-light, and put /usr/sbin on the PATH." },
   python3: { remedy: "Install Python 3.11 or later with venv (Debian's python3-venv)." },
   'redis-server': { remedy: "Install Debian's redis-server." },
   unshare: { remedy: "Autobahn runs in a network namespace, which takes Linux's util-linux." },

@@ -141,7 +141,11 @@ impl Call<'_> {
     /// The target is borrowed only this once, and is not shared with another thread.
     #[inline]
     #[expect(clippy::mut_from_ref, reason = "the memory is JavaScript's, not part of `self`")]
-    pub unsafe fn source_and_target(&self, source: usize, target: usize) -> Result<(&[u8], &mut [u8])> {
+    pub unsafe fn source_and_target(
+        &self,
+        source: usize,
+        target: usize,
+    ) -> Result<(&[u8], &mut [u8])> {
         let (source, mut target) = (self.view(source)?, self.view(target)?);
         let (from, to) = (source.addr().get(), target.addr().get());
         if !source.is_empty() && from < to + target.len() && to < from + source.len() {

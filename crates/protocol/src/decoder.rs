@@ -196,7 +196,8 @@ impl Decoder {
                     .inflate(unmasked, ends_message, &mut room[..room_length], codecs)
                     .map_err(|_| Violation::InvalidCompressedData)?;
                 batch.charge(step.work);
-                self.message.final_blocks = self.message.final_blocks.saturating_add(step.ended_stream.into());
+                self.message.final_blocks =
+                    self.message.final_blocks.saturating_add(step.ended_stream.into());
                 if self.message.final_blocks > self.rules.limits.fragments {
                     return Err(Violation::TooManyFragments);
                 }

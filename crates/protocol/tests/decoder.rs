@@ -100,7 +100,7 @@ fn each_violation_is_named_and_ends_the_stream() {
         (b"\x81\x80", UnexpectedMask),
         (b"\x82\x7f\x00\x20\0\0\0\0\0\0", FrameTooLong),
         (b"\x02\x03abc\x80\x04", MessageTooLong),
-        (b"\xc2\x04\x4b\x04\x03\x00", MessageTooLong),
+        (b"\xc2\x06\x4a\x4c\x84\x02\x00\x00", MessageTooLong),
         (b"\x88\x02\x03\xed", InvalidCloseCode(1005)),
         (b"\x88\x03\x03\xe8\xff", InvalidUtf8),
         (b"\x01\x00\x00\x00\x80\x00", TooManyFragments),

@@ -58,7 +58,13 @@ impl Inflater {
         {
             self.end_message(&out[..written]);
             let work = 8 * input.len() + written;
-            return Ok(Inflated { read: input.len(), written, output_pending: false, ended_stream: false, work });
+            return Ok(Inflated {
+                read: input.len(),
+                written,
+                output_pending: false,
+                ended_stream: false,
+                work,
+            });
         }
         let step = self.feed(input, out, codecs)?;
         if ends_message && step.read == input.len() && !step.output_pending {
@@ -80,7 +86,13 @@ impl Inflater {
         let mut zlib = match self.zlib.take() {
             Some(zlib) => zlib,
             None if input.is_empty() => {
-                return Ok(Inflated { read: 0, written: 0, output_pending: false, ended_stream: false, work });
+                return Ok(Inflated {
+                    read: 0,
+                    written: 0,
+                    output_pending: false,
+                    ended_stream: false,
+                    work,
+                });
             }
             None => {
                 work += WORK_PER_LOAD;
@@ -104,7 +116,13 @@ impl Inflater {
             self.zlib = Some(zlib);
         }
         work += WORK_PER_BYTE_READ * read + written;
-        Ok(Inflated { read, written, output_pending: !ended && written == out.len(), ended_stream: ended, work })
+        Ok(Inflated {
+            read,
+            written,
+            output_pending: !ended && written == out.len(),
+            ended_stream: ended,
+            work,
+        })
     }
 
     /// Checks that the message was not cut off inside a block.
