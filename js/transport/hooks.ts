@@ -77,7 +77,7 @@ function describe(original: Watched, hooks: [string, Hook][]): PropertyDescripto
     };
     properties[method] = { value, configurable: true, writable: true };
   }
-  if (original instanceof Socket) {
+  if (original === (Socket.prototype as object) || original instanceof Socket) {
     properties.bytesRead = countWith('bytesRead', 'directlyRead');
     properties.bytesWritten = countWith('bytesWritten', 'directlyWritten');
   }
