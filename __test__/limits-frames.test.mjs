@@ -134,6 +134,13 @@ for (const [role, open] of Object.entries(ROLES)) {
     });
   }
 
+  onBothTransports(`a ${role} takes maxFragments final blocks, and no more`, async (t) => {
+    const ends = await open(t, { maxFragments: 5 });
+    const message = (count) => ends.peer.frame(COMPRESSED, repeated(EMPTY_BLOCKS.final, count));
+    for (const _ of [1, 2]) await accepts(t, ends, message(5), 0);
+    await refuses(t, ends, message(6), TOO_MANY_PARTS);
+  });
+
   onBothTransports(`a ${role} refuses data that does not inflate`, async (t) => {
     const cutOff = deflate('a message that is cut off in its block').subarray(0, 12);
     for (const payload of [hex('06'), hex('00 0100 0100'), cutOff]) {
