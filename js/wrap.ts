@@ -1,4 +1,5 @@
 import type { Duplex } from 'node:stream';
+import { types } from 'node:util';
 import type { ConnectionOptions } from './connection/connection.js';
 import { type FeatureOptions, readFeatures } from './connection/features.js';
 import type { LinkOptions } from './connection/link.js';
@@ -27,7 +28,7 @@ export function wrap(stream: Duplex, options: WrapOptions): WebSocket {
     throw invalidArgument('A Duplex stream is required');
   }
   const { isServer, deflate, deflateOptions } = readEndpoint(options);
-  const head = option('head', options.head, 'bytes', (bytes) => bytes instanceof Uint8Array);
+  const head = option('head', options.head, 'bytes', types.isUint8Array);
   const protocol = option(
     'protocol',
     options.protocol,

@@ -54,7 +54,8 @@ export function toPayload(data: MessageData): Payload {
 }
 
 export function isPayload(data: Payload | Blob): data is Payload {
-  return typeof data === 'string' || data instanceof Uint8Array;
+  // Under a test runner's `vm` context, a `Buffer` is no instance of this realm's `Uint8Array`.
+  return typeof data === 'string' || ArrayBuffer.isView(data);
 }
 
 export function byteLength(data: Payload | Blob): number {

@@ -1,3 +1,4 @@
+import { types } from 'node:util';
 import type { Connection } from '../connection/connection.js';
 import { codedError } from '../core/errors.js';
 import { abortError, delayOption, option, signalOption } from '../core/options.js';
@@ -22,12 +23,7 @@ export function receive(connection: Connection, options: ReceiveOptions): Promis
   return new Promise((resolve, reject) => {
     const timeout = delayOption('timeout', options.timeout, 0);
     const signal = signalOption(options.signal);
-    const into = option(
-      'into',
-      options.into,
-      'a Uint8Array',
-      (target) => target instanceof Uint8Array,
-    );
+    const into = option('into', options.into, 'a Uint8Array', types.isUint8Array);
     if (signal?.aborted) throw abortError(signal);
 
     const mailbox = Mailbox.of(connection);

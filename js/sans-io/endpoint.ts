@@ -1,3 +1,4 @@
+import { types } from 'node:util';
 import { Assembler } from '../core/assembler.js';
 import { Deflation } from '../core/deflation.js';
 import { type CodedError, codedError, invalidArgument } from '../core/errors.js';
@@ -86,7 +87,7 @@ export class Protocol {
 
   /** Takes bytes from the peer, split anywhere, and returns the events that they complete. */
   receive(bytes: Uint8Array): ProtocolEvent[] {
-    if (!(bytes instanceof Uint8Array)) throw invalidArgument('The input must be a Uint8Array');
+    if (!types.isUint8Array(bytes)) throw invalidArgument('The input must be a Uint8Array');
     const session = this.#liveSession();
     const events: ProtocolEvent[] = [];
     const inbox = record.Inbox.take();
