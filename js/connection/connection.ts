@@ -101,8 +101,8 @@ export class Connection implements LinkOwner {
   }
 
   observe(observer: Observer): void {
-    // Unlike a spread, this leaves no spare room in the array.
-    this.observers = this.observers.concat(observer);
+    // A spread leaves spare room in the array, and most connections only ever have one.
+    this.observers = this.observers.length === 0 ? [observer] : [...this.observers, observer];
   }
 
   unobserve(observer: Observer): void {

@@ -6,7 +6,14 @@ export const BINARY_TYPES = ['nodebuffer', 'arraybuffer', 'fragments', 'blob'] a
 export type BinaryType = (typeof BINARY_TYPES)[number];
 
 /**
- * Joins the pieces of a message. Its one buffer doubles as bytes come, so memory follows what was
+ * Moving a long message to a larger buffer would stall the loop. So from this length on the buffer
+ * has room for any message within the default limit, which costs nothing until it is written to.
+ */
+const LONG = 8 * 1024 * 1024;
+const LONG_ROOM = 128 * 1024 * 1024;
+
+/**
+ * Joins the pieces of a message. Its one buffer grows as bytes come, so memory follows what was
  * received, however small the pieces and whatever length was declared.
  */
 export class Assembler {
@@ -17,11 +24,12 @@ export class Assembler {
 
   push(kind: number, piece: Uint8Array, marksFrames = false): void {
     const length = this.length + piece.length;
-    if (length > this.bytes.length) {
-      const room = kind & ENDS_MESSAGE ? length : Math.min(2 * length, constants.MAX_LENGTH);
-      const bytes = Buffer.allocUnsafe(room);
-      bytes.set(this.joined());
-      this.bytes = bytes;
+    if (kind & ENDS_MESSAGE) {
+      if (length > this.bytes.length || length < this.bytes.length / 4) this.moveTo(length);
+    } else if (length > this.bytes.length) {
+      this.moveTo(
+        Math.min(Math.max(2 * length, length < LONG ? 0 : LONG_ROOM), constants.MAX_LENGTH),
+      );
     }
     this.bytes.set(piece, this.length);
     this.length = length;
@@ -32,6 +40,12 @@ export class Assembler {
 
   joined(): Buffer {
     return this.bytes.subarray(0, this.length);
+  }
+
+  private moveTo(room: number): void {
+    const bytes = Buffer.allocUnsafe(room);
+    bytes.set(this.joined());
+    this.bytes = bytes;
   }
 }
 

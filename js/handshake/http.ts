@@ -1,6 +1,6 @@
 // The HTTP on both sides of an opening handshake.
 
-import { createHash } from 'node:crypto';
+import crypto from 'node:crypto';
 import { type OutgoingHttpHeaders, STATUS_CODES } from 'node:http';
 import { isToken } from './scanner.js';
 
@@ -19,7 +19,12 @@ export function lowerCaseNames<T>(headers: { readonly [name: string]: T }): Reco
 
 /** RFC 6455, section 4.2.2. */
 export function acceptValue(key: string): string {
-  return createHash('sha1').update(`${key}258EAFA5-E914-47DA-95CA-C5AB0DC85B11`).digest('base64');
+  const input = `${key}258EAFA5-E914-47DA-95CA-C5AB0DC85B11`;
+  // `hash` spares a stream object for each handshake, but came only with Node.js 20.12.
+  return (
+    crypto.hash?.('sha1', input, 'base64') ??
+    crypto.createHash('sha1').update(input).digest('base64')
+  );
 }
 
 /** Whether `text` would stay on one line of an HTTP head. */

@@ -16,7 +16,6 @@ export interface SocketWatcher {
   readonly bypassed: { directlyRead: number; directlyWritten: number };
 }
 
-type Hook = 'beforeWrite' | 'beforeHandOver' | 'beforeReadChange';
 type Method = (this: Watched, ...args: unknown[]) => unknown;
 
 const kWatcher = Symbol('millrace.watcher');
@@ -26,62 +25,75 @@ interface Watched {
   [method: string]: unknown;
 }
 
-const SOCKET_HOOKS: [method: string, hook: Hook][] = [
-  ['write', 'beforeWrite'],
-  ['cork', 'beforeWrite'],
-  ['end', 'beforeWrite'],
-  ['destroy', 'beforeHandOver'],
-  ['setTimeout', 'beforeHandOver'],
-  ['pause', 'beforeReadChange'],
-  ['unref', 'beforeReadChange'],
-];
+type Hooked = Record<string, Method>;
 
-/** A socket that is passed to another process has its handle closed without being destroyed. */
-const HANDLE_HOOKS: [method: string, hook: Hook][] = [
-  ['close', 'beforeHandOver'],
-  ['reset', 'beforeHandOver'],
-];
+const HOOKS = {
+  write: 'beforeWrite',
+  cork: 'beforeWrite',
+  end: 'beforeWrite',
+  destroy: 'beforeHandOver',
+  setTimeout: 'beforeHandOver',
+  pause: 'beforeReadChange',
+  unref: 'beforeReadChange',
+  close: 'beforeHandOver',
+  reset: 'beforeHandOver',
+} as const satisfies Record<string, keyof SocketWatcher>;
 
-const sharedByPrototype = new WeakMap<object, PropertyDescriptorMap>();
+const METHODS = Object.keys(HOOKS) as (keyof typeof HOOKS)[];
+const BYTES_READ = countWith('bytesRead', 'directlyRead');
+const BYTES_WRITTEN = countWith('bytesWritten', 'directlyWritten');
+
+const sharedByPrototype = new WeakMap<object, Hooked>();
 
 export function isWatched(socket: Duplex): boolean {
   return kWatcher in socket;
 }
 
+// Each method is assigned by name, which V8 does many times faster than in a loop.
 export function watchSocket(socket: Duplex, watcher: SocketWatcher): void {
-  watch(socket as unknown as Watched, watcher, SOCKET_HOOKS);
-}
-
-export function watchHandle(handle: object, watcher: SocketWatcher): void {
-  watch(handle as Watched, watcher, HANDLE_HOOKS);
-}
-
-function watch(target: Watched, watcher: SocketWatcher, hooks: [string, Hook][]): void {
-  const base: Watched = Object.getPrototypeOf(target);
-  const hasOwnMethods = hooks.some(([method]) => Object.hasOwn(target, method));
-  if (!sharedByPrototype.has(base)) sharedByPrototype.set(base, describe(base, hooks));
-  const properties = hasOwnMethods
-    ? describe(Object.create(base, Object.getOwnPropertyDescriptors(target)), hooks)
-    : (sharedByPrototype.get(base) as PropertyDescriptorMap);
+  const target = socket as unknown as Watched;
+  const hooks = hooksFor(target);
   target[kWatcher] = watcher;
-  Object.defineProperties(target, properties);
+  target.write = hooks.write;
+  target.cork = hooks.cork;
+  target.end = hooks.end;
+  target.destroy = hooks.destroy;
+  if (!(socket instanceof Socket)) return;
+  target.setTimeout = hooks.setTimeout;
+  target.pause = hooks.pause;
+  target.unref = hooks.unref;
+  Object.defineProperty(target, 'bytesRead', BYTES_READ);
+  Object.defineProperty(target, 'bytesWritten', BYTES_WRITTEN);
 }
 
-/** The hooks over the methods of `original`. */
-function describe(original: Watched, hooks: [string, Hook][]): PropertyDescriptorMap {
-  const properties: PropertyDescriptorMap = {};
-  for (const [method, hook] of hooks.filter(([name]) => name in original)) {
-    const value: Method = function (...args) {
-      this[kWatcher]?.[hook]();
+/** A socket that is passed to another process has its handle closed without being destroyed. */
+export function watchHandle(handle: object, watcher: SocketWatcher): void {
+  const target = handle as Watched;
+  const hooks = hooksFor(target);
+  target[kWatcher] = watcher;
+  target.close = hooks.close;
+  if ('reset' in target) target.reset = hooks.reset;
+}
+
+function hooksFor(target: Watched): Hooked {
+  const base: Watched = Object.getPrototypeOf(target);
+  if (METHODS.some((method) => Object.hasOwn(target, method))) {
+    return hooksOver(Object.create(base, Object.getOwnPropertyDescriptors(target)));
+  }
+  const hooks = sharedByPrototype.get(base) ?? hooksOver(base);
+  sharedByPrototype.set(base, hooks);
+  return hooks;
+}
+
+function hooksOver(original: Watched): Hooked {
+  const hooks: Hooked = {};
+  for (const method of METHODS) {
+    hooks[method] = function (...args) {
+      this[kWatcher]?.[HOOKS[method]]();
       return (original[method] as Method).apply(this, args);
     };
-    properties[method] = { value, configurable: true, writable: true };
   }
-  if (original === (Socket.prototype as object) || original instanceof Socket) {
-    properties.bytesRead = countWith('bytesRead', 'directlyRead');
-    properties.bytesWritten = countWith('bytesWritten', 'directlyWritten');
-  }
-  return properties;
+  return hooks;
 }
 
 function countWith(property: string, counter: keyof SocketWatcher['bypassed']): PropertyDescriptor {

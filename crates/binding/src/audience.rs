@@ -2,7 +2,7 @@
 
 use crate::call::invalid;
 use crate::engine::{Session, Sessions};
-use crate::outbox::{Lane, Outbox};
+use crate::outbox::Outbox;
 use millrace_protocol::Codecs;
 use millrace_protocol::fanout::{Publication, Scratch, Subscription, Topic};
 use napi::Result;
@@ -87,12 +87,15 @@ impl Audiences {
         let mut publication =
             Publication::new(payload, binary, compress, topic, codecs, &mut self.scratch);
         let mut full = false;
+        outbox.begin_publish();
         for (id, subscription) in members {
             let Session { encoder, staged, held, .. } = sessions.get(*id)?;
             if !*held && *id != except {
-                full |= outbox.stage(*id, staged, Lane::Publish, |out| {
-                    publication.deliver(subscription, encoder, out);
-                });
+                full |= outbox.stage_published(
+                    *id,
+                    staged,
+                    &publication.deliver(subscription, encoder),
+                );
             }
         }
         Ok(full)

@@ -13,14 +13,15 @@ use slab::Slab;
 /// Room for the longest string that JavaScript passes, at three bytes a code unit.
 const PAYLOAD_ROOM: usize = 3 * 64 * 1024 + 8;
 
-/// The native half of one connection.
+/// The native half of one connection. What a publish touches comes first, in few cache lines.
+#[repr(C)]
 pub struct Session {
-    pub decoder: Decoder,
-    pub encoder: Encoder,
-    pub staged: Staged,
-    pub socket: Socket,
     /// JavaScript queues this connection's publishes itself for now.
     pub held: bool,
+    pub staged: Staged,
+    pub encoder: Encoder,
+    pub socket: Socket,
+    pub decoder: Decoder,
 }
 
 #[derive(Default)]

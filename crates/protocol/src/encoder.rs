@@ -9,13 +9,14 @@ use crate::mask::Key;
 /// asks for compression on all of them or none.
 #[derive(Default)]
 pub struct Encoder {
-    pub(crate) deflater: Option<Box<Deflater>>,
+    /// Not boxed: a publish visits thousands of these, and a pointer would cost each a cache miss.
+    pub(crate) deflater: Option<Deflater>,
     pub(crate) traffic: Traffic,
 }
 
 impl Encoder {
     pub fn new(deflater: Option<Deflater>) -> Self {
-        Self { deflater: deflater.map(Box::new), traffic: Traffic::default() }
+        Self { deflater, traffic: Traffic::default() }
     }
 
     pub fn traffic(&self) -> Traffic {
@@ -23,7 +24,7 @@ impl Encoder {
     }
 
     pub fn deflater(&mut self) -> Option<&mut Deflater> {
-        self.deflater.as_deref_mut()
+        self.deflater.as_mut()
     }
 
     /// Appends a frame with `payload` as it is.

@@ -7,6 +7,7 @@
 //! Fixed codes lose too much on a long message. zlib compresses that one: against the topic's
 //! stream for the subscribers whose windows hold nothing else, and on its own for the rest.
 
+mod tailor;
 mod topic;
 
 pub use topic::{Subscription, Topic};
@@ -14,39 +15,43 @@ pub use topic::{Subscription, Topic};
 use crate::Encoder;
 use crate::deflate::codecs::{Context, Stamp};
 use crate::deflate::deflater::SMALL;
-use crate::deflate::matcher::Copy;
-use crate::deflate::{Codecs, Deflater, SYNC_MARKER, fixed};
+use crate::deflate::{Codecs, Deflater, SYNC_MARKER};
 use crate::frame::{self, Head};
-use std::ops::Range;
-use topic::{DEPTH, Distances, MAX_REMEMBERED, MISSING};
+use tailor::Tailor;
+use topic::{Distances, MAX_REMEMBERED};
 
-/// A copy whose distance is counted from the start of an earlier message.
-#[derive(Clone, Copy)]
-struct Reference {
-    at: usize,
-    length: usize,
-    /// How many messages back, from 0; `DEPTH` is the message itself.
-    age: usize,
-    /// Added to the distance between the starts of the two messages.
-    offset: isize,
+/// The frame for one subscriber.
+pub struct Delivery<'a> {
+    pub bytes: &'a [u8],
+    pub is_compressed: bool,
+    /// Within one publication, deliveries with the same number have the same bytes.
+    pub number: u32,
 }
 
-/// A compressed frame in [`Scratch::frames`].
-#[derive(Clone)]
-struct Frame {
-    bytes: Range<usize>,
+/// A frame that has been made, at `start..end` of [`Scratch::frames`].
+#[derive(Clone, Copy)]
+struct Made {
+    start: usize,
+    end: usize,
     payload_length: usize,
+    number: u32,
 }
 
 /// Memory that one publication after another reuses.
 #[derive(Default)]
 pub struct Scratch {
-    references: Vec<Reference>,
+    tailor: Tailor,
     /// zlib's frames, by level, window bits and whether they refer to the topic's stream.
-    common: Vec<((u8, u8, bool), Frame)>,
+    common: Vec<((u8, u8, bool), Made)>,
     frames: Vec<u8>,
-    /// The payload last tailored to a subscriber.
-    tailored: Vec<u8>,
+    count: u32,
+}
+
+fn make(frames: &mut Vec<u8>, count: &mut u32, head: Head, payload: &[u8]) -> Made {
+    let start = frames.len();
+    frame::write(frames, head, payload, None);
+    *count += 1;
+    Made { start, end: frames.len(), payload_length: payload.len(), number: *count }
 }
 
 /// A message on its way to the subscribers of a topic. Dropping it completes the publish.
@@ -57,9 +62,9 @@ pub struct Publication<'a> {
     topic: &'a mut Topic,
     codecs: &'a mut Codecs,
     scratch: &'a mut Scratch,
-    matched: bool,
-    /// The distances and window that `scratch.tailored` was made for.
-    tailored_for: Option<(Distances, usize)>,
+    plain: Option<Made>,
+    /// The frame last tailored, and the distances and window that it is for.
+    tailored: Option<(Distances, usize, Made)>,
     /// Some subscription counts on the topic remembering this message.
     tracked: bool,
     /// The zlib window that holds the topic's stream and this message, if one does.
@@ -77,6 +82,7 @@ impl<'a> Publication<'a> {
     ) -> Self {
         scratch.common.clear();
         scratch.frames.clear();
+        scratch.count = 0;
         Self {
             head: Head::new(if binary { frame::BINARY } else { frame::TEXT }, true),
             payload,
@@ -84,35 +90,36 @@ impl<'a> Publication<'a> {
             topic,
             codecs,
             scratch,
-            matched: false,
-            tailored_for: None,
+            plain: None,
+            tailored: None,
             tracked: false,
             next_stamp: Stamp::default(),
         }
     }
 
-    /// Appends the message for one subscriber, which is between messages. A subscriber that is
-    /// left out needs no call.
+    /// The frame that must be sent next to a subscriber, which is between messages. A subscriber
+    /// that is left out needs no call.
     #[inline]
-    pub fn deliver(&mut self, to: &mut Subscription, encoder: &mut Encoder, out: &mut Vec<u8>) {
-        let wire_length = match encoder.deflater.as_deref_mut() {
-            Some(deflater) if self.compress => self.compressed(to, deflater, out),
+    pub fn deliver(&mut self, to: &mut Subscription, encoder: &mut Encoder) -> Delivery<'_> {
+        let compressed = match &mut encoder.deflater {
+            Some(deflater) if self.compress => self.compressed(to, deflater),
             _ => None,
         };
-        match wire_length {
-            Some(wire_length) => encoder.traffic.count(true, self.payload.len(), wire_length),
-            None => encoder.plain(self.head, self.payload, None, out),
+        let Scratch { frames, count, .. } = self.scratch;
+        let made = compressed.unwrap_or_else(|| {
+            *self.plain.get_or_insert_with(|| make(frames, count, self.head, self.payload))
+        });
+        encoder.traffic.count(true, self.payload.len(), made.payload_length);
+        Delivery {
+            bytes: &frames[made.start..made.end],
+            is_compressed: compressed.is_some(),
+            number: made.number,
         }
     }
 
-    /// Appends a compressed frame and returns its payload's length, unless it should go plain.
+    /// Nothing if the message should go plain.
     #[inline]
-    fn compressed(
-        &mut self,
-        to: &mut Subscription,
-        deflater: &mut Deflater,
-        out: &mut Vec<u8>,
-    ) -> Option<usize> {
+    fn compressed(&mut self, to: &mut Subscription, deflater: &mut Deflater) -> Option<Made> {
         let length = self.payload.len();
         let takeover = deflater.params.context_takeover;
         if !takeover && length < deflater.tuning.threshold {
@@ -127,81 +134,55 @@ impl<'a> Publication<'a> {
             .filter(|_| !in_step && length <= MAX_REMEMBERED && deflater.tuning.level > 0)
             .filter(|distances| distances.iter().any(|&distance| usize::from(distance) <= window))
             .map(|distances| self.tailor(distances, window));
-        // zlib's own codes can beat the shared matches on a longer message.
-        let common = (tailored.is_none() || length >= SMALL)
-            .then(|| self.common(deflater, in_step))
-            .filter(|common| tailored.is_none_or(|tailored| common.payload_length < tailored));
-
-        let wire_length = common.as_ref().map(|common| common.payload_length).or(tailored)?;
-        if deflater.tuning.require_gain && wire_length >= length {
+        let made = match tailored {
+            Some(tailored) if length < SMALL => tailored,
+            // zlib's own codes can beat the shared matches on a longer message.
+            Some(tailored) => {
+                std::cmp::min_by_key(tailored, self.common(deflater, in_step), |made| {
+                    made.payload_length
+                })
+            }
+            None => self.common(deflater, in_step),
+        };
+        if deflater.tuning.require_gain && made.payload_length >= length {
             return None;
-        }
-        match common {
-            Some(common) => out.extend_from_slice(&self.scratch.frames[common.bytes]),
-            None => frame::write(out, self.head.compressed(), &self.scratch.tailored, None),
         }
         if let Some(distances) = distances {
             to.received(self.topic, distances, position, length);
             self.tracked = true;
         }
         deflater.published(self.payload);
-        Some(wire_length)
+        Some(made)
     }
 
-    /// Leaves in `scratch.tailored` the payload for a subscriber, and returns its length. What the
-    /// subscriber cannot reach is spelt out as literals.
     #[inline]
-    fn tailor(&mut self, distances: Distances, window: usize) -> usize {
-        if self.tailored_for != Some((distances, window)) {
-            self.tailored_for = Some((distances, window));
-            if !std::mem::replace(&mut self.matched, true) {
-                self.find_references();
+    fn tailor(&mut self, distances: Distances, window: usize) -> Made {
+        let Scratch { tailor, frames, count, .. } = self.scratch;
+        match self.tailored {
+            Some((same, its_window, made)) if (same, its_window) == (distances, window) => {
+                return made;
             }
-            let Scratch { references, tailored, .. } = self.scratch;
-            let copies = references.iter().filter_map(|&Reference { at, length, age, offset }| {
-                let start = distances.get(age).copied().unwrap_or(0);
-                let distance = usize::from(start).wrapping_add_signed(offset);
-                (start != MISSING && distance <= window).then_some(Copy { at, length, distance })
-            });
-            tailored.clear();
-            fixed::write_block(tailored, self.payload, copies);
-            tailored.truncate(tailored.len() - SYNC_MARKER.len());
+            // Only the last one is ever used again, so it gives up its room if it can.
+            Some((.., made)) if made.end == frames.len() => frames.truncate(made.start),
+            Some(_) => {}
+            None => tailor.prepare(self.payload, self.topic, &mut self.codecs.matcher),
         }
-        self.scratch.tailored.len()
-    }
-
-    fn find_references(&mut self) {
-        let history = self.topic.history();
-        let matcher = &mut self.codecs.matcher;
-        matcher.search([history, &[]], Stamp::default(), self.payload, usize::MAX);
-        self.scratch.references.clear();
-        for &Copy { mut at, mut length, distance } in matcher.copies() {
-            // Neighbours in the topic's history need not be neighbours in a window, so a copy is
-            // cut wherever its source passes from one message to the next.
-            while length > 0 {
-                let source = history.len() + at - distance;
-                let (age, offset, most) = match self.topic.message_at(source) {
-                    Some((age, message)) => {
-                        (age, at as isize - (source - message.start) as isize, message.end - source)
-                    }
-                    None => (DEPTH, distance as isize, length),
-                };
-                let taken = length.min(most);
-                if taken >= 3 {
-                    self.scratch.references.push(Reference { at, length: taken, age, offset });
-                }
-                at += taken;
-                length -= taken;
-            }
-        }
+        let made = make(
+            frames,
+            count,
+            self.head.compressed(),
+            tailor.fit(self.payload, &distances, window),
+        );
+        self.tailored = Some((distances, window, made));
+        made
     }
 
     /// zlib's frame, against the topic's stream if `in_step` and else against nothing.
-    fn common(&mut self, deflater: &Deflater, in_step: bool) -> Frame {
-        let Scratch { common, frames, .. } = self.scratch;
+    fn common(&mut self, deflater: &Deflater, in_step: bool) -> Made {
+        let Scratch { common, frames, count, .. } = self.scratch;
         let variant = (deflater.tuning.level, deflater.params.window_bits, in_step);
-        if let Some((_, frame)) = common.iter().find(|(made, _)| *made == variant) {
-            return frame.clone();
+        if let Some(&(_, made)) = common.iter().find(|(its, _)| *its == variant) {
+            return made;
         }
         let mut context = Context::empty(variant.0, variant.1);
         if in_step {
@@ -212,12 +193,15 @@ impl<'a> Publication<'a> {
         if in_step {
             self.next_stamp = stamp;
         }
-        let payload_length = self.codecs.output.len() - SYNC_MARKER.len();
-        let start = frames.len();
-        frame::write(frames, self.head.compressed(), &self.codecs.output[..payload_length], None);
-        let frame = Frame { bytes: start..frames.len(), payload_length };
-        common.push((variant, frame.clone()));
-        frame
+        let output = &self.codecs.output;
+        let made = make(
+            frames,
+            count,
+            self.head.compressed(),
+            &output[..output.len() - SYNC_MARKER.len()],
+        );
+        common.push((variant, made));
+        made
     }
 }
 

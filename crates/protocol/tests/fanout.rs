@@ -55,13 +55,10 @@ fn every_subscriber_inflates_any_mix_of_publishes_and_sends() {
                     let mut publication =
                         Publication::new(&message, true, compress, at, &mut codecs, &mut scratch);
                     for one in subscribers.iter_mut().filter(|_| rng.u8(..rarity) > 0) {
-                        let mut wire = Vec::new();
-                        publication.deliver(
-                            &mut one.subscriptions[topic],
-                            &mut one.encoder,
-                            &mut wire,
-                        );
-                        assert!(one.reader.read(&wire) == message, "seed {seed}, publish {step}");
+                        let wire = publication
+                            .deliver(&mut one.subscriptions[topic], &mut one.encoder)
+                            .bytes;
+                        assert!(one.reader.read(wire) == message, "seed {seed}, publish {step}");
                     }
                 }
             }
@@ -82,7 +79,7 @@ fn publishes_keep_most_of_the_gain_of_context_takeover() {
             r#"{{"type":"trade","symbol":"ACME","sequence":{sequence},"price":{price},"size":{size}}}"#
         );
         Publication::new(tick.as_bytes(), false, true, &mut topic, &mut codecs, &mut scratch)
-            .deliver(&mut published.subscriptions[0], &mut published.encoder, &mut Vec::new());
+            .deliver(&mut published.subscriptions[0], &mut published.encoder);
         let head = Head::new(frame::TEXT, true);
         best.encoder.compressed(head, tick.as_bytes(), None, &mut Vec::new(), &mut codecs);
     }
@@ -100,11 +97,8 @@ fn long_publishes_are_as_small_as_sends_for_a_subscriber_in_step() {
     let mut rng = Rng::with_seed(4);
     for _ in 0..100 {
         let message = support::text(&mut rng, 2100);
-        Publication::new(&message, false, true, &mut topic, &mut codecs, &mut scratch).deliver(
-            &mut published.subscriptions[0],
-            &mut published.encoder,
-            &mut Vec::new(),
-        );
+        Publication::new(&message, false, true, &mut topic, &mut codecs, &mut scratch)
+            .deliver(&mut published.subscriptions[0], &mut published.encoder);
         sent.encoder.compressed(
             Head::new(frame::TEXT, true),
             &message,

@@ -185,7 +185,7 @@ fuzz_target!(|case: Case| {
                     Publication::new(payload, true, !plain, &mut topics[topic], codecs, scratch);
                 for &at in &recipients {
                     let Connection { subscriptions, encoder, wire, .. } = &mut connections[at];
-                    publication.deliver(&mut subscriptions[topic], encoder, wire);
+                    wire.extend(publication.deliver(&mut subscriptions[topic], encoder).bytes);
                 }
             }
             Action::Send { to, plain: true } => {

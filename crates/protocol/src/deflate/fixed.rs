@@ -7,7 +7,7 @@ mod read;
 mod write;
 
 pub(crate) use read::inflate;
-pub(crate) use write::{write_block, write_stored};
+pub(crate) use write::{Template, is_wasteful, room_for, write_block, write_stored};
 
 const END_OF_BLOCK: usize = 256;
 /// The three header bits of a block that is not final.

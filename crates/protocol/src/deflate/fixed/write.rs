@@ -56,17 +56,35 @@ impl Bits<'_> {
         }
     }
 
+    /// Ends the block with the header of an empty stored one, and returns the length in all.
     #[inline]
-    fn copy(&mut self, length: usize, distance: usize) {
-        let (length_code, length_width) = LENGTHS[length];
-        let offset = distance as u32 - 1;
-        let extra_bits = (offset | 2).ilog2() - 1;
-        let symbol = 2 * extra_bits + (offset >> extra_bits);
-        let extra = offset & ((1 << extra_bits) - 1);
-        let distance_code = u64::from(REVERSED_5[symbol as usize % 32]) | u64::from(extra) << 5;
-        let width = u32::from(length_width) + 5 + extra_bits;
-        self.put(u64::from(length_code) | distance_code << length_width, width);
+    fn finish(mut self) -> usize {
+        self.put(0, ENDING_BITS);
+        self.written + usize::from(self.count > 0)
     }
+}
+
+/// The end-of-block code and the header of a stored block are all zeros.
+const ENDING_BITS: u32 = symbol_code(END_OF_BLOCK).1 as u32 + 3;
+const MAX_DISTANCE_BITS: u32 = 18;
+
+#[inline]
+fn distance_code(distance: usize) -> (u64, u32) {
+    let offset = distance as u32 - 1;
+    let extra_bits = (offset | 2).ilog2() - 1;
+    let symbol = 2 * extra_bits + (offset >> extra_bits);
+    let extra = offset & ((1 << extra_bits) - 1);
+    (u64::from(REVERSED_5[symbol as usize % 32]) | u64::from(extra) << 5, 5 + extra_bits)
+}
+
+/// Room for the block of a message. The dearest token is a copy of three bytes, at 25 bits.
+pub(crate) fn room_for(length: usize) -> usize {
+    length + length / 8 + 16
+}
+
+/// Whether a stored block and a flush would be no longer than this block.
+pub(crate) fn is_wasteful(block: usize, message: usize) -> bool {
+    block > message + 6
 }
 
 /// Appends `message`, which is shorter than 64 KiB, as one block and a sync flush. Bytes outside
@@ -74,28 +92,87 @@ impl Bits<'_> {
 #[inline]
 pub(crate) fn write_block(out: &mut Vec<u8>, message: &[u8], copies: impl Iterator<Item = Copy>) {
     let start = out.len();
-    // The dearest token is a copy of three bytes, at 25 bits.
-    out.resize(start + message.len() + message.len() / 8 + 16, 0);
+    out.resize(start + room_for(message.len()), 0);
     let mut bits = Bits { out: &mut out[start..], written: 0, pending: 0, count: 0 };
     bits.put(FIXED_HEADER, 3);
     let mut covered = 0;
     for Copy { at, length, distance } in copies {
+        let ((code, width), (distance, more)) = (LENGTHS[length], distance_code(distance));
         bits.literals(&message[covered..at]);
-        bits.copy(length, distance);
+        bits.put(u64::from(code) | distance << width, u32::from(width) + more);
         covered = at + length;
     }
     bits.literals(&message[covered..]);
-    let (code, width) = symbol_code(END_OF_BLOCK);
-    bits.put(u64::from(code) | STORED_HEADER << width, u32::from(width) + 3);
-    let length = bits.written + usize::from(bits.count > 0);
+    let length = bits.finish();
 
-    if length <= message.len() + 6 {
-        out.truncate(start + length);
-        out.extend_from_slice(&SYNC_MARKER);
-    } else {
+    if is_wasteful(length, message.len()) {
         out.truncate(start);
         write_stored(out, message);
         write_stored(out, &[]);
+    } else {
+        out.truncate(start + length);
+        out.extend_from_slice(&SYNC_MARKER);
+    }
+}
+
+/// Packed codes, and whether a distance follows them.
+#[derive(Clone, std::marker::Copy, Default)]
+struct Run {
+    bits: u64,
+    width: u32,
+    takes_distance: bool,
+}
+
+/// The block that [`write_block`] makes, encoded once but for its distances.
+#[derive(Default)]
+pub(crate) struct Template {
+    runs: Vec<Run>,
+}
+
+impl Template {
+    /// `copies` are the offset and length of each.
+    pub fn prepare(&mut self, message: &[u8], copies: impl Iterator<Item = (usize, usize)>) {
+        self.runs.clear();
+        self.push((FIXED_HEADER as u16, 3), false);
+        let mut covered = 0;
+        for (at, length) in copies {
+            self.literals(&message[covered..at]);
+            self.push(LENGTHS[length], true);
+            covered = at + length;
+        }
+        self.literals(&message[covered..]);
+    }
+
+    fn literals(&mut self, bytes: &[u8]) {
+        bytes.iter().for_each(|&byte| self.push(LITERALS[usize::from(byte)], false));
+    }
+
+    fn push(&mut self, (code, width): (u16, u8), takes_distance: bool) {
+        let needed = u32::from(width) + if takes_distance { MAX_DISTANCE_BITS } else { 0 };
+        let mut run = self
+            .runs
+            .pop_if(|run| !run.takes_distance && run.width + needed <= 56)
+            .unwrap_or_default();
+        run.bits |= u64::from(code) << run.width;
+        run.width += u32::from(width);
+        self.runs.push(Run { takes_distance, ..run });
+    }
+
+    /// Writes the block, without a sync marker, at the start of `out` and returns its length. Gives
+    /// up unless `distances` has one for each copy.
+    #[inline]
+    pub fn write(
+        &self,
+        out: &mut [u8],
+        mut distances: impl Iterator<Item = Option<usize>>,
+    ) -> Option<usize> {
+        let mut bits = Bits { out, written: 0, pending: 0, count: 0 };
+        for run in &self.runs {
+            let (distance, more) =
+                if run.takes_distance { distance_code(distances.next()??) } else { (0, 0) };
+            bits.put(run.bits | distance << run.width, run.width + more);
+        }
+        Some(bits.finish())
     }
 }
 
