@@ -104,6 +104,36 @@ onBothTransports(
   },
 );
 
+onBothTransports(
+  'a very long string is compressed in slices that keep its characters whole',
+  async (t) => {
+    const { client, server } = await pair(t, { perMessageDeflate: true });
+    const text = 'a𝄞'.repeat(6_000_000);
+    client.send(text);
+    t.true(`${(await once(server, 'message'))[0]}` === text);
+    t.is(client.getStats().sent.bytes, 30_000_000);
+  },
+);
+
+onBothTransports(
+  'transferring a buffer that is being compressed fails the connection',
+  async (t) => {
+    const { client, server } = await pair(t, { perMessageDeflate: true });
+    const [texts, errors, lent] = [
+      collect(client),
+      collect(server, 'error', ({ code }) => code),
+      Buffer.alloc(17 * 2 ** 20),
+    ];
+    const results = [lent, 'after'].map(
+      (data) => new Promise((resolve) => server.send(data, resolve)),
+    );
+    structuredClone(lent.buffer, { transfer: [lent.buffer] });
+    await once(client, 'close');
+    const codes = (await Promise.all(results)).map(({ code }) => code);
+    t.deepEqual([texts, [...errors, ...codes]], [[], Array(3).fill('WS_ERR_DETACHED_BUFFER')]);
+  },
+);
+
 onBothTransports('a preset dictionary starts each window', async (t) => {
   const dictionary = Buffer.from('a phrase that both ends know beforehand');
   const codecs = { zlibDeflateOptions: { dictionary }, zlibInflateOptions: { dictionary } };

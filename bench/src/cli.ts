@@ -11,9 +11,9 @@ A workload is a name from --list, or the start of one followed by *.
 
   --list              Show the workloads
   --only A,B          Run only these of ${CONTENDERS.join(', ')}
-  --rounds N          Rounds to take the median of (3; 1 for slow workloads)
-  --seconds S         Measured time of each round (0.8)
-  --warm-up S         Load before the first round (twice --seconds)
+  --rounds N          Rounds to take the median of (5; 1 for slow workloads)
+  --seconds S         Measured time of each round (0.5)
+  --warm-up S         Load before the first round (1.6)
   --level N           Deflate level for Millrace and ws (their default)
   --node-flags=FLAGS  Flags for the measured Node.js process, such as --cpu-prof
   --wrap COMMAND      Runs the measured process under COMMAND, such as "perf record -g"`;
@@ -44,13 +44,13 @@ export function readCommandLine(): Plan | string {
   if (values.help) return USAGE;
   if (values.list) return WORKLOADS.map(({ name, what }) => `${name.padEnd(22)}${what}`).join('\n');
 
-  const seconds = number('seconds', values.seconds, (it) => it > 0) ?? 0.8;
+  const seconds = number('seconds', values.seconds, (it) => it > 0) ?? 0.5;
   return {
     workloads: withContenders(chooseWorkloads(positionals), values.only?.split(',') ?? CONTENDERS),
     rounds: number('rounds', values.rounds, (it) => Number.isInteger(it) && it > 0),
     settings: {
       seconds,
-      warmUp: number('warm-up', values['warm-up'], (it) => it >= 0) ?? 2 * seconds,
+      warmUp: number('warm-up', values['warm-up'], (it) => it >= 0) ?? 1.6,
       level: number('level', values.level, (it) => Number.isInteger(it) && it >= 0 && it <= 9),
       nodeFlags: values['node-flags']?.split(' ').filter(Boolean) ?? [],
       wrap: values.wrap,

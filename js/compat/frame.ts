@@ -1,4 +1,4 @@
-import { masked, maskKey } from '../connection/writer.js';
+import { maskKey } from '../connection/writer.js';
 import { type Payload, toBytes } from '../core/payload.js';
 import { openSession } from '../core/session.js';
 import { engine, FIN, MASK, OPCODE, OWN_KEY, RSV1 } from '../native/engine.js';
@@ -24,5 +24,8 @@ export function frame(data: Payload, options: FrameOptions): Buffer[] {
   engine.sendHeader(session, head | (options.mask ? MASK | OWN_KEY : 0), 0, bytes.length, key);
   const header = engine.take(session) as Buffer;
   if (bytes.length === 0) return [header];
-  return [header, key === 0 ? (bytes as Buffer) : masked(bytes, key, 0)];
+  if (key === 0) return [header, bytes as Buffer];
+  const masked = Buffer.allocUnsafe(bytes.length);
+  engine.mask(bytes, masked, key, 0);
+  return [header, masked];
 }

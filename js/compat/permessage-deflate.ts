@@ -1,6 +1,6 @@
 import { Deflation } from '../core/deflation.js';
 import { codedError } from '../core/errors.js';
-import { type Payload, toBytes } from '../core/payload.js';
+import type { Payload } from '../core/payload.js';
 import { type Compression, openSession, releaseWith } from '../core/session.js';
 import {
   acceptAnswer,
@@ -71,12 +71,7 @@ export class PerMessageDeflate {
     }
     // As a continuation it is never sent plain, which the caller could not tell.
     const flags = CONTINUATION | COMPRESS | (fin ? FIN : 0);
-    const { parts } = new Deflation(
-      this.#sending.session,
-      toBytes(data),
-      flags,
-      this.compression,
-    ).finish();
+    const { parts } = new Deflation(this.#sending.session, data, flags, this.compression).finish();
     process.nextTick(callback, null, Buffer.concat(parts));
   }
 

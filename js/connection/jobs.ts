@@ -1,9 +1,9 @@
 // What waits in a connection's queue.
 
 import type { Blob } from 'node:buffer';
-import { Deflation } from '../core/deflation.js';
+import { asPlain, Deflation } from '../core/deflation.js';
 import type { Callback } from '../core/errors.js';
-import { byteLength, type Payload, toBytes } from '../core/payload.js';
+import { byteLength, detachedError, type Payload } from '../core/payload.js';
 import { COMPRESS, MAX_INLINE } from '../native/engine.js';
 import type { Writer } from './writer.js';
 
@@ -23,13 +23,13 @@ export interface Job {
   step(writer: Writer): Progress;
 }
 
-/** One frame of any size. Its payload must never change. */
+/** One frame of any size. Its payload must not change before it is done. */
 export class FrameJob implements Job {
   readonly size: number;
   private deflation: Deflation | undefined = undefined;
 
   constructor(
-    private payload: Payload,
+    private readonly payload: Payload,
     private readonly flags: number,
     readonly callback: Callback | undefined,
   ) {
@@ -41,20 +41,19 @@ export class FrameJob implements Job {
   }
 
   step(writer: Writer): Progress {
-    const { flags, callback } = this;
-    if (this.payload.length <= MAX_INLINE) {
-      writer.frame(this.payload, flags, callback);
+    const { payload, flags, callback } = this;
+    // Transferring a buffer empties it.
+    if (typeof payload !== 'string' && payload.length < this.size) throw detachedError();
+    if (payload.length <= MAX_INLINE) {
+      writer.frame(payload, flags, callback);
       return 'done';
     }
-    const message = toBytes(this.payload);
-    this.payload = message;
     if (flags & COMPRESS && writer.compression !== undefined) {
-      this.deflation ??= new Deflation(writer.session, message, flags, writer.compression);
+      this.deflation ??= new Deflation(writer.session, payload, flags, writer.compression);
     }
-    const encoded =
-      this.deflation === undefined ? { parts: [message], flags } : this.deflation.step();
+    const encoded = this.deflation === undefined ? asPlain(payload, flags) : this.deflation.step();
     if (encoded === undefined) return 'more';
-    writer.assembledFrame(message, encoded, callback);
+    writer.assembledFrame(payload, encoded, callback);
     return 'done';
   }
 }

@@ -1,4 +1,5 @@
 import type { Blob } from 'node:buffer';
+import { asPlain } from '../core/deflation.js';
 import { type Callback, codedError } from '../core/errors.js';
 import { compresses, Framing } from '../core/framing.js';
 import { byteLength, isPayload, type Payload, snapshot, toBytes } from '../core/payload.js';
@@ -27,12 +28,12 @@ export interface OutboundListener extends QueueListener {
   onDropped(dropped: Dropped): void;
   /** The limit was met and the policy is to close. */
   onOverflow(error: Error): void;
-  /** A `Blob` could not be read. What was queued has been given up. */
-  onUnreadable(error: Error): void;
 }
 
 /** From this length on compression goes through zlib, and counts as heavy work. */
 const HEAVY = 512;
+/** Copying more would stall the loop, so a longer payload is compressed from where it lies. */
+const MAX_COPIED = 16 * 1024 * 1024;
 
 /** Decides for each message whether it is written now, queued or refused. */
 export class Outbound extends SendQueue {
@@ -147,7 +148,8 @@ export class Outbound extends SendQueue {
     if (!isPayload(data)) {
       this.enqueue(new BlobJob(data, flags, callback, (error) => this.blobRead(error)));
     } else if (!this.isEmpty || !this.writeNow(data, flags, callback)) {
-      this.enqueue(new FrameJob(snapshot(data), flags, callback));
+      const isLent = flags & COMPRESS && data.length > MAX_COPIED;
+      this.enqueue(new FrameJob(isLent ? data : snapshot(data), flags, callback));
     }
   }
 
@@ -155,8 +157,11 @@ export class Outbound extends SendQueue {
     if (payload.length > MAX_INLINE) {
       if (flags & COMPRESS) return false;
       // Masking makes its own copy.
-      const bytes = toBytes(flags & MASK ? payload : snapshot(payload));
-      this.writer.assembledFrame(bytes, { parts: [bytes], flags }, callback);
+      this.writer.assembledFrame(
+        payload,
+        asPlain(flags & MASK ? payload : snapshot(payload), flags),
+        callback,
+      );
     } else if (payload.length < HEAVY || (flags & COMPRESS) === 0) {
       this.writer.frame(payload, flags, callback);
     } else {
@@ -169,10 +174,9 @@ export class Outbound extends SendQueue {
   }
 
   private blobRead(error: Error | undefined): void {
-    const { socket, isClosed } = this.writer.transport;
-    if (error === undefined) return socket.writable ? this.pump() : this.abandon();
-    this.abort(error);
-    if (!isClosed) this.listener.onUnreadable(error);
+    if (error !== undefined) this.fail(error);
+    else if (this.writer.transport.socket.writable) this.pump();
+    else this.abandon();
   }
 
   /** Only whole messages are dropped, so the first fragment decides for the rest. */

@@ -1,4 +1,4 @@
-import { type Callback, rethrowLater } from '../core/errors.js';
+import type { Callback } from '../core/errors.js';
 import { clock, hasTime, nextSlice, type Sliced, spend } from '../transport/slices.js';
 import { runCallbacks, type WriteListener } from '../transport/transport.js';
 import { nextTick } from '../transport/turn.js';
@@ -11,6 +11,8 @@ export interface QueueListener {
   onHeld(isHeld: boolean): void;
   /** The queue emptied after it was above the mark. */
   onDrain(): void;
+  /** A payload could not be read. What was queued has been given up. */
+  onUnreadable(error: Error): void;
 }
 
 /**
@@ -26,6 +28,7 @@ export class SendQueue implements Sliced, WriteListener {
   private parked: JobQueue | undefined = undefined;
   private isHeld = false;
   private isPumping = false;
+  private hasFailed = false;
   private awaitsSlice = false;
 
   constructor(
@@ -42,7 +45,7 @@ export class SendQueue implements Sliced, WriteListener {
   }
 
   protected get isEmpty(): boolean {
-    return this.jobs === undefined;
+    return this.jobs?.peek() === undefined;
   }
 
   protected get first(): Job | undefined {
@@ -103,15 +106,24 @@ export class SendQueue implements Sliced, WriteListener {
     runCallbacks(callbacks, error);
   }
 
+  /** What follows a message that cannot be sent must not be sent either. */
+  protected fail(error: Error): void {
+    this.abort(error);
+    if (!this.writer.transport.isClosed) this.queueListener.onUnreadable(error);
+  }
+
   /** Runs jobs while the socket takes bytes and, unless `isUrgent`, this turn has time. */
   pump(isUrgent = false): void {
-    if (this.isPumping) return;
+    if (this.isPumping || this.hasFailed) return;
     this.isPumping = true;
     try {
       while (this.step(isUrgent));
-    } finally {
-      this.isPumping = false;
+    } catch (error) {
+      // The job keeps its place until then, so nothing can pass it.
+      this.hasFailed = true;
+      nextTick(() => this.fail(error as Error));
     }
+    this.isPumping = false;
     this.review();
   }
 
@@ -138,13 +150,7 @@ export class SendQueue implements Sliced, WriteListener {
 
   resumeSlice(): void {
     this.awaitsSlice = false;
-    try {
-      this.pump();
-    } catch (error) {
-      // Only `generateMask` can throw here, and then nothing after it can be sent.
-      this.writer.transport.socket.destroy();
-      rethrowLater(error);
-    }
+    this.pump();
   }
 
   queueChanged(): void {

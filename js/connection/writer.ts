@@ -2,7 +2,7 @@ import type { Encoded } from '../core/deflation.js';
 import type { Callback } from '../core/errors.js';
 import type { Payload } from '../core/payload.js';
 import type { Compression } from '../core/session.js';
-import { engine, MASK, MAX_INLINE, OPCODE, OWN_KEY, RSV1 } from '../native/engine.js';
+import { COMPRESS, engine, MASK, MAX_INLINE, OPCODE, OWN_KEY, RSV1 } from '../native/engine.js';
 import type { Transport } from '../transport/transport.js';
 import type { Log } from './log.js';
 
@@ -47,19 +47,21 @@ export class Writer {
 
   /** One data frame for `message`. Unless the frame is masked, the parts must never change. */
   assembledFrame(
-    message: Uint8Array,
-    { parts, flags }: Encoded,
+    message: Payload,
+    { parts, flags, length }: Encoded,
     callback: Callback | undefined,
   ): void {
     this.log?.frame('send', FRAME_NAMES[flags & OPCODE], message);
     const key = flags & MASK ? maskKey(this.generateMask) : 0;
     let offset = 0;
     const wire = parts.map((part) => {
-      const bytes = flags & MASK ? masked(part, key, offset) : part;
+      // Compressed parts are this frame's own, and masking them in place spares a long copy.
+      const target = flags & MASK && !(flags & COMPRESS) ? Buffer.allocUnsafe(part.length) : part;
+      if (flags & MASK) engine.mask(part, target, key, offset);
       offset += part.length;
-      return bytes;
+      return target;
     });
-    engine.sendHeader(this.session, flags | OWN_KEY, message.length, offset, key);
+    engine.sendHeader(this.session, flags | OWN_KEY, length, offset, key);
     this.bytes(wire, offset, callback);
   }
 
@@ -89,10 +91,4 @@ export function maskKey(generateMask: MaskGenerator | undefined): number {
   if (generateMask === undefined) return engine.randomKey();
   generateMask(ownKey.fill(0));
   return ownKey.readUInt32LE();
-}
-
-export function masked(bytes: Uint8Array, key: number, offset: number): Buffer {
-  const target = Buffer.allocUnsafe(bytes.length);
-  engine.mask(bytes, target, key, offset);
-  return target;
 }

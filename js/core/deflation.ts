@@ -1,13 +1,21 @@
-import { COMPRESS, CONTINUATION, engine, FIN, OPCODE } from '../native/engine.js';
+import { COMPRESS, CONTINUATION, EMPTY, engine, FIN, OPCODE } from '../native/engine.js';
+import { endsInHalfACharacter, type Payload, snapshot, toBytes } from './payload.js';
 import { type Compression, openSession } from './session.js';
 
-/** About a millisecond of work for zlib at its default level. */
+/** About a millisecond of work for zlib at its default level, and as much as a window holds. */
 const SLICE = 32 * 1024;
 
 /** A frame's payload as it goes on the wire, and the flags that say which form it has. */
 export interface Encoded {
   parts: readonly Uint8Array[];
   flags: number;
+  /** Before compression. */
+  length: number;
+}
+
+export function asPlain(payload: Payload, flags: number): Encoded {
+  const bytes = toBytes(payload);
+  return { parts: [bytes], flags: flags & ~COMPRESS, length: bytes.length };
 }
 
 /**
@@ -16,14 +24,16 @@ export interface Encoded {
  */
 export class Deflation {
   private readonly parts: Buffer[] = [];
-  private length = 0;
   private offset = 0;
+  private length = 0;
+  private wireLength = 0;
+  private previous: Uint8Array = EMPTY;
   private result: Encoded | undefined = undefined;
 
   constructor(
     /** Without one, the result refers to nothing outside itself. */
     private readonly session: number | undefined,
-    private readonly input: Uint8Array,
+    private readonly input: Payload,
     private readonly flags: number,
     private readonly compression: Compression,
   ) {}
@@ -31,32 +41,26 @@ export class Deflation {
   /** Returns nothing until the last slice is done. */
   step(): Encoded | undefined {
     if (this.result !== undefined) return this.result;
-    const { session, input, flags } = this;
-    const slice = input.subarray(this.offset, this.offset + SLICE);
-    const isLast = this.offset + SLICE >= input.length;
+    const { session, flags } = this;
+    const slice = this.nextSlice();
+    const isLast = this.offset >= this.input.length;
     const borrowed = session ?? this.openForSlice();
     const part = engine.deflatePart(borrowed, slice, isLast && (flags & FIN) !== 0);
     if (session === undefined) engine.release(borrowed);
-    this.offset += SLICE;
     this.parts.push(part);
-    this.length += part.length;
+    this.previous = slice;
+    this.length += slice.length;
+    this.wireLength += part.length;
     if (!isLast) return undefined;
 
     const isWhole = (flags & FIN) !== 0 && (flags & OPCODE) !== CONTINUATION;
-    if (isWhole && this.compression.requireGain && this.length >= input.length) {
+    if (isWhole && this.compression.requireGain && this.wireLength >= this.length) {
       // The session has counted bytes that the peer's window will never see.
       if (session !== undefined) engine.forgetWindow(session);
-      this.result = { parts: [input], flags: flags & ~COMPRESS };
+      this.result = asPlain(snapshot(this.input), flags);
     }
-    this.result ??= { parts: this.parts, flags };
+    this.result ??= { parts: this.parts, flags, length: this.length };
     return this.result;
-  }
-
-  /** A session for one slice only, so that giving up part-way leaves nothing to release. */
-  private openForSlice(): number {
-    const dictionary = this.input.subarray(Math.max(0, this.offset - SLICE), this.offset);
-    const sending = { ...this.compression.sending, dictionary };
-    return openSession(true, { ...this.compression, sending }, {});
   }
 
   finish(): Encoded {
@@ -64,5 +68,20 @@ export class Deflation {
       const result = this.step();
       if (result !== undefined) return result;
     }
+  }
+
+  private nextSlice(): Uint8Array {
+    const { input, offset } = this;
+    this.offset = Math.min(offset + SLICE, this.input.length);
+    if (typeof input !== 'string') return input.subarray(offset, this.offset);
+    if (this.offset < this.input.length && endsInHalfACharacter(input[this.offset - 1]))
+      this.offset--;
+    return Buffer.from(input.slice(offset, this.offset));
+  }
+
+  /** A session for one slice only, so that giving up part-way leaves nothing to release. */
+  private openForSlice(): number {
+    const sending = { ...this.compression.sending, dictionary: this.previous };
+    return openSession(true, { ...this.compression, sending }, {});
   }
 }

@@ -45,12 +45,17 @@ export function toPayload(data: MessageData): Payload {
     if (types.isTypedArray(data)) (data as Uint8Array).at(0);
     return new Uint8Array(data.buffer, data.byteOffset, data.byteLength);
   } catch {
-    throw codedError(
-      'WS_ERR_DETACHED_BUFFER',
-      'The buffer is detached or out of bounds',
-      TypeError,
-    );
+    throw detachedError();
   }
+}
+
+export function detachedError(): Error {
+  return codedError('WS_ERR_DETACHED_BUFFER', 'The buffer is detached or out of bounds', TypeError);
+}
+
+/** Text that is encoded in parts must not be cut between the halves of a surrogate pair. */
+export function endsInHalfACharacter(text: string): boolean {
+  return (text.charCodeAt(text.length - 1) & 0xfc00) === 0xd800;
 }
 
 export function isPayload(data: Payload | Blob): data is Payload {

@@ -41,6 +41,7 @@ interface Engine {
   /** Call it when the peer's window changed, or did not, behind the session's back. */
   forgetWindow(session: number): void;
   randomKey(): number;
+  /** The target may be the source itself. */
   mask(source: Uint8Array, target: Uint8Array, key: number, offset: number): void;
   setWritable(session: number, writable: boolean): void;
   /**

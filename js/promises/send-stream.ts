@@ -6,6 +6,7 @@ import type { Writer } from '../connection/writer.js';
 import { type Callback, codedError, ignore, invalidArgument } from '../core/errors.js';
 import { Framing } from '../core/framing.js';
 import {
+  endsInHalfACharacter,
   isMessageData,
   type MessageData,
   type Payload,
@@ -142,7 +143,7 @@ async function* payloadsOf(source: StreamSource): AsyncGenerator<Payload> {
     let payload = toPayload(chunk);
     if (typeof payload === 'string') {
       payload = carried + payload;
-      carried = /[\ud800-\udbff]/.test(payload.slice(-1)) ? payload.slice(-1) : '';
+      carried = endsInHalfACharacter(payload) ? payload.slice(-1) : '';
       payload = payload.slice(0, payload.length - carried.length);
     }
     // A large chunk is written from its own memory, which the source may reuse.

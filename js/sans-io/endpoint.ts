@@ -1,16 +1,10 @@
 import { types } from 'node:util';
 import { Assembler } from '../core/assembler.js';
-import { Deflation } from '../core/deflation.js';
+import { asPlain, Deflation } from '../core/deflation.js';
 import { type CodedError, codedError, invalidArgument } from '../core/errors.js';
 import { checkControlPayload, closePayload, compresses, Framing } from '../core/framing.js';
 import { booleanOption } from '../core/options.js';
-import {
-  isMessageData,
-  type MessageData,
-  type Payload,
-  toBytes,
-  toPayload,
-} from '../core/payload.js';
+import { isMessageData, type MessageData, type Payload, toPayload } from '../core/payload.js';
 import {
   type Compression,
   DEFAULT_RECEIVE_OPTIONS,
@@ -124,18 +118,16 @@ export class Protocol {
     );
     if (payload.length <= MAX_INLINE) return this.#frame(payload, flags);
 
-    const message = toBytes(payload);
-    const deflation =
-      flags & COMPRESS && this.#compression
-        ? new Deflation(session, message, flags, this.#compression)
-        : undefined;
-    const encoded = deflation?.finish() ?? { parts: [message], flags };
+    const compression = flags & COMPRESS ? this.#compression : undefined;
+    const encoded = compression
+      ? new Deflation(session, payload, flags, compression).finish()
+      : asPlain(payload, flags);
     const body = Buffer.concat(encoded.parts);
     const key = this.#mask ? engine.randomKey() : 0;
     engine.sendHeader(
       session,
       encoded.flags | this.#mask | OWN_KEY,
-      message.length,
+      encoded.length,
       body.length,
       key,
     );

@@ -1,7 +1,7 @@
 import type { Progress } from '../connection/jobs.js';
 import type { Publish } from '../connection/outbound.js';
 import type { Writer } from '../connection/writer.js';
-import { Deflation, type Encoded } from '../core/deflation.js';
+import { asPlain, Deflation, type Encoded } from '../core/deflation.js';
 import { compresses } from '../core/framing.js';
 import { byteLength, type Payload, snapshot, toBytes } from '../core/payload.js';
 import type { Compression } from '../core/session.js';
@@ -39,7 +39,7 @@ export class SharedMessage implements Publish {
       return 'done';
     }
     const message = this.payload as Uint8Array;
-    let encoded: Encoded | undefined = { parts: [message], flags };
+    let encoded: Encoded | undefined = asPlain(message, flags);
     if (flags & COMPRESS && compression !== undefined) {
       encoded = this.standAloneFor(compression, message).step();
       if (encoded === undefined) return 'more';

@@ -12,7 +12,7 @@ export interface Flushable {
 export const nextTick: typeof process.nextTick = process.nextTick;
 
 /** How many connections are written to between two looks at the clock. */
-const WRITES_PER_STEP = 32;
+const WRITES_PER_STEP = 64;
 
 const bySession: (Flushable | undefined)[] = [];
 let live = 0;

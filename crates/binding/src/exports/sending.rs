@@ -104,12 +104,18 @@ pub fn random_key(engine: &mut Engine, call: &Call) -> Result<napi_value> {
 }
 
 pub fn mask(_: &mut Engine, call: &Call) -> Result<napi_value> {
-    // SAFETY: the target is a buffer of the library's own, and no other argument is memory.
+    let key = mask::advance(call.u32(2)?.to_le_bytes(), call.u64(3)? as usize);
+    if std::ptr::eq(call.bytes(0)?, call.bytes(1)?) {
+        // SAFETY: the target is a buffer of the library's own, and is borrowed only here.
+        mask::apply(unsafe { call.bytes_mut(1)? }, key);
+        return Call::UNDEFINED;
+    }
+    // SAFETY: the target is a buffer of the library's own, and is borrowed only here.
     let (source, target) = unsafe { call.source_and_target(0, 1)? };
     if source.len() != target.len() {
         return Err(invalid("the lengths differ"));
     }
-    mask::copy(source, target, mask::advance(call.u32(2)?.to_le_bytes(), call.u64(3)? as usize));
+    mask::copy(source, target, key);
     Call::UNDEFINED
 }
 
