@@ -1,4 +1,3 @@
-import { setImmediate } from 'node:timers';
 import { rethrowLater } from '../core/errors.js';
 import { type Violation, violationOf } from '../core/violations.js';
 import { EMPTY, engine } from '../native/engine.js';
@@ -16,6 +15,7 @@ import {
   UNFINISHED_RECORD,
 } from '../native/inbox.js';
 import type { BatchReader } from '../transport/direct.js';
+import { nextTurn } from '../transport/slices.js';
 import { beginRead, endRead, nextTick } from '../transport/turn.js';
 
 export interface FrameListener {
@@ -82,7 +82,7 @@ export class Inbound implements BatchReader {
       this.decode(chunk);
       this.proceed();
     } finally {
-      endRead();
+      endRead(false);
     }
   }
 
@@ -137,7 +137,7 @@ export class Inbound implements BatchReader {
     try {
       this.proceed();
     } finally {
-      endRead();
+      endRead(false);
     }
   }
 
@@ -231,7 +231,7 @@ export class Inbound implements BatchReader {
   private waitOneTurn(): void {
     if (this.holds & NEXT_TURN) return;
     this.hold(NEXT_TURN);
-    setImmediate(() => {
+    nextTurn(() => {
       this.holds &= ~NEXT_TURN;
       this.turnIsFree = true;
       this.resume();

@@ -1,4 +1,3 @@
-import { setImmediate } from 'node:timers';
 import type { Connection, Observer } from '../connection/connection.js';
 import type { Consumer } from '../connection/delivery.js';
 import { PAUSED, READER_FULL } from '../connection/inbound.js';
@@ -12,6 +11,7 @@ import {
   STARTS_MESSAGE,
   WHOLE_MESSAGE,
 } from '../native/inbox.js';
+import { nextTurn } from '../transport/slices.js';
 import { IncomingMessageStream } from './message-stream.js';
 import { closedError } from './outcome.js';
 
@@ -109,7 +109,7 @@ export class Mailbox implements Consumer, Observer {
     if (this.isReviewDue) return;
     this.isReviewDue = true;
     // A whole turn, so that code which awaits one message after another counts as still asking.
-    setImmediate(() => {
+    nextTurn(() => {
       this.isReviewDue = false;
       this.review();
     });

@@ -5,7 +5,7 @@
 import { AsyncResource } from 'node:async_hooks';
 import { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
-import { engine } from '../native/engine.js';
+import { engine, IS_NODE } from '../native/engine.js';
 import { type Batch, ENDED_RECORD, Inbox, RECORD_WORDS } from '../native/inbox.js';
 import { beginRead, endRead } from './turn.js';
 
@@ -29,10 +29,7 @@ export interface BatchReader {
   deliver(batch: Batch, from: number, to: number): void;
 }
 
-const IS_SUPPORTED =
-  process.platform !== 'win32' &&
-  process.versions.bun === undefined &&
-  process.versions.deno === undefined;
+const IS_SUPPORTED = IS_NODE && process.platform !== 'win32';
 
 /** If one of these is replaced, something wants to see or change the bytes. */
 const IO_METHODS = ['write', '_write', '_writev', '_read', 'push'] as const;
@@ -139,6 +136,6 @@ function onReady(): void {
     }
   } finally {
     inbox.giveBack();
-    endRead();
+    endRead(true);
   }
 }

@@ -6,6 +6,9 @@ import { Fifo } from '../core/fifo.js';
 
 const SLICE = 1;
 
+/** Kept from load time, so that a test's fake timers do not stop the work. */
+export const nextTurn: (callback: () => void) => unknown = setImmediate;
+
 export interface Sliced {
   /** Works while `hasTime()`, and asks for `nextSlice` again if there is more. */
   resumeSlice(): void;
@@ -15,8 +18,9 @@ const waiting = new Fifo<Sliced>();
 let spent = 0;
 let scheduled = false;
 
-export function hasTime(): boolean {
-  return spent < SLICE;
+/** `since` is the start of work that `spend` has not been told of yet. */
+export function hasTime(since?: number): boolean {
+  return spent + (since === undefined ? 0 : clock() - since) < SLICE;
 }
 
 /** Marks the start of heavy work, for `spend`. */
@@ -38,7 +42,7 @@ export function nextSlice(task: Sliced): void {
 function schedule(): void {
   if (scheduled) return;
   scheduled = true;
-  setImmediate(runSlice);
+  nextTurn(runSlice);
 }
 
 function runSlice(): void {

@@ -1,7 +1,7 @@
 // Staged frames go out once the current read has been handled, or else at the end of the tick.
 
 import { rethrowLater } from '../core/errors.js';
-import { engine, PUBLISHES, SENDS } from '../native/engine.js';
+import { engine, IS_NODE, PUBLISHES, SENDS } from '../native/engine.js';
 import { clock, hasTime, nextSlice, type Sliced, spend } from './slices.js';
 
 export interface Flushable {
@@ -13,6 +13,8 @@ export const nextTick: typeof process.nextTick = process.nextTick;
 
 /** How many connections are written to between two looks at the clock. */
 const WRITES_PER_STEP = 64;
+/** The longest that a flush goes on while nothing else waits, in milliseconds. */
+const MAX_OVERRUN = 20;
 
 const bySession: (Flushable | undefined)[] = [];
 let live = 0;
@@ -54,8 +56,9 @@ export function beginRead(): void {
   reads++;
 }
 
-export function endRead(): void {
-  if (--reads === 0) flushTurn();
+/** `isPolled` says that the addon did the read, so the loop is in its phase for I/O. */
+export function endRead(isPolled: boolean): void {
+  if (--reads === 0) flushTurn(isPolled);
 }
 
 function schedule(): void {
@@ -67,10 +70,10 @@ function schedule(): void {
 
 function endTick(): void {
   tickScheduled = false;
-  flushTurn();
+  flushTurn(false);
 }
 
-function flushTurn(): void {
+function flushTurn(isPolled: boolean): void {
   if (sendsStaged) {
     sendsStaged = false;
     flushLane(SENDS);
@@ -80,7 +83,7 @@ function flushTurn(): void {
     expectant = [];
     for (const transport of transports) flushOne(transport);
   }
-  if (publishesStaged && !sliceScheduled) publishFlusher.resumeSlice();
+  if (publishesStaged && !sliceScheduled) flushPublishes(isPolled);
 }
 
 /** Returns whether the lane is empty. */
@@ -111,17 +114,24 @@ function flushAtExit(): void {
   reads = 0;
 }
 
-/** A publish may have staged frames for any number of connections. */
-const publishFlusher: Sliced = {
-  resumeSlice(): void {
-    sliceScheduled = true;
-    // One step is always taken, so that a small audience never waits for a later turn.
-    do {
-      const since = clock();
-      publishesStaged = !flushStep(PUBLISHES);
-      spend(since);
-    } while (publishesStaged && hasTime());
-    sliceScheduled = publishesStaged;
-    if (publishesStaged) nextSlice(this);
-  },
-};
+/** A publish may have staged frames for any number of connections, so they go out in slices. */
+function flushPublishes(isPolled: boolean): void {
+  const since = clock();
+  sliceScheduled = true;
+  // One step is always taken, so that a small audience never waits for a later turn.
+  do publishesStaged = !flushStep(PUBLISHES);
+  while (publishesStaged && (hasTime(since) || (isPolled && mayOverrun(since))));
+  spend(since);
+  sliceScheduled = publishesStaged;
+  if (publishesStaged) nextSlice(publishFlusher);
+}
+
+/**
+ * Yielding to a loop with nothing to do costs a twentieth of a fan-out. This is asked only after a
+ * polled read, because while Node runs timers, libuv does not know of those that are due.
+ */
+function mayOverrun(since: number): boolean {
+  return IS_NODE && clock() - since < MAX_OVERRUN && engine.isLoopIdle();
+}
+
+const publishFlusher: Sliced = { resumeSlice: () => flushPublishes(false) };

@@ -4,12 +4,14 @@
 #[cfg(target_os = "linux")]
 mod epoll;
 #[cfg(target_os = "linux")]
+mod libuv;
+#[cfg(target_os = "linux")]
 mod wakeup;
 
-#[cfg(target_os = "linux")]
-pub use epoll::Poller;
 #[cfg(not(target_os = "linux"))]
-pub use unsupported::Poller;
+pub use unsupported::{Poller, is_loop_idle};
+#[cfg(target_os = "linux")]
+pub use {epoll::Poller, libuv::is_loop_idle};
 
 #[cfg_attr(not(target_os = "linux"), allow(dead_code))]
 pub enum Read {
@@ -24,6 +26,10 @@ mod unsupported {
     use crate::engine::Sessions;
     use crate::socket::Socket;
     use napi::sys;
+
+    pub fn is_loop_idle(_: sys::napi_env) -> bool {
+        false
+    }
 
     pub enum Poller {}
 

@@ -7,6 +7,7 @@
 //! Fixed codes lose too much on a long message. zlib compresses that one: against the topic's
 //! stream for the subscribers whose windows hold nothing else, and on its own for the rest.
 
+mod distances;
 mod tailor;
 mod topic;
 
@@ -17,8 +18,8 @@ use crate::deflate::codecs::{Context, Stamp};
 use crate::deflate::deflater::SMALL;
 use crate::deflate::{Codecs, Deflater, SYNC_MARKER};
 use crate::frame::{self, Head};
+use distances::{DEPTH, Distances, MAX_REACH, MAX_REMEMBERED};
 use tailor::Tailor;
-use topic::{Distances, MAX_REMEMBERED};
 
 /// The frame for one subscriber.
 pub struct Delivery<'a> {
@@ -47,6 +48,7 @@ pub struct Scratch {
     count: u32,
 }
 
+#[inline]
 fn make(frames: &mut Vec<u8>, count: &mut u32, head: Head, payload: &[u8]) -> Made {
     let start = frames.len();
     frame::write(frames, head, payload, None);
@@ -127,23 +129,15 @@ impl<'a> Publication<'a> {
         }
         let (window, position) = (deflater.params.window(), deflater.position);
         let distances = takeover.then(|| to.distances(self.topic, position));
-        let shared = self.topic.stream.len().min(window);
-        let in_step =
-            takeover && length >= SMALL && shared > 0 && to.run(self.topic, position) >= shared;
-        let tailored = distances
-            .filter(|_| !in_step && length <= MAX_REMEMBERED && deflater.tuning.level > 0)
-            .filter(|distances| distances.iter().any(|&distance| usize::from(distance) <= window))
-            .map(|distances| self.tailor(distances, window));
-        let made = match tailored {
-            Some(tailored) if length < SMALL => tailored,
-            // zlib's own codes can beat the shared matches on a longer message.
-            Some(tailored) => {
-                std::cmp::min_by_key(tailored, self.common(deflater, in_step), |made| {
-                    made.payload_length
-                })
+        let may_tailor = length <= MAX_REMEMBERED && deflater.tuning.level > 0;
+        let made = match distances {
+            Some(distances) if may_tailor && length < SMALL => self.tailor(distances, window),
+            Some(distances) => {
+                self.long(to.run(self.topic, position), may_tailor.then_some(distances), deflater)
             }
-            None => self.common(deflater, in_step),
+            None => None,
         };
+        let made = made.unwrap_or_else(|| self.common(deflater, false));
         if deflater.tuning.require_gain && made.payload_length >= length {
             return None;
         }
@@ -155,26 +149,47 @@ impl<'a> Publication<'a> {
         Some(made)
     }
 
+    /// For a subscriber whose window ends with `run` bytes of the topic's stream.
+    fn long(
+        &mut self,
+        run: usize,
+        distances: Option<Distances>,
+        deflater: &Deflater,
+    ) -> Option<Made> {
+        let window = deflater.params.window();
+        if (1..=run).contains(&self.topic.stream.len().min(window)) {
+            return Some(self.common(deflater, true));
+        }
+        let tailored = self.tailor(distances?, window)?;
+        // zlib's own codes can beat the shared matches on a longer message.
+        Some(std::cmp::min_by_key(tailored, self.common(deflater, false), |made| {
+            made.payload_length
+        }))
+    }
+
+    /// Nothing if the subscriber's window holds none of the topic's messages.
     #[inline]
-    fn tailor(&mut self, distances: Distances, window: usize) -> Made {
+    fn tailor(&mut self, distances: Distances, window: usize) -> Option<Made> {
+        if let Some((same, its_window, made)) = &self.tailored
+            && *same == distances
+            && *its_window == window
+        {
+            return Some(*made);
+        }
+        if (0..DEPTH).all(|age| distances.get(age) > window.min(MAX_REACH)) {
+            return None;
+        }
         let Scratch { tailor, frames, count, .. } = self.scratch;
-        match self.tailored {
-            Some((same, its_window, made)) if (same, its_window) == (distances, window) => {
-                return made;
-            }
+        match &self.tailored {
             // Only the last one is ever used again, so it gives up its room if it can.
             Some((.., made)) if made.end == frames.len() => frames.truncate(made.start),
             Some(_) => {}
             None => tailor.prepare(self.payload, self.topic, &mut self.codecs.matcher),
         }
-        let made = make(
-            frames,
-            count,
-            self.head.compressed(),
-            tailor.fit(self.payload, &distances, window),
-        );
+        let payload = tailor.fit(self.payload, &distances, window);
+        let made = make(frames, count, self.head.compressed(), payload);
         self.tailored = Some((distances, window, made));
-        made
+        Some(made)
     }
 
     /// zlib's frame, against the topic's stream if `in_step` and else against nothing.

@@ -1,51 +1,13 @@
 //! Calls a JavaScript function from Node's event loop whenever a descriptor is readable.
 
+use super::libuv::Libuv;
 use napi::sys;
-use std::ffi::{CStr, c_int, c_void};
+use std::ffi::{c_int, c_void};
 use std::ptr::null_mut;
 
 /// `UV_POLL` of `uv_handle_type`, and `UV_READABLE` of `uv_poll_event`.
 const POLL_HANDLE: c_int = 8;
 const READABLE: c_int = 1;
-
-/// The libuv functions in use. They are looked up at run time, so that the addon still loads in a
-/// host without them.
-#[derive(Clone, Copy)]
-struct Libuv {
-    handle_size: unsafe extern "C" fn(c_int) -> usize,
-    poll_init: unsafe extern "C" fn(*mut sys::uv_loop_s, *mut Handle, c_int) -> c_int,
-    poll_start: unsafe extern "C" fn(*mut Handle, c_int, OnPoll) -> c_int,
-    reference: unsafe extern "C" fn(*mut Handle),
-    unreference: unsafe extern "C" fn(*mut Handle),
-    close: unsafe extern "C" fn(*mut Handle, unsafe extern "C" fn(*mut Handle)),
-}
-
-type OnPoll = unsafe extern "C" fn(*mut Handle, c_int, c_int);
-
-impl Libuv {
-    fn find() -> Option<Self> {
-        /// # Safety
-        /// `F` is the pointer type of the C function `name`.
-        unsafe fn symbol<F>(name: &CStr) -> Option<F> {
-            // SAFETY: `name` is a C string, and the caller vouches for the type.
-            unsafe {
-                let address = libc::dlsym(libc::RTLD_DEFAULT, name.as_ptr());
-                (!address.is_null()).then(|| std::mem::transmute_copy(&address))
-            }
-        }
-        // SAFETY: the fields have the signatures of `uv.h`, which are fixed for libuv 1.
-        unsafe {
-            Some(Self {
-                handle_size: symbol(c"uv_handle_size")?,
-                poll_init: symbol(c"uv_poll_init")?,
-                poll_start: symbol(c"uv_poll_start")?,
-                reference: symbol(c"uv_ref")?,
-                unreference: symbol(c"uv_unref")?,
-                close: symbol(c"uv_close")?,
-            })
-        }
-    }
-}
 
 /// Room for a `uv_poll_t`, then what its callbacks need.
 #[repr(C, align(16))]
@@ -58,7 +20,7 @@ struct Handle {
 }
 
 pub struct Wakeup {
-    libuv: Libuv,
+    libuv: &'static Libuv,
     handle: *mut Handle,
 }
 
@@ -67,7 +29,7 @@ impl Wakeup {
     pub fn start(env: sys::napi_env, descriptor: c_int, callback: sys::napi_value) -> Option<Self> {
         unsafe extern "C" fn wait(_: sys::napi_async_cleanup_hook_handle, _: *mut c_void) {}
 
-        let libuv = Libuv::find()?;
+        let libuv = Libuv::get()?;
         let blank = Handle { poll: [0; 512], env, callback: null_mut(), cleanup: null_mut() };
         // SAFETY: the handle is large enough, as checked, and once libuv knows of it, it stays in
         // place until `closed` frees it. The N-API handles belong to the call in progress.
@@ -79,7 +41,7 @@ impl Wakeup {
                 return None;
             }
             let handle = Box::into_raw(Box::new(blank));
-            if (libuv.poll_init)(event_loop, handle, descriptor) != 0 {
+            if (libuv.poll_init)(event_loop, handle.cast(), descriptor) != 0 {
                 drop(Box::from_raw(handle));
                 return None;
             }
@@ -89,7 +51,7 @@ impl Wakeup {
             let started = sys::napi_add_async_cleanup_hook(env, Some(wait), null_mut(), cleanup)
                 == 0
                 && sys::napi_create_reference(env, callback, 1, &raw mut (*handle).callback) == 0
-                && (libuv.poll_start)(handle, READABLE, readable) == 0;
+                && (libuv.poll_start)(handle.cast(), READABLE, readable) == 0;
             started.then_some(wakeup)
         }
     }
@@ -97,7 +59,7 @@ impl Wakeup {
     pub fn keep_loop_alive(&self, alive: bool) {
         let set = if alive { self.libuv.reference } else { self.libuv.unreference };
         // SAFETY: the handle is open for as long as `self` lives.
-        unsafe { set(self.handle) }
+        unsafe { set(self.handle.cast()) }
     }
 }
 
@@ -107,20 +69,21 @@ impl Drop for Wakeup {
         // environment is alive. libuv stops polling at once, so the reference is not used again.
         unsafe {
             sys::napi_delete_reference((*self.handle).env, (*self.handle).callback);
-            (self.libuv.close)(self.handle, closed);
+            (self.libuv.close)(self.handle.cast(), closed);
         }
     }
 }
 
-unsafe extern "C" fn closed(handle: *mut Handle) {
+unsafe extern "C" fn closed(handle: *mut c_void) {
     // SAFETY: libuv is done with the handle, which `start` boxed. N-API refuses a null hook.
-    unsafe { sys::napi_remove_async_cleanup_hook(Box::from_raw(handle).cleanup) };
+    unsafe { sys::napi_remove_async_cleanup_hook(Box::from_raw(handle.cast::<Handle>()).cleanup) };
 }
 
-unsafe extern "C" fn readable(handle: *mut Handle, _: c_int, _: c_int) {
+unsafe extern "C" fn readable(handle: *mut c_void, _: c_int, _: c_int) {
     // SAFETY: libuv calls this on the environment's thread while the handle is open. Each N-API
     // call checks its arguments, and refuses to run JavaScript once the environment is stopping.
     unsafe {
+        let handle = handle.cast::<Handle>();
         let (env, reference) = ((*handle).env, (*handle).callback);
         let (mut scope, mut callback, mut error) = (null_mut(), null_mut(), null_mut());
         if sys::napi_open_handle_scope(env, &mut scope) != sys::Status::napi_ok {

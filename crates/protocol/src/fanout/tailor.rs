@@ -1,6 +1,7 @@
 //! Turning a message's matches into the frame for one subscriber's distances.
 
-use super::topic::{DEPTH, Distances, MISSING, Topic};
+use super::distances::{DEPTH, Distances, MAX_REACH};
+use super::topic::Topic;
 use crate::deflate::codecs::Stamp;
 use crate::deflate::matcher::{Copy, Matcher};
 use crate::deflate::{SYNC_MARKER, fixed};
@@ -15,19 +16,12 @@ struct Reference {
     offset: isize,
 }
 
-impl Reference {
-    #[inline]
-    fn distance(&self, distances: &Distances, window: usize) -> Option<usize> {
-        let start = distances.get(self.age).copied().unwrap_or(0);
-        let distance = usize::from(start).wrapping_add_signed(self.offset);
-        (start != MISSING && distance <= window).then_some(distance)
-    }
-}
-
 #[derive(Default)]
 pub(super) struct Tailor {
     references: Vec<Reference>,
     template: fixed::Template,
+    /// For each age that is referred to, and the message itself, the largest offset.
+    furthest: Vec<(usize, isize)>,
     block: Vec<u8>,
 }
 
@@ -56,29 +50,36 @@ impl Tailor {
                 length -= taken;
             }
         }
-        self.template.prepare(message, self.references.iter().map(|it| (it.at, it.length)));
+        // Offsets lie between two messages that are each at most `MAX_REMEMBERED` long.
+        let copies =
+            self.references.iter().map(|it| (it.at, it.length, (it.age as u8, it.offset as i16)));
+        self.template.prepare(message, copies);
+        self.furthest.clear();
+        self.furthest.extend((0..=DEPTH).filter_map(|age| {
+            let offsets = self.references.iter().filter(|it| it.age == age).map(|it| it.offset);
+            Some((age, offsets.max()?))
+        }));
     }
 
     /// The compressed payload for a subscriber. What it cannot reach is spelt out as literals.
     #[inline]
     pub fn fit(&mut self, message: &[u8], distances: &Distances, window: usize) -> &[u8] {
-        let Self { references, template, block } = self;
-        block.resize(fixed::room_for(message.len()), 0);
-        let length = template
-            .write(block, references.iter().map(|it| it.distance(distances, window)))
-            .filter(|&length| !fixed::is_wasteful(length, message.len()))
-            .unwrap_or_else(|| {
-                let copies = references.iter().filter_map(|it| {
-                    Some(Copy {
-                        at: it.at,
-                        length: it.length,
-                        distance: it.distance(distances, window)?,
-                    })
-                });
-                block.clear();
-                fixed::write_block(block, message, copies);
-                block.len() - SYNC_MARKER.len()
-            });
-        &block[..length]
+        let Self { references, template, furthest, block } = self;
+        let window = window.min(MAX_REACH);
+        let reach = |age, offset| distances.get(age).wrapping_add_signed(offset);
+        if furthest.iter().all(|&(age, offset)| reach(age, offset) <= window) {
+            block.resize(fixed::room_for(message.len()), 0);
+            let length = template.write(block, |(age, offset)| reach(age.into(), offset.into()));
+            if !fixed::is_wasteful(length, message.len()) {
+                return &block[..length];
+            }
+        }
+        let copies = references
+            .iter()
+            .map(|it| Copy { at: it.at, length: it.length, distance: reach(it.age, it.offset) })
+            .filter(|copy| copy.distance <= window);
+        block.clear();
+        fixed::write_block(block, message, copies);
+        &block[..block.len() - SYNC_MARKER.len()]
     }
 }

@@ -1,22 +1,14 @@
 //! What a topic last published, and where each subscriber's window holds it.
 
+use super::distances::{DEPTH, Distances, MAX_REMEMBERED};
 use crate::deflate::codecs::Stamp;
 use crate::deflate::deflater::SMALL;
 use crate::deflate::history::History;
 use std::ops::Range;
 
-/// How many messages a topic remembers.
-pub(super) const DEPTH: usize = 8;
-/// Nothing refers to a longer message, except through the stream.
-pub(super) const MAX_REMEMBERED: usize = 8192;
 /// Each publish indexes the history anew, so beyond its newest two messages it is kept short.
 const HISTORY_BYTES: usize = 2048;
 const STREAM_BYTES: usize = 1 << 15;
-
-/// From the start of each remembered message, newest first, to a point in a window.
-pub(super) type Distances = [u16; DEPTH];
-/// Beyond every window: the subscriber never got the message, or got it too long ago.
-pub(super) const MISSING: u16 = u16::MAX;
 
 #[derive(Default)]
 pub struct Topic {
@@ -87,7 +79,7 @@ pub struct Subscription {
 
 impl Default for Subscription {
     fn default() -> Self {
-        Self { count: 0, position: 0, distances: [MISSING; DEPTH], length: 0, run: 0 }
+        Self { count: 0, position: 0, distances: Distances::NONE, length: 0, run: 0 }
     }
 }
 
@@ -95,14 +87,8 @@ impl Subscription {
     /// The distances up to `position`, where the next message starts.
     #[inline]
     pub(super) fn distances(&self, topic: &Topic, position: u64) -> Distances {
-        let since = u16::try_from(position - self.position).unwrap_or(MISSING);
-        let distances = self.distances.map(|distance| distance.saturating_add(since));
-        match (topic.count - self.count).min(DEPTH as u64) as usize {
-            0 => distances,
-            missed => std::array::from_fn(|age| {
-                age.checked_sub(missed).map_or(MISSING, |at| distances[at])
-            }),
-        }
+        let missed = (topic.count - self.count).min(DEPTH as u64);
+        (0..missed).fold(self.distances.further(position - self.position), |it, _| it.aged(false))
     }
 
     /// How many of the bytes before `position` are also the last that `topic` remembered.
@@ -123,8 +109,7 @@ impl Subscription {
         length: usize,
     ) {
         self.run = (self.run(topic, position) + length).min(STREAM_BYTES) as u32;
-        self.distances =
-            std::array::from_fn(|age| age.checked_sub(1).map_or(0, |at| distances[at]));
+        self.distances = distances.aged(true);
         self.count = topic.count + 1;
         self.position = position;
         self.length = length as u32;

@@ -129,12 +129,12 @@ pub(crate) fn write_block(out: &mut Vec<u8>, message: &[u8], copies: impl Iterat
     }
 }
 
-/// Packed codes, and whether a distance follows them.
+/// Packed codes, and the blank for a distance after them, which means something to the caller.
 #[derive(Clone, std::marker::Copy, Default)]
 struct Run {
     bits: u64,
     width: u32,
-    takes_distance: bool,
+    distance: Option<(u8, i16)>,
 }
 
 /// The block that [`write_block`] makes, encoded once but for its distances.
@@ -144,49 +144,45 @@ pub(crate) struct Template {
 }
 
 impl Template {
-    /// `copies` are the offset and length of each.
-    pub fn prepare(&mut self, message: &[u8], copies: impl Iterator<Item = (usize, usize)>) {
+    /// `copies` are the offset and length of each, then the blank for its distance.
+    pub fn prepare(
+        &mut self,
+        message: &[u8],
+        copies: impl Iterator<Item = (usize, usize, (u8, i16))>,
+    ) {
         self.runs.clear();
-        self.push((FIXED_HEADER as u16, 3), false);
+        self.push((FIXED_HEADER as u16, 3), None);
         let mut covered = 0;
-        for (at, length) in copies {
+        for (at, length, distance) in copies {
             self.literals(&message[covered..at]);
-            self.push(LENGTHS[length], true);
+            self.push(LENGTHS[length], Some(distance));
             covered = at + length;
         }
         self.literals(&message[covered..]);
     }
 
     fn literals(&mut self, bytes: &[u8]) {
-        bytes.iter().for_each(|&byte| self.push(LITERALS[usize::from(byte)], false));
+        bytes.iter().for_each(|&byte| self.push(LITERALS[usize::from(byte)], None));
     }
 
-    fn push(&mut self, (code, width): (u16, u8), takes_distance: bool) {
-        let needed = u32::from(width) + if takes_distance { MAX_DISTANCE_BITS } else { 0 };
-        let mut run = self
-            .runs
-            .pop_if(|run| !run.takes_distance && run.width + needed <= 56)
-            .unwrap_or_default();
-        run.bits |= u64::from(code) << run.width;
-        run.width += u32::from(width);
-        self.runs.push(Run { takes_distance, ..run });
+    fn push(&mut self, (code, width): (u16, u8), distance: Option<(u8, i16)>) {
+        let needed = u32::from(width) + if distance.is_some() { MAX_DISTANCE_BITS } else { 0 };
+        let has_room = |run: &mut Run| run.distance.is_none() && run.width + needed <= 56;
+        let run = self.runs.pop_if(has_room).unwrap_or_default();
+        let bits = run.bits | u64::from(code) << run.width;
+        self.runs.push(Run { bits, width: run.width + u32::from(width), distance });
     }
 
-    /// Writes the block, without a sync marker, at the start of `out` and returns its length. Gives
-    /// up unless `distances` has one for each copy.
-    #[inline]
-    pub fn write(
-        &self,
-        out: &mut [u8],
-        mut distances: impl Iterator<Item = Option<usize>>,
-    ) -> Option<usize> {
+    /// Writes the block, without a sync marker, at the start of `out` and returns its length. The
+    /// caller has checked that every blank has a `distance` within the window.
+    #[inline(never)]
+    pub fn write(&self, out: &mut [u8], distance: impl Fn((u8, i16)) -> usize) -> usize {
         let mut bits = Bits { out, written: 0, pending: 0, count: 0 };
         for run in &self.runs {
-            let (distance, more) =
-                if run.takes_distance { distance_code(distances.next()??) } else { (0, 0) };
-            bits.put(run.bits | distance << run.width, run.width + more);
+            let (code, more) = run.distance.map_or((0, 0), |blank| distance_code(distance(blank)));
+            bits.put(run.bits | code << run.width, run.width + more);
         }
-        Some(bits.finish())
+        bits.finish()
     }
 }
 
