@@ -15,7 +15,7 @@ import {
   UNFINISHED_RECORD,
 } from '../native/inbox.js';
 import type { BatchReader } from '../transport/direct.js';
-import { nextTurn } from '../transport/slices.js';
+import { nextTurn, timeSpent } from '../transport/slices.js';
 import { beginRead, endRead, nextTick } from '../transport/turn.js';
 
 export interface FrameListener {
@@ -33,6 +33,9 @@ export interface FrameListener {
 export const PAUSED = 1;
 export const READER_FULL = 2;
 const NEXT_TURN = 4;
+
+/** Once one read's listeners have caused this many milliseconds of it, the rest waits a turn. */
+const MAX_HEAVY_WORK = 3;
 
 /** What was received and not yet delivered, in this order. */
 interface Backlog {
@@ -189,6 +192,7 @@ export class Inbound implements BatchReader {
   /** Returns the word that it got to. */
   private dispatch(batch: Batch, from: number, to: number): number {
     const { records } = batch;
+    const budget = timeSpent() + MAX_HEAVY_WORK;
     let at = from;
     batch.begin(to);
     this.isDelivering = true;
@@ -196,6 +200,10 @@ export class Inbound implements BatchReader {
       while (at < to && !this.isHeld && !this.isStopped) {
         const kind = records[at];
         if (this.oneEventPerTurn && isEvent(kind) && !this.claimTurn()) break;
+        if (timeSpent() > budget) {
+          this.waitOneTurn();
+          break;
+        }
         at += RECORD_WORDS;
         if ((kind & TYPE) === DATA_RECORD) {
           this.listener.onData(kind, batch, records[at - 2], records[at - 1]);

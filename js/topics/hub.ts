@@ -2,6 +2,7 @@ import type { Connection, Observer } from '../connection/connection.js';
 import type { Link } from '../connection/link.js';
 import { OPEN } from '../connection/states.js';
 import { BINARY, COMPRESS, engine, FIN, MAX_INLINE, NONE, TEXT } from '../native/engine.js';
+import { clock, spend } from '../transport/slices.js';
 import { publishStaged } from '../transport/turn.js';
 import type { Publication } from './publication.js';
 import { SharedMessage } from './shared-message.js';
@@ -9,6 +10,8 @@ import { SharedMessage } from './shared-message.js';
 /** Staging copies a message for each subscriber. Past this total, they share one copy instead. */
 const MAX_STAGED = 4 * 1024 * 1024;
 const ALWAYS_STAGED = 1024;
+/** Staging for more subscribers than this counts as heavy work. */
+const CROWD = 2000;
 
 /** A topic's name, or `undefined` for everyone. */
 export type Address = string | undefined;
@@ -106,7 +109,9 @@ export class Hub implements Observer {
       length > MAX_INLINE || (length > ALWAYS_STAGED && length * recipients > MAX_STAGED);
 
     const queued = this.membersOf(topic, isShared ? members : this.heldConnections, except);
+    const since = recipients > CROWD ? clock() : undefined;
     const isFull = isShared ? undefined : this.stage(topic, publication, flags, excluded);
+    if (since !== undefined) spend(since);
     // Writing can run the application's code, so it waits until everyone has the message.
     const accepted = queued.length === 0 ? queued : enqueue(queued, publication, flags);
     publishStaged(isFull);

@@ -23,6 +23,11 @@ export function hasTime(since?: number): boolean {
   return spent + (since === undefined ? 0 : clock() - since) < SLICE;
 }
 
+/** On heavy work, in this turn. */
+export function timeSpent(): number {
+  return spent;
+}
+
 /** Marks the start of heavy work, for `spend`. */
 export function clock(): number {
   return performance.now();
