@@ -8,9 +8,7 @@ import { parseSubprotocols } from './handshake/subprotocols.js';
 import type { RawData, WebSocket } from './websocket.js';
 
 export { AddressInfo } from 'node:net';
-export { ConnectOptions, connect } from './client/connect.js';
 export { CertMeta } from './client/options.js';
-export { ReconnectingWebSocket, ReconnectOptions } from './client/reconnecting.js';
 export { EventListenerOptions } from './compat/event-target.js';
 export { PerMessageDeflate } from './compat/permessage-deflate.js';
 export { Receiver } from './compat/receiver.js';
@@ -24,14 +22,17 @@ export {
 export { Logger, LogLevel, LogTopic } from './connection/log.js';
 export { Dropped } from './connection/outbound.js';
 export { Stats } from './connection/stats.js';
-export { PerMessageDeflateOptions } from './handshake/deflate-options.js';
+export { ConnectOptions, connect } from './extras/connect.js';
 export {
   HandleOptions,
   HandleResult,
   Handler,
   handle,
   Reply,
-} from './promises/handle.js';
+} from './extras/handle.js';
+export { ReconnectingWebSocket, ReconnectOptions } from './extras/reconnecting.js';
+export { WrapOptions, wrap } from './extras/wrap.js';
+export { PerMessageDeflateOptions } from './handshake/deflate-options.js';
 export { MessageStream } from './promises/message-stream.js';
 export { Message, ReceiveOptions } from './promises/receive.js';
 export { SendStreamOptions } from './promises/send-stream.js';
@@ -51,7 +52,6 @@ export {
   SendOptions,
   WebSocket,
 } from './websocket.js';
-export { WrapOptions, wrap } from './wrap.js';
 
 export const extension = { parse: parseExtensions, format: formatExtensions };
 export const subprotocol = { parse: parseSubprotocols };

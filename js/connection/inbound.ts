@@ -35,7 +35,7 @@ export const READER_FULL = 2;
 const NEXT_TURN = 4;
 
 /** Once one read's listeners have caused this many milliseconds of it, the rest waits a turn. */
-const MAX_HEAVY_WORK = 3;
+const MAX_HEAVY_WORK = 2;
 
 /** What was received and not yet delivered, in this order. */
 interface Backlog {

@@ -23,7 +23,7 @@ export function isMessageData(data: unknown): data is MessageData {
 }
 
 /** Also accepts another realm's `Blob`, and look-alikes such as those of `fetch` libraries. */
-export function isBlob(data: unknown): data is Blob {
+function isBlob(data: unknown): data is Blob {
   if (data instanceof Blob) return true;
   const { arrayBuffer, [Symbol.toStringTag]: tag } = Object(data);
   return typeof arrayBuffer === 'function' && (tag === 'Blob' || tag === 'File');

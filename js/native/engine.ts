@@ -22,6 +22,7 @@ interface Engine {
   detach(session: number): void;
   release(session: number): void;
   counters(session: number, target: Float64Array): void;
+  /** What is held, for tests that look for leaks. */
   census(): [sessions: number, audiences: number, stagedBytes: number];
 
   /** Returns how many words of records are in the inbox. */

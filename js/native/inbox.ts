@@ -17,7 +17,7 @@ export const PING_RECORD = 1;
 export const PONG_RECORD = 2;
 /** The close code is in the top half of the kind. */
 export const CLOSE_RECORD = 3;
-export const VIOLATION_RECORD = 4;
+const VIOLATION_RECORD = 4;
 /** Always last. Its range is the input left to decode. */
 export const UNFINISHED_RECORD = 5;
 /** Alone. The poller met the end of the stream or an error. */

@@ -1,5 +1,6 @@
 import type { IncomingMessage } from 'node:http';
 import { performance } from 'node:perf_hooks';
+import { addressOf, parseUrl } from '../client/address.js';
 import { readFeatures } from '../connection/features.js';
 import type { Dropped } from '../connection/outbound.js';
 import {
@@ -18,7 +19,6 @@ import type { SendData } from '../core/payload.js';
 import { readDeflateOptions } from '../handshake/deflate-options.js';
 import { listSubprotocols } from '../handshake/subprotocols.js';
 import { type ClientOptions, type RawData, type SendOptions, WebSocket } from '../websocket.js';
-import { addressOf, parseUrl } from './address.js';
 
 export interface ReconnectOptions extends ClientOptions {
   /** The wait before the first retry. It doubles with each one. Default 500. */

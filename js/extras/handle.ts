@@ -5,13 +5,13 @@ import { ignore, invalidArgument } from '../core/errors.js';
 import { Fifo } from '../core/fifo.js';
 import { booleanOption, countOption } from '../core/options.js';
 import { isMessageData, type MessageData, toPayload } from '../core/payload.js';
+import { drained } from '../promises/drained.js';
+import { messages, streams } from '../promises/loops.js';
+import type { MessageStream } from '../promises/message-stream.js';
+import { failureOf } from '../promises/outcome.js';
+import type { Message } from '../promises/receive.js';
+import { isStreamSource, sendStream } from '../promises/send-stream.js';
 import { connectionOf, type WebSocket } from '../websocket.js';
-import { drained } from './drained.js';
-import { messages, streams } from './loops.js';
-import type { MessageStream } from './message-stream.js';
-import { failureOf } from './outcome.js';
-import type { Message } from './receive.js';
-import { isStreamSource, sendStream } from './send-stream.js';
 
 /** An array or a stream is sent as the fragments of one message. */
 type Body = MessageData | readonly MessageData[] | AsyncIterable<MessageData>;

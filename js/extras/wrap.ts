@@ -1,15 +1,15 @@
 import type { Duplex } from 'node:stream';
 import { types } from 'node:util';
-import type { ConnectionOptions } from './connection/connection.js';
-import { type FeatureOptions, readFeatures } from './connection/features.js';
-import type { LinkOptions } from './connection/link.js';
-import { useAgreement, useFeatures } from './connection/setup.js';
-import { invalidArgument } from './core/errors.js';
-import { option } from './core/options.js';
-import { DEFAULT_RECEIVE_OPTIONS } from './core/session.js';
-import { type EndpointOptions, readEndpoint } from './handshake/endpoint-options.js';
-import { EMPTY } from './native/engine.js';
-import { connectionOf, WebSocket } from './websocket.js';
+import type { ConnectionOptions } from '../connection/connection.js';
+import { type FeatureOptions, readFeatures } from '../connection/features.js';
+import type { LinkOptions } from '../connection/link.js';
+import { useAgreement, useFeatures } from '../connection/setup.js';
+import { invalidArgument } from '../core/errors.js';
+import { option } from '../core/options.js';
+import { DEFAULT_RECEIVE_OPTIONS } from '../core/session.js';
+import { type EndpointOptions, readEndpoint } from '../handshake/endpoint-options.js';
+import { EMPTY } from '../native/engine.js';
+import { connectionOf, WebSocket } from '../websocket.js';
 
 export interface WrapOptions
   extends EndpointOptions,
