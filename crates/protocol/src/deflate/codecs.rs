@@ -1,5 +1,6 @@
 //! The codecs and scratch memory that all connections of a thread share.
 
+use super::history::Tail;
 use super::matcher::Matcher;
 use flate2::{Compress, Compression, Decompress, FlushCompress};
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -28,13 +29,13 @@ impl Stamp {
 pub(crate) struct Context<'a> {
     pub level: u8,
     pub window_bits: u8,
-    pub history: [&'a [u8]; 2],
+    pub history: Tail<'a>,
     pub stamp: Stamp,
 }
 
 impl Context<'_> {
     pub fn empty(level: u8, window_bits: u8) -> Self {
-        Self { level, window_bits, history: [&[], &[]], stamp: Stamp::default() }
+        Self { level, window_bits, history: Tail::default(), stamp: Stamp::default() }
     }
 }
 
@@ -84,7 +85,7 @@ impl Codecs {
     /// Takes a compressor that holds the context.
     fn compressor(&mut self, context: &Context) -> Compressor {
         let pool = &mut self.compressors;
-        let Context { level, window_bits, history: [older, newer], stamp } = *context;
+        let Context { level, window_bits, ref history, stamp } = *context;
         let fits = |held: &Compressor| (held.level, held.window_bits) == (level, window_bits);
         if let Some(at) = pool.iter().position(|held| fits(held) && held.stamp.matches(stamp)) {
             return pool.remove(at);
@@ -102,10 +103,12 @@ impl Codecs {
             let zlib = Compress::new_with_window_bits(compression, false, window_bits.max(9));
             Compressor { zlib, level, window_bits, stamp: Stamp::default() }
         };
-        let length = older.len() + newer.len();
+        let mut length = 0;
+        for part in history.clone() {
+            self.scratch[length..length + part.len()].copy_from_slice(part);
+            length += part.len();
+        }
         if length > 0 {
-            self.scratch[..older.len()].copy_from_slice(older);
-            self.scratch[older.len()..length].copy_from_slice(newer);
             compressor
                 .zlib
                 .set_dictionary(&self.scratch[..length])

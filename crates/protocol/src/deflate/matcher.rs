@@ -58,9 +58,9 @@ impl Matcher {
     /// Matches `message` against itself and `history`, at most `reach` bytes back, and stamps the
     /// window after it. If `stamp` is the one last returned, the text held since then is used, and
     /// it may reach further back than `history`.
-    pub fn search(
+    pub fn search<'a>(
         &mut self,
-        history: [&[u8]; 2],
+        history: impl Iterator<Item = &'a [u8]>,
         stamp: Stamp,
         message: &[u8],
         reach: usize,
@@ -97,7 +97,7 @@ impl Matcher {
         self.stamp
     }
 
-    fn load(&mut self, history: [&[u8]; 2]) {
+    fn load<'a>(&mut self, history: impl Iterator<Item = &'a [u8]>) {
         self.base += self.text.len() as u32;
         if self.base > u32::MAX - 2 * CAPACITY as u32 {
             self.newest.fill(0);
@@ -105,7 +105,7 @@ impl Matcher {
         }
         self.text.clear();
         self.indexed = 0;
-        history.iter().for_each(|part| self.text.extend_from_slice(part));
+        history.for_each(|part| self.text.extend_from_slice(part));
     }
 
     /// Indexes the offsets before `end`, which has `MIN_MATCH` bytes after it.

@@ -29,7 +29,7 @@ impl Tailor {
     /// Matches `message` against the history of `topic`.
     pub fn prepare(&mut self, message: &[u8], topic: &Topic, matcher: &mut Matcher) {
         let history = topic.history();
-        matcher.search([history, &[]], Stamp::default(), message, usize::MAX);
+        matcher.search(std::iter::once(history), Stamp::default(), message, usize::MAX);
         self.references.clear();
         for &Copy { mut at, mut length, distance } in matcher.copies() {
             // Neighbours in the topic's history need not be neighbours in a window, so a copy is
