@@ -102,8 +102,9 @@ onBothTransports('a server answers long and malformed requests, and goes on', as
 
 onBothTransports('a server refuses an upgrade whose own headers Node has cut off', async (t) => {
   const { port } = await serve(t);
-  // Names that are numbers come first, and Node keeps only so many headers.
-  t.is((await rawRequest(t, port, upgradeRequest(crowd))).status, 400);
+  // Names that are numbers come first, and Node keeps only so many headers. Node.js 24
+  // refuses such a request itself.
+  t.true([400, 431].includes((await rawRequest(t, port, upgradeRequest(crowd))).status));
   t.is((await rawRequest(t, port)).status, 101);
 });
 
