@@ -17,7 +17,7 @@ export interface QueueListener {
 
 /**
  * Holds what cannot be written yet: work that is done in slices, whatever came after it, and the
- * publishes of a slow reader. Nothing in here has entered the compression window, so a publish can
+ * publishes of a slow reader. No publish in here has entered the compression window, so each can
  * still be replaced.
  */
 export class SendQueue implements Sliced, WriteListener {
@@ -45,7 +45,7 @@ export class SendQueue implements Sliced, WriteListener {
   }
 
   protected get isEmpty(): boolean {
-    return this.jobs?.peek() === undefined;
+    return this.first === undefined;
   }
 
   protected get first(): Job | undefined {

@@ -127,7 +127,7 @@ function flushPublishes(isPolled: boolean): void {
 }
 
 /**
- * Yielding to a loop with nothing to do costs a twentieth of a fan-out. This is asked only after a
+ * Yielding to a loop with nothing to do costs a turn and serves nobody. This is asked only after a
  * polled read, because while Node runs timers, libuv does not know of those that are due.
  */
 function mayOverrun(since: number): boolean {
