@@ -11,8 +11,8 @@ A workload is a name from --list, or the start of one followed by *.
 
   --list              Show the workloads
   --only A,B          Run only these of ${CONTENDERS.join(', ')}
-  --rounds N          Rounds to take the median of (5; 1 for slow workloads)
-  --seconds S         Measured time of each round (0.5)
+  --rounds N          Rounds to take the median of (41 for rates, else 5 or 1)
+  --seconds S         Measured time of each round (0.1)
   --warm-up S         Load before the first round (1.6)
   --level N           Deflate level for Millrace and ws (their default)
   --node-flags=FLAGS  Flags for the measured Node.js process, such as --cpu-prof
@@ -44,7 +44,7 @@ export function readCommandLine(): Plan | string {
   if (values.help) return USAGE;
   if (values.list) return WORKLOADS.map(({ name, what }) => `${name.padEnd(22)}${what}`).join('\n');
 
-  const seconds = number('seconds', values.seconds, (it) => it > 0) ?? 0.5;
+  const seconds = number('seconds', values.seconds, (it) => it > 0) ?? 0.1;
   return {
     workloads: withContenders(chooseWorkloads(positionals), values.only?.split(',') ?? CONTENDERS),
     rounds: number('rounds', values.rounds, (it) => Number.isInteger(it) && it > 0),

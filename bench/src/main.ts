@@ -13,7 +13,7 @@ async function run({ workloads, rounds, settings }: Plan): Promise<void> {
   const results: Result[] = [];
   for (const workload of workloads) {
     console.log(`[${results.length + 1}/${workloads.length}, ${elapsed()}] ${workload.name}`);
-    results.push(await runWorkload(workload, rounds ?? (workload.once ? 1 : 5), settings));
+    results.push(await runWorkload(workload, rounds ?? workload.rounds ?? 5, settings));
     // After each workload, so that an interrupted run keeps what it has measured.
     writeReports(results, settings);
   }

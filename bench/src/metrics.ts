@@ -35,3 +35,9 @@ export function formatNumber(value: number, unit = ''): string {
 export function formatFigure(metric: Metric, value: number | undefined): string {
   return value === undefined ? '' : formatNumber(value, METRICS[metric].unit);
 }
+
+/** NaN without values. */
+export function median(values: number[]): number {
+  const sorted = values.toSorted((a, b) => a - b);
+  return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
+}

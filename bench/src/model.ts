@@ -65,8 +65,8 @@ export interface Workload {
   /** The table's columns. The first is the one that progress and the chart show. */
   metrics: [Metric, ...Metric[]];
   targets: Target[];
-  /** Runs one round unless told otherwise, because it is slow and varies little. */
-  once?: boolean;
+  /** Unless the command line says otherwise. Default 5. */
+  rounds?: number;
   /** Has a panel in the chart. */
   charted?: boolean;
 }

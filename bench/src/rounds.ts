@@ -1,7 +1,10 @@
 /** Runs the entrants of a workload in turn, and takes medians. */
-import { formatFigure, METRICS } from './metrics.js';
+import { formatFigure, METRICS, median } from './metrics.js';
 import { label, type Result, type Round, type Row, type Settings, type Workload } from './model.js';
 import { withChildren } from './processes/child.js';
+
+/** After this many rounds, an entrant that has had more than its share of time takes no more. */
+const LEAST_ROUNDS = 5;
 
 export async function runWorkload(
   workload: Workload,
@@ -13,18 +16,22 @@ export async function runWorkload(
     ({ contender, variant }): Row => ({ contender, variant, samples: [], figures: {} }),
   );
   await withChildren(async () => {
+    const share = 2 * rounds * settings.seconds * 1000;
+    const spent = rows.map(() => 0);
     const started = new Map<Row, Round>();
     for (let round = 0; round < rounds; round++) {
       for (let turn = 0; turn < rows.length; turn++) {
         // Each round starts with the next entrant, so that none always has the same place.
         const index = (round + turn) % rows.length;
         const row = rows[index];
-        if (row.failure) continue;
+        if (row.failure || (round >= LEAST_ROUNDS && spent[index] > share)) continue;
         process.stdout.write(`  ${round + 1}/${rounds} ${label(row).padEnd(36)}`);
         try {
           const run = started.get(row) ?? (await entrants[index].start(settings));
           started.set(row, run);
+          const since = performance.now();
           row.samples.push(await withChildren(run));
+          spent[index] += performance.now() - since;
           console.log(latest(row, metrics));
         } catch (error) {
           row.failure = (error as Error).message;
@@ -45,9 +52,4 @@ export async function runWorkload(
 function latest({ samples }: Row, metrics: Workload['metrics']): string {
   const { figures } = samples[samples.length - 1];
   return metrics.map((it) => `${METRICS[it].title} ${formatFigure(it, figures[it])}`).join(' | ');
-}
-
-function median(values: number[]): number {
-  const sorted = values.toSorted((a, b) => a - b);
-  return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
 }

@@ -10,7 +10,8 @@ export function markdown(results: Result[], machine: Machine, settings: Settings
     '# Benchmark results',
     `${machine.hardware}. ${versions.join(', ')}.`,
     `Timed rounds last ${seconds} s and follow ${warmUp} s of warm-up, at deflate level ` +
-      `${level ?? 'default'}. Figures are medians. "Best" is the better of uWebSockets.js and Bun.`,
+      `${level ?? 'default'}. Figures are medians, and ratios the medians of each round's. ` +
+      `"Best" is the better of uWebSockets.js and Bun.`,
     summary(results),
     ...results.flatMap(details),
   ];
@@ -62,7 +63,9 @@ function details({ workload: { name, what, metrics }, rows }: Result): string[] 
 }
 
 function rounds({ samples }: Row, metric: Metric): string {
-  return samples.map(({ figures }) => formatFigure(metric, figures[metric])).join('; ');
+  const values = samples.flatMap(({ figures }) => figures[metric] ?? []);
+  const range = [Math.min(...values), Math.max(...values)].map((it) => formatFigure(metric, it));
+  return values.length > 1 ? `${values.length}, from ${range.join(' to ')}` : `${values.length}`;
 }
 
 /** Padded, so that it also reads well in a terminal. */

@@ -14,7 +14,7 @@ async function readFeed(
   const { port } = await startLoad('feed', { deflate }).expect('listening');
   const { seconds, warmUp, nodeFlags } = settings;
   // Each round has a new process, with one hot path to warm up.
-  const config: FeedClientConfig = { contender, port, seconds, warmUp: warmUp / 2 };
+  const config: FeedClientConfig = { contender, port, seconds: 5 * seconds, warmUp: warmUp / 2 };
   return startMeasured(nodeProgram('feed-client', config, nodeFlags), settings).expect('result');
 }
 

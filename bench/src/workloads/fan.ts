@@ -2,7 +2,7 @@ import type { Entrant, Row, Workload } from '../model.js';
 import type { LoadOptions } from '../processes/load.js';
 import { each, LIBRARIES, WITH_BARE, WS_API } from './entrants.js';
 import { faster, lower, wire } from './targets.js';
-import { fanning, RATES, startTimed, timed } from './timed.js';
+import { fanning, RATE_ROUNDS, RATES, startTimed, timed } from './timed.js';
 
 const DEFLATE = { deflate: true };
 
@@ -84,7 +84,7 @@ export const FAN: Workload[] = [
     name: 'latency',
     what: `From publish to arrival, fan-deflate at ${LATENCY_RATE} ticks a second`,
     entrants: each(LIBRARIES, (contender, settings) => {
-      const load = { burst: 1, rate: LATENCY_RATE, seconds: 2 * settings.seconds };
+      const load = { burst: 1, rate: LATENCY_RATE, seconds: 10 * settings.seconds };
       return startTimed(contender, { ...fanning(DEFLATE, load), job: 'latency' }, settings);
     }),
     metrics: ['p99', 'p50', 'max'],
@@ -101,6 +101,7 @@ export const FAN: Workload[] = [
       }),
     ),
     metrics: RATES,
+    rounds: RATE_ROUNDS,
     targets: [
       {
         what: 'Highest cost over lowest',

@@ -27,7 +27,7 @@ async function time(
 ): Promise<Sample> {
   const { seconds, level, nodeFlags } = settings;
   const sample = await makeFile('sample', input);
-  const config: KernelConfig = { kernel, sample, seconds: seconds / 10, level };
+  const config: KernelConfig = { kernel, sample, seconds: seconds / 2, level };
   const command =
     contender === 'millrace'
       ? [buildKernels(), JSON.stringify(config)]

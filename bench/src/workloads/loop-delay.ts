@@ -36,7 +36,7 @@ function loopDelay(name: string, what: string, contenders: Contender[], setup: S
       absolute('at most', 'loopMax', { floor: 100 }),
       absolute('at most', 'pingMax', { floor: 100 }),
     ],
-    once: true,
+    rounds: 1,
   };
 }
 

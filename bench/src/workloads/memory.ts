@@ -71,7 +71,7 @@ export const MEMORY: Workload[] = [
       lower('residentEach', 'ws', { floor: 1.1 }),
       absolute('at most', 'residentEach', { goal: 2 }),
     ],
-    once: true,
+    rounds: 1,
   },
   {
     name: 'hold-deflate',
@@ -81,7 +81,7 @@ export const MEMORY: Workload[] = [
       lower('residentEach', 'ws', { floor: 0.2 }),
       absolute('at most', 'residentEach', { goal: 40 }),
     ],
-    once: true,
+    rounds: 1,
   },
   {
     name: 'hold-topics',
@@ -89,6 +89,6 @@ export const MEMORY: Workload[] = [
     entrants: eachAfresh(['millrace'], churnTopics),
     metrics: ['heapHeld', 'heapLeft', 'growth'],
     targets: [absolute('at most', 'growth', { floor: 1.1 })],
-    once: true,
+    rounds: 1,
   },
 ];

@@ -45,7 +45,7 @@ function slowConsumers(onLimit: 'close' | 'drop'): Workload {
       absolute('at most', 'growth', { floor: 1.1 }),
       absolute('at least', 'limited', { floor: STALLED }),
     ],
-    once: true,
+    rounds: 1,
   };
 }
 

@@ -27,7 +27,7 @@ function streaming(name: string, what: string, deflate: boolean): Workload {
       absolute('at most', 'senderPeak', { floor: 150 }),
       absolute('at most', 'receiverPeak', { floor: 150 }),
     ],
-    once: true,
+    rounds: 1,
   };
 }
 

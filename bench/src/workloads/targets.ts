@@ -1,5 +1,5 @@
 /** Ways to judge Millrace's figures. */
-import { METRICS, type Metric } from '../metrics.js';
+import { METRICS, type Metric, median } from '../metrics.js';
 import type { Contender, Row, Target } from '../model.js';
 
 type Limits = Pick<Target, 'floor' | 'goal'>;
@@ -11,16 +11,24 @@ function figure(rows: Row[], contender: Contender, metric: Metric): number {
   return rows.find((row) => row.contender === contender)?.figures[metric] ?? Number.NaN;
 }
 
+/** Compares within each round, where the two ran a moment apart, and takes the median of that. */
+function pairedRatio(rows: Row[], peer: Contender, metric: Metric): number {
+  const [own, other] = ['millrace', peer].map((contender) => {
+    const row = rows.find((it) => it.contender === contender && !it.failure);
+    return row?.samples.flatMap(({ figures }) => figures[metric] ?? []) ?? [];
+  });
+  return median(own.slice(0, other.length).map((value, round) => value / other[round]));
+}
+
 function ratio(bound: Target['bound'], metric: Metric, to: Reference, limits: Limits): Target {
-  const better = bound === 'at least' ? Math.max : Math.min;
+  const worse = bound === 'at least' ? Math.min : Math.max;
   const peers: Contender[] = to === 'best' ? ['uws', 'bun'] : [to];
   return {
     what: `${METRICS[metric].title}, against ${to}`,
     bound,
     unit: '×',
     ...limits,
-    value: (rows) =>
-      figure(rows, 'millrace', metric) / better(...peers.map((it) => figure(rows, it, metric))),
+    value: (rows) => worse(...peers.map((peer) => pairedRatio(rows, peer, metric))),
   };
 }
 

@@ -7,6 +7,9 @@ import { each } from './entrants.js';
 
 export const RATES: Workload['metrics'] = ['rate', 'wallRate', 'busy', 'wire'];
 
+/** A shared machine changes speed from second to second, so turns are short and many. */
+export const RATE_ROUNDS = 41;
+
 /** 1,000 subscribers to one topic, 20 ticks per write. */
 export const AUDIENCE: LoadOptions = { connections: 1000, burst: 20, topics: 1, topicsEach: 1 };
 
@@ -36,10 +39,11 @@ export async function startTimed(
 export function timed(
   contenders: Contender[],
   setup: Setup,
-): Pick<Workload, 'entrants' | 'metrics'> {
+): Pick<Workload, 'entrants' | 'metrics' | 'rounds'> {
   return {
     entrants: each(contenders, (it, settings) => startTimed(it, setup, settings)),
     metrics: RATES,
+    rounds: RATE_ROUNDS,
   };
 }
 
