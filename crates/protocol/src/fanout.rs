@@ -18,7 +18,7 @@ use crate::deflate::codecs::{Context, Stamp};
 use crate::deflate::deflater::SMALL;
 use crate::deflate::{Codecs, Deflater, SYNC_MARKER};
 use crate::frame::{self, Head};
-use distances::{DEPTH, Distances, MAX_REACH, MAX_REMEMBERED};
+use distances::{Distances, MAX_REACH, MAX_REMEMBERED};
 use tailor::Tailor;
 
 /// The frame for one subscriber.
@@ -176,7 +176,7 @@ impl<'a> Publication<'a> {
         {
             return Some(*made);
         }
-        if (0..DEPTH).all(|age| distances.get(age) > window.min(MAX_REACH)) {
+        if !distances.any_within(window.min(MAX_REACH)) {
             return None;
         }
         let Scratch { tailor, frames, count, .. } = self.scratch;
@@ -186,7 +186,7 @@ impl<'a> Publication<'a> {
             Some(_) => {}
             None => tailor.prepare(self.payload, self.topic, &mut self.codecs.matcher),
         }
-        let payload = tailor.fit(self.payload, &distances, window);
+        let payload = tailor.fit(self.payload, distances, window);
         let made = make(frames, count, self.head.compressed(), payload);
         self.tailored = Some((distances, window, made));
         Some(made)

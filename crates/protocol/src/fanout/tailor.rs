@@ -63,10 +63,10 @@ impl Tailor {
 
     /// The compressed payload for a subscriber. What it cannot reach is spelt out as literals.
     #[inline]
-    pub fn fit(&mut self, message: &[u8], distances: &Distances, window: usize) -> &[u8] {
+    pub fn fit(&mut self, message: &[u8], distances: Distances, window: usize) -> &[u8] {
         let Self { references, template, furthest, block } = self;
-        let window = window.min(MAX_REACH);
-        let reach = |age, offset| distances.get(age).wrapping_add_signed(offset);
+        let (distances, window) = (distances.unpacked(), window.min(MAX_REACH));
+        let reach = |age: usize, offset| usize::from(distances[age]).wrapping_add_signed(offset);
         if furthest.iter().all(|&(age, offset)| reach(age, offset) <= window) {
             block.resize(fixed::room_for(message.len()), 0);
             let length = template.write(block, |(age, offset)| reach(age.into(), offset.into()));

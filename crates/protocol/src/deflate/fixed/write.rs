@@ -68,15 +68,18 @@ impl Bits<'_> {
 const ENDING_BITS: u32 = symbol_code(END_OF_BLOCK).1 as u32 + 3;
 const MAX_DISTANCE_BITS: u32 = 18;
 
-/// The code and the number of extra bits for each distance up to 256, and then for each 128.
-/// Finding the top bit instead is slow on AMD processors.
-const DISTANCES: [(u8, u8); 512] = {
+/// For each distance up to 256, and then for each 128: what turns it, shifted past the five bits of
+/// its code, into that code and its extra bits; and the width of both. Finding the top bit instead
+/// is slow on AMD processors.
+const DISTANCES: [(i32, u32); 512] = {
     let mut table = [(0, 0); 512];
     let mut index = 0;
     while index < 512 {
         let offset: usize = if index < 256 { index } else { (index - 256) << 7 };
-        let extra_bits = (offset | 2).ilog2() as usize - 1;
-        table[index] = (REVERSED_5[2 * extra_bits + (offset >> extra_bits)], extra_bits as u8);
+        let extra_bits = (offset | 2).ilog2() - 1;
+        let code = REVERSED_5[2 * extra_bits as usize + (offset >> extra_bits)];
+        let least = offset >> extra_bits << extra_bits;
+        table[index] = (code as i32 - (least << 5) as i32, 5 + extra_bits);
         index += 1;
     }
     table
@@ -85,10 +88,8 @@ const DISTANCES: [(u8, u8); 512] = {
 #[inline]
 fn distance_code(distance: usize) -> (u64, u32) {
     let offset = distance - 1;
-    let (code, extra_bits) =
-        DISTANCES[if offset < 256 { offset } else { 256 + (offset >> 7) % 256 }];
-    let extra = offset as u64 & ((1 << extra_bits) - 1);
-    (u64::from(code) | extra << 5, 5 + u32::from(extra_bits))
+    let (bias, width) = DISTANCES[if offset < 256 { offset } else { 256 + (offset >> 7) % 256 }];
+    (((offset as u32) << 5).wrapping_add_signed(bias).into(), width)
 }
 
 /// Room for the block of a message. The dearest token is a copy of three bytes, at 25 bits.
