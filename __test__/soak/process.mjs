@@ -17,8 +17,8 @@ createHook({
 }).enable();
 
 const countDescriptors = () => (existsSync('/dev/fd') ? readdirSync('/dev/fd').length : 0);
-/** The poller keeps one descriptor for the life of its thread. */
-const allowedDescriptors = countDescriptors() + (isMillrace ? 1 : 0);
+/** The poller and the ring each keep a descriptor for the life of their thread. */
+const allowedDescriptors = countDescriptors() + (isMillrace ? 2 : 0);
 
 /** Loading the library opens a session of its own. */
 const nativeAtStart = engine?.census();

@@ -48,10 +48,10 @@ interface Engine {
   mask(source: Uint8Array, target: Uint8Array, key: number, offset: number): void;
   setWritable(session: number, writable: boolean): void;
   /**
-   * Writes for up to `most` sessions of a lane. Returns nothing once the lane is empty, -1 if it
-   * stopped at `most`, or a session whose bytes are left for `take`.
+   * Writes for the next few sessions of a lane. Returns nothing once the lane is empty, -1 if there
+   * are more, or a session whose bytes are left for `take`.
    */
-  flush(lane: number, most: number): number | undefined;
+  flush(lane: number): number | undefined;
   /** Writes what the kernel takes of the staged bytes, and returns the rest. */
   take(session: number): Buffer | undefined;
 
@@ -70,7 +70,9 @@ interface Engine {
   publishText(audience: number, payload: string, flags: number, except: number): true | undefined;
 }
 
-export const engine: Engine = (loadAddon() as { createEngine(): Engine }).createEngine();
+const addon = loadAddon() as { createEngine(mayUseIoUring: boolean): Engine };
+/** Copied, because V8 keeps an object that N-API filled as a hash table, which slows each call. */
+export const engine: Engine = { ...addon.createEngine(process.env.MILLRACE_IO_URING !== 'off') };
 
 export const EMPTY: Buffer = Buffer.alloc(0);
 /** Other runtimes load the addon too, but have neither Node's sockets nor its libuv. */

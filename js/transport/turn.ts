@@ -11,8 +11,6 @@ export interface Flushable {
 /** Kept from load time, so that a test's fake timers do not hold messages back. */
 export const nextTick: typeof process.nextTick = process.nextTick;
 
-/** How many connections are written to between two looks at the clock. */
-const WRITES_PER_STEP = 64;
 /** The longest that a flush goes on while nothing else waits, in milliseconds. */
 const MAX_OVERRUN = 20;
 
@@ -88,7 +86,7 @@ function flushTurn(isPolled: boolean): void {
 
 /** Returns whether the lane is empty. */
 function flushStep(lane: number): boolean {
-  const session = engine.flush(lane, WRITES_PER_STEP);
+  const session = engine.flush(lane);
   if (session !== undefined && session >= 0) flushOne(bySession[session]);
   return session === undefined;
 }

@@ -32,9 +32,13 @@ pub fn invalid(what: &str) -> Error {
     Error::new(Status::InvalidArg, what)
 }
 
-/// Returns an object with `functions` as its properties, all on one new engine.
-pub fn export(env: Env, functions: &[(&CStr, Function)]) -> Result<sys::napi_value> {
-    let engine = std::rc::Rc::new(RefCell::new(Engine::default()));
+/// Returns an object with `functions` as its properties, all on `engine`.
+pub fn export(
+    env: Env,
+    engine: Engine,
+    functions: &[(&CStr, Function)],
+) -> Result<sys::napi_value> {
+    let engine = std::rc::Rc::new(RefCell::new(engine));
     let mut object = null_mut();
     // SAFETY: `env` is that of the call in progress.
     check_status!(unsafe { sys::napi_create_object(env.raw(), &mut object) })?;

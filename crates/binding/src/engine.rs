@@ -2,6 +2,7 @@
 
 use crate::audience::Audiences;
 use crate::call::invalid;
+use crate::kernel::Kernel;
 use crate::outbox::{Outbox, Staged};
 use crate::poller::Poller;
 use crate::socket::Socket;
@@ -38,6 +39,7 @@ pub struct Engine {
     pub sessions: Sessions,
     pub audiences: Audiences,
     pub outbox: Outbox,
+    pub kernel: Kernel,
     pub poller: Option<Poller>,
     pub codecs: Codecs,
     pub keys: Keys,
@@ -46,12 +48,13 @@ pub struct Engine {
     pub payload: Vec<u8>,
 }
 
-impl Default for Engine {
-    fn default() -> Self {
+impl Engine {
+    pub fn new(may_use_ring: bool) -> Self {
         Self {
             sessions: Sessions::default(),
             audiences: Audiences::default(),
             outbox: Outbox::default(),
+            kernel: Kernel::new(may_use_ring),
             poller: None,
             codecs: Codecs::default(),
             keys: Keys::default(),

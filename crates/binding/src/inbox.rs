@@ -8,6 +8,7 @@ use crate::engine::Engine;
 use crate::poller::Read;
 use millrace_protocol::{Batch, Event, Piece, Progress};
 use napi::Result;
+use std::ops::Range;
 
 const PAYLOADS: usize = 256 * 1024;
 const RAW: usize = 64 * 1024;
@@ -112,23 +113,31 @@ impl Engine {
         let Some(poller) = &mut self.poller else { return Ok(0) };
         let mut batch = Batch::new(payloads, &mut self.events);
         poller.poll();
-        while batch.has_room_for(RAW) {
-            let Some((id, read)) = poller.read_next(&mut self.sessions, raw) else { break };
-            let (header, first_event) = (records.count, batch.events().len());
-            records.count += 1;
-            match read {
-                Read::Bytes(length) => {
-                    let decoder = &mut self.sessions.get(id)?.decoder;
-                    let progress = decoder.decode(&raw[..length], &mut batch, &mut self.codecs);
-                    records.extend(&batch.events()[first_event..]);
-                    // A full batch also ends the loop, so `raw` keeps these bytes.
-                    if progress.unfinished {
-                        records.push(UNFINISHED, PAYLOADS + progress.consumed, PAYLOADS + length);
+        // Input is left only in a full batch, which also ends the loop, so `raw` keeps it.
+        while batch.has_room_for(RAW)
+            && let Some(reads) = poller.read_next(&mut self.sessions, &mut self.kernel, raw)
+        {
+            for (id, read) in reads {
+                let (header, first_event) = (records.count, batch.events().len());
+                records.count += 1;
+                match read {
+                    Read::Bytes(Range { start, end }) => {
+                        let decoder = &mut self.sessions.get(id)?.decoder;
+                        let progress =
+                            decoder.decode(&raw[start..end], &mut batch, &mut self.codecs);
+                        records.extend(&batch.events()[first_event..]);
+                        if progress.unfinished {
+                            records.push(
+                                UNFINISHED,
+                                PAYLOADS + start + progress.consumed,
+                                PAYLOADS + end,
+                            );
+                        }
                     }
+                    Read::Ended => records.push(ENDED, 0, 0),
                 }
-                Read::Ended => records.push(ENDED, 0, 0),
+                records.set(header, SESSION, id as usize, records.words());
             }
-            records.set(header, SESSION, id as usize, records.words());
         }
         Ok(records.words())
     }

@@ -6,6 +6,7 @@ mod call;
 mod engine;
 mod exports;
 mod inbox;
+mod kernel;
 mod outbox;
 mod poller;
 mod socket;
@@ -21,6 +22,6 @@ pub fn version() -> &'static str {
 /// Makes a set of functions with state of their own. Two copies of the JavaScript layer on one
 /// thread, as test runners load them, must not see each other's connections.
 #[napi(catch_unwind)]
-pub fn create_engine(env: Env) -> Result<sys::napi_value> {
-    call::export(env, exports::FUNCTIONS)
+pub fn create_engine(env: Env, may_use_ring: bool) -> Result<sys::napi_value> {
+    call::export(env, engine::Engine::new(may_use_ring), exports::FUNCTIONS)
 }

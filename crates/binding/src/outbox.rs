@@ -3,6 +3,7 @@
 mod shared;
 
 use crate::engine::{Session, Sessions};
+use crate::kernel::{Bytes, Kernel, MAX_TRANSFERS, Transfer};
 use millrace_protocol::fanout::Delivery;
 use shared::SharedFrames;
 use std::collections::VecDeque;
@@ -33,6 +34,16 @@ pub struct Staged {
     pub flushed_in_turn: bool,
 }
 
+impl Staged {
+    fn len(&self) -> usize {
+        self.bytes.len() + self.run.len()
+    }
+
+    fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+}
+
 pub enum Flushed {
     All,
     Slice,
@@ -43,6 +54,8 @@ pub enum Flushed {
 #[derive(Default)]
 pub struct Outbox {
     lanes: [VecDeque<u32>; 2],
+    /// Sessions that have left a lane with bytes that Node must write.
+    refused: VecDeque<u32>,
     /// Plain and compressed frames are kept apart, so that a mixed audience has runs of each.
     shared: [SharedFrames; 2],
     total: usize,
@@ -89,7 +102,7 @@ impl Outbox {
         if staged.flushed_in_turn && !std::mem::replace(&mut staged.queued[lane as usize], true) {
             self.lanes[lane as usize].push_back(id);
         }
-        staged.bytes.len() + staged.run.len() >= FULL || self.total >= ALL_FULL
+        staged.len() >= FULL || self.total >= ALL_FULL
     }
 
     /// Gives a session a buffer of its own, and moves its run there.
@@ -106,35 +119,74 @@ impl Outbox {
         self.total += run.len();
     }
 
-    /// Writes the staged bytes of up to `most` sessions.
-    pub fn flush(&mut self, lane: Lane, most: u32, sessions: &mut Sessions) -> Flushed {
-        for _ in 0..most {
-            let Some(id) = self.lanes[lane as usize].pop_front() else { return Flushed::All };
-            // The session may have been released since, and its number taken by another.
-            let Some(session) = sessions.0.get_mut(id as usize) else { continue };
-            session.staged.queued[lane as usize] = false;
-            if !self.write(session).is_empty() {
-                return Flushed::Refused(id);
+    /// Writes the staged bytes of the next few sessions in a lane.
+    pub fn flush(&mut self, lane: Lane, sessions: &mut Sessions, kernel: &mut Kernel) -> Flushed {
+        if self.refused.is_empty() {
+            let ids = self.dequeue(lane, sessions);
+            let transfers = ids.iter().filter_map(|&id| self.transfer(&sessions.0[id as usize]));
+            for (id, outcome) in ids.iter().zip(kernel.run(transfers.collect())) {
+                if !self.wrote(&mut sessions.0[*id as usize], outcome.unwrap_or(0)) {
+                    self.refused.push_back(*id);
+                }
             }
         }
-        Flushed::Slice
+        match self.refused.pop_front() {
+            Some(id) => Flushed::Refused(id),
+            None if self.lanes[lane as usize].is_empty() => Flushed::All,
+            None => Flushed::Slice,
+        }
+    }
+
+    /// Takes sessions off a lane, and returns those that have a [`Self::transfer`], each once.
+    fn dequeue(&mut self, lane: Lane, sessions: &mut Sessions) -> Vec<u32> {
+        let queue = &mut self.lanes[lane as usize];
+        let count = queue.len().min(MAX_TRANSFERS);
+        let mut ids = Vec::with_capacity(count);
+        for id in queue.drain(..count) {
+            // The session may have been released since, and its number taken and queued again.
+            let Some(Session { staged, socket, .. }) = sessions.0.get_mut(id as usize) else {
+                continue;
+            };
+            if !std::mem::take(&mut staged.queued[lane as usize]) || staged.is_empty() {
+                continue;
+            }
+            match socket.descriptor_for_writing() {
+                Some(_) => ids.push(id),
+                None => self.refused.push_back(id),
+            }
+        }
+        ids
     }
 
     /// Writes what the kernel takes of a session's staged bytes, and returns the rest.
-    #[inline]
     pub fn write<'s>(&mut self, session: &'s mut Session) -> &'s [u8] {
-        let Session { staged, socket, .. } = session;
+        if !session.staged.is_empty() {
+            let written = self.transfer(session).and_then(|transfer| transfer.finish().ok());
+            self.wrote(session, written.unwrap_or(0));
+        }
+        &session.staged.bytes
+    }
+
+    #[inline]
+    fn transfer<'a>(&'a self, Session { staged, socket, .. }: &'a Session) -> Option<Transfer<'a>> {
         let shared = &self.shared[usize::from(staged.run_is_compressed)];
         let bytes = if staged.run.is_empty() { &staged.bytes } else { shared.get(&staged.run) };
-        let written = if bytes.is_empty() { 0 } else { socket.write(bytes) };
-        if written == bytes.len() {
+        Some(Transfer::new(socket.descriptor_for_writing()?, Bytes::Send(bytes)))
+    }
+
+    /// Returns whether that was all. If not, the rest is in the session's own buffer.
+    #[inline]
+    fn wrote(&mut self, Session { staged, socket, .. }: &mut Session, written: usize) -> bool {
+        socket.bytes_written += written as u64;
+        if written == staged.len() {
             self.discard(staged);
-        } else {
-            self.unshare(staged);
-            staged.bytes.drain(..written);
-            self.total -= written;
+            return true;
         }
-        &staged.bytes
+        socket.writable = false;
+        self.unshare(staged);
+        staged.bytes.drain(..written);
+        self.total -= written;
+        false
     }
 
     #[inline]

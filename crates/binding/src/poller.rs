@@ -15,7 +15,8 @@ pub use {epoll::Poller, libuv::is_loop_idle};
 
 #[cfg_attr(not(target_os = "linux"), allow(dead_code))]
 pub enum Read {
-    Bytes(usize),
+    /// Where they are in the buffer.
+    Bytes(std::ops::Range<usize>),
     /// The stream ended or failed. The socket is no longer watched, and Node will find out which.
     Ended,
 }
@@ -24,6 +25,7 @@ pub enum Read {
 mod unsupported {
     use super::Read;
     use crate::engine::Sessions;
+    use crate::kernel::Kernel;
     use crate::socket::Socket;
     use napi::sys;
 
@@ -44,7 +46,12 @@ mod unsupported {
 
         pub fn poll(&mut self) {}
 
-        pub fn read_next(&mut self, _: &mut Sessions, _: &mut [u8]) -> Option<(u32, Read)> {
+        pub fn read_next(
+            &mut self,
+            _: &mut Sessions,
+            _: &mut Kernel,
+            _: &mut [u8],
+        ) -> Option<Vec<(u32, Read)>> {
             None
         }
     }

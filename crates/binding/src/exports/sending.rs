@@ -126,7 +126,7 @@ pub fn set_writable(engine: &mut Engine, call: &Call) -> Result<napi_value> {
 
 pub fn flush(engine: &mut Engine, call: &Call) -> Result<napi_value> {
     let lane = if call.u32(0)? == 0 { Lane::Send } else { Lane::Publish };
-    match engine.outbox.flush(lane, call.u32(1)?, &mut engine.sessions) {
+    match engine.outbox.flush(lane, &mut engine.sessions, &mut engine.kernel) {
         Flushed::All => Call::UNDEFINED,
         Flushed::Slice => call.result(-1),
         Flushed::Refused(id) => call.result(id),

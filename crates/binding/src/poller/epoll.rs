@@ -2,10 +2,14 @@ use super::Read;
 use super::wakeup::Wakeup;
 use crate::engine::Sessions;
 use crate::inbox::MAX_READS;
+use crate::kernel::{Bytes, Kernel, Transfer};
 use crate::socket::Socket;
 use napi::sys;
-use std::io::{Error, ErrorKind};
+use std::io::ErrorKind;
 use std::os::fd::{AsRawFd, FromRawFd, OwnedFd};
+
+/// The least room that a read is given.
+const LEAST_ROOM: usize = 4096;
 
 /// A level-triggered epoll set, which libuv watches as one descriptor.
 pub struct Poller {
@@ -68,36 +72,61 @@ impl Poller {
         }
     }
 
-    /// Reads the next ready socket into `buffer`.
-    #[inline]
-    pub fn read_next(&mut self, sessions: &mut Sessions, buffer: &mut [u8]) -> Option<(u32, Read)> {
+    /// Reads as many ready sockets as `buffer` has room for. `None` once all have been served.
+    pub fn read_next(
+        &mut self,
+        sessions: &mut Sessions,
+        kernel: &mut Kernel,
+        buffer: &mut [u8],
+    ) -> Option<Vec<(u32, Read)>> {
+        self.ready.get(self.served)?;
+        let (size, mut free) = (buffer.len(), buffer);
+        let most = (self.ready.len() - self.served).min(size / LEAST_ROOM);
+        let (mut reads, mut asked) = (Vec::with_capacity(most), Vec::with_capacity(most));
+        let mut transfers = Vec::with_capacity(most);
         while let Some(&libc::epoll_event { events, u64: id }) = self.ready.get(self.served) {
-            self.served += 1;
             // The report may be older than the session that now has this number.
-            let Some(session) = sessions.0.get_mut(id as usize) else { continue };
-            let socket = &mut session.socket;
-            let Some(descriptor) = socket.descriptor.filter(|_| socket.watched) else { continue };
-            // Reading would consume the error, which is for Node to report.
-            if events & libc::EPOLLERR as u32 == 0 {
-                match receive(descriptor, buffer) {
-                    Ok(length @ 1..) => {
-                        socket.bytes_read += length as u64;
-                        return Some((id as u32, Read::Bytes(length)));
-                    }
-                    Err(ErrorKind::WouldBlock | ErrorKind::Interrupted) => continue,
-                    _ => {}
+            let socket = sessions.0.get_mut(id as usize).map(|session| &mut session.socket);
+            if let Some(socket) = socket.filter(|socket| socket.watched)
+                && let Some(descriptor) = socket.descriptor
+            {
+                let wanted = (socket.expected as usize).clamp(LEAST_ROOM, size);
+                if wanted > free.len() {
+                    break;
+                }
+                // Reading would consume the error, which is for Node to report.
+                if events & libc::EPOLLERR as u32 != 0 {
+                    self.unwatch(socket);
+                    reads.push((id as u32, Read::Ended));
+                } else {
+                    let is_last = self.served + 1 == self.ready.len();
+                    let (start, length) =
+                        (size - free.len(), if is_last { free.len() } else { wanted });
+                    let room;
+                    (room, free) = free.split_at_mut(length);
+                    transfers.push(Transfer::new(descriptor, Bytes::Receive(room)));
+                    asked.push((id as u32, start..start + length));
                 }
             }
-            self.unwatch(socket);
-            return Some((id as u32, Read::Ended));
+            self.served += 1;
         }
-        None
+        for ((id, room), outcome) in asked.into_iter().zip(kernel.run(transfers)) {
+            let socket = &mut sessions.0[id as usize].socket;
+            match outcome {
+                Ok(length @ 1..) => {
+                    socket.bytes_read += length as u64;
+                    // It falls slowly, so that the short end of a message does not cut the next.
+                    let wanted = if length == room.len() { size } else { length + length / 4 };
+                    socket.expected = (wanted as u32).max(socket.expected / 8 * 7);
+                    reads.push((id, Read::Bytes(room.start..room.start + length)));
+                }
+                Err(ErrorKind::WouldBlock | ErrorKind::Interrupted) => {}
+                _ => {
+                    self.unwatch(socket);
+                    reads.push((id, Read::Ended));
+                }
+            }
+        }
+        Some(reads)
     }
-}
-
-fn receive(descriptor: i32, buffer: &mut [u8]) -> Result<usize, ErrorKind> {
-    let (target, room) = (buffer.as_mut_ptr().cast(), buffer.len());
-    // SAFETY: the kernel writes at most `room` bytes to a live slice.
-    let length = unsafe { libc::recv(descriptor, target, room, libc::MSG_DONTWAIT) };
-    usize::try_from(length).map_err(|_| Error::last_os_error().kind())
 }
