@@ -137,6 +137,14 @@ onBothTransports('pongs that answer nothing count toward the rate limit', async 
   t.is(await peer.closeCode(), 1008);
 });
 
+onBothTransports('empty fragments count toward the rate limit, but for the last', async (t) => {
+  const { peer, ws } = await rawClient(t, await serve(t, { rateLimit: { messages: 3 } }));
+  const texts = collect(ws);
+  peer.sendHex(`${'01 01 61 80 00'.repeat(2)} 01 01 62 ${'00 00'.repeat(20)}`);
+  t.is(await endingOf(ws), 'WS_ERR_RATE_LIMIT');
+  t.deepEqual(texts, ['a', 'a']);
+});
+
 onBothTransports('what piled up during a pause is within the rate limit', async (t) => {
   const { client, server } = await pair(t, { rateLimit: { messages: 100 } });
   const texts = collect(server);

@@ -194,8 +194,11 @@ export class Connection implements LinkOwner {
   }
 
   onData(kind: number, source: Source, start: number, end: number): void {
-    if (this.meter !== undefined && !this.isWithinRate(kind & STARTS_MESSAGE ? 1 : 0, end - start))
-      return;
+    if (this.meter !== undefined) {
+      // An empty fragment would be free otherwise. The last is spared, since streams end with one.
+      const counts = kind & STARTS_MESSAGE || (start === end && !(kind & ENDS_MESSAGE));
+      if (!this.isWithinRate(counts ? 1 : 0, end - start)) return;
+    }
     if (this.log !== undefined) {
       const what = `${kind & IS_BINARY ? 'binary' : 'text'}${kind & ENDS_MESSAGE ? '' : ' (part)'}`;
       this.log.frame('receive', what, source.borrow(start, end));

@@ -37,7 +37,7 @@ export interface HeartbeatOptions {
 
 /** Per second and connection. */
 export interface RateLimitOptions {
-  /** Messages, pings and pongs that answer nothing. */
+  /** Messages, empty fragments inside them, pings, and pongs that answer nothing. */
   messages?: number | undefined;
   /** Their payload bytes, after inflating. */
   bytes?: number | undefined;
