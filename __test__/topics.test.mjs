@@ -175,3 +175,14 @@ onBothTransports('publishes reach subscribers over TLS', async (t) => {
   await until(() => received.every((texts) => texts.length === sent.length));
   for (const texts of received) t.true(texts.join() === sent.join());
 });
+
+onBothTransports('closing inside a message reports the publishes that waited for it', async (t) => {
+  const { wss, client, server } = await pair(t);
+  const [texts, drops] = [collect(client), collect(server, 'dropped', (dropped) => dropped)];
+  server.subscribe('ACME');
+  server.send('half', { fin: false });
+  wss.publish('ACME', 'tick', { conflate: 'price' });
+  server.close(1000);
+  t.is((await once(client, 'close'))[0], 1000);
+  t.deepEqual([texts, drops], [[], [{ topic: 'ACME', bytes: 4 }]]);
+});

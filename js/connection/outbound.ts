@@ -30,13 +30,13 @@ export interface OutboundListener extends QueueListener {
   onOverflow(error: Error): void;
 }
 
-/** From this length on compression goes through zlib, and counts as heavy work. */
+/** From this length on compression goes through zlib (`SMALL` in deflater.rs), and counts as heavy work. */
 const HEAVY = 512;
 /** Copying more would stall the loop, so a longer payload is compressed from where it lies. */
 const MAX_COPIED = 16 * 1024 * 1024;
 
 /** Decides for each message whether it is written now, queued or refused. */
-export class Outbound extends SendQueue {
+export class Outbound extends SendQueue<OutboundListener> {
   dropped = 0;
   conflated = 0;
   private readonly framing = new Framing();
@@ -47,7 +47,7 @@ export class Outbound extends SendQueue {
   constructor(
     writer: Writer,
     private readonly backpressure: Backpressure,
-    private readonly listener: OutboundListener,
+    listener: OutboundListener,
   ) {
     super(writer, backpressure.mark, listener);
   }

@@ -20,7 +20,7 @@ export interface QueueListener {
  * publishes of a slow reader. No publish in here has entered the compression window, so each can
  * still be replaced.
  */
-export class SendQueue implements Sliced, WriteListener {
+export class SendQueue<Listener extends QueueListener> implements Sliced, WriteListener {
   /** It went above the mark, and has not emptied since. */
   isCongested = false;
   private jobs: JobQueue | undefined = undefined;
@@ -34,7 +34,7 @@ export class SendQueue implements Sliced, WriteListener {
   constructor(
     protected readonly writer: Writer,
     private readonly mark: number,
-    private readonly queueListener: QueueListener,
+    protected readonly listener: Listener,
   ) {
     writer.transport.listener = this;
   }
@@ -109,7 +109,7 @@ export class SendQueue implements Sliced, WriteListener {
   /** What follows a message that cannot be sent must not be sent either. */
   protected fail(error: Error): void {
     this.abort(error);
-    if (!this.writer.transport.isClosed) this.queueListener.onUnreadable(error);
+    if (!this.writer.transport.isClosed) this.listener.onUnreadable(error);
   }
 
   /** Runs jobs while the socket takes bytes and, unless `isUrgent`, this turn has time. */
@@ -165,8 +165,8 @@ export class SendQueue implements Sliced, WriteListener {
     const isHeld = this.isCongested || this.jobs !== undefined || this.parked !== undefined;
     if (isHeld !== this.isHeld) {
       this.isHeld = isHeld;
-      this.queueListener.onHeld(isHeld);
+      this.listener.onHeld(isHeld);
     }
-    if (wasCongested && !this.isCongested) nextTick(() => this.queueListener.onDrain());
+    if (wasCongested && !this.isCongested) nextTick(() => this.listener.onDrain());
   }
 }

@@ -114,7 +114,7 @@ export class Hub implements Observer {
     if (since !== undefined) spend(since);
     // Writing can run the application's code, so it waits until everyone has the message.
     const accepted = queued.length === 0 ? queued : enqueue(queued, publication, flags);
-    publishStaged(isFull);
+    if (!isShared) publishStaged(isFull);
     for (const connection of accepted) linkOf(connection).outbound.pump();
     return recipients - (queued.length - accepted.length);
   }
