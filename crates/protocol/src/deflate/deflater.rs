@@ -25,30 +25,29 @@ impl Default for Tuning {
     }
 }
 
-pub struct Deflater {
-    pub(crate) params: Params,
-    pub(crate) tuning: Tuning,
-    /// How many bytes have entered the peer's window. Only differences are used.
-    pub(crate) position: u64,
+/// What a connection compresses its own messages against.
+#[derive(Default)]
+struct Memory {
     /// Always the newest bytes of the peer's window, with no gap.
     history: History,
-    history_limit: usize,
+    limit: usize,
     /// How many more published bytes the history follows before it is given up.
     follow: usize,
     stamp: Stamp,
 }
 
+pub struct Deflater {
+    pub(crate) params: Params,
+    pub(crate) tuning: Tuning,
+    /// How many bytes have entered the peer's window. Only differences are used.
+    pub(crate) position: u64,
+    /// None for a connection that is idle or only receives publishes.
+    memory: Option<Box<Memory>>,
+}
+
 impl Deflater {
     pub fn new(params: Params, tuning: Tuning) -> Self {
-        let mut deflater = Self {
-            params,
-            tuning,
-            position: 0,
-            history: History::default(),
-            history_limit: 0,
-            follow: 0,
-            stamp: Stamp::default(),
-        };
+        let mut deflater = Self { params, tuning, position: 0, memory: None };
         deflater.restart();
         deflater
     }
@@ -75,9 +74,7 @@ impl Deflater {
     pub fn forget(&mut self) {
         if self.params.context_takeover {
             self.position += 1 << 16;
-            self.history.release();
-            self.follow = 0;
-            self.stamp = Stamp::default();
+            self.memory = None;
         }
     }
 
@@ -89,35 +86,35 @@ impl Deflater {
             return;
         }
         self.position += payload.len() as u64;
-        self.stamp = Stamp::default();
-        if payload.len() < self.follow {
-            self.follow -= payload.len();
-            self.history.push(payload, self.history_limit);
-        } else if self.history.len() > 0 {
-            self.follow = 0;
-            self.history.release();
+        match &mut self.memory {
+            Some(memory) if payload.len() < memory.follow => {
+                memory.follow -= payload.len();
+                memory.history.push(payload, memory.limit);
+                memory.stamp = Stamp::default();
+            }
+            Some(_) => self.memory = None,
+            None => {}
         }
     }
 
     /// Leaves the result, with its sync marker, in `codecs.output`.
     fn compress(&self, payload: &[u8], codecs: &mut Codecs) -> Stamp {
-        let context = Context {
-            level: self.tuning.level,
-            window_bits: self.params.window_bits,
-            history: self.history.tail(self.deserved_history(payload.len())),
-            stamp: self.stamp,
-        };
+        let mut context = Context::empty(self.tuning.level, self.params.window_bits);
+        if let Some(memory) = &self.memory {
+            context.history = memory.history.tail(self.deserved_history(payload.len()));
+            context.stamp = memory.stamp;
+        }
         if payload.is_empty() {
             // zlib yields nothing for a second flush in a row.
             codecs.output.clear();
             fixed::write_stored(&mut codecs.output, &[]);
-            return self.stamp;
+            return context.stamp;
         }
         if payload.len() >= SMALL || !(1..=6).contains(&self.tuning.level) {
             return codecs.zlib(&context, payload);
         }
         let Codecs { matcher, output, .. } = codecs;
-        let stamp = matcher.search(context.history, self.stamp, payload, self.params.window());
+        let stamp = matcher.search(context.history, context.stamp, payload, self.params.window());
         output.clear();
         fixed::write_block(output, payload, matcher.copies().iter().copied());
         stamp
@@ -128,10 +125,12 @@ impl Deflater {
             return self.restart();
         }
         self.position += payload.len() as u64;
-        self.history_limit = self.history_limit.max(self.deserved_history(payload.len()));
-        self.history.push(payload, self.history_limit);
-        self.follow = self.history_limit;
-        self.stamp = stamp;
+        let deserved = self.deserved_history(payload.len());
+        let memory = self.memory.get_or_insert_default();
+        memory.limit = memory.limit.max(deserved);
+        memory.history.push(payload, memory.limit);
+        memory.follow = memory.limit;
+        memory.stamp = stamp;
     }
 
     /// Loading history costs time by the byte, so a message gets history in step with its length.
@@ -143,8 +142,10 @@ impl Deflater {
     }
 
     fn restart(&mut self) {
-        self.history.release();
-        self.history.push(self.params.dictionary(), self.params.window());
-        self.stamp = Stamp::default();
+        self.memory = self.params.dictionary.as_deref().map(|dictionary| {
+            let mut memory = Box::<Memory>::default();
+            memory.history.push(dictionary, self.params.window());
+            memory
+        });
     }
 }
