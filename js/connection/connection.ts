@@ -51,6 +51,8 @@ export interface Observer {
 }
 
 const NO_OBSERVERS: readonly Observer[] = [];
+/** Most connections only ever have their server's observer, and then share one list of it. */
+const soleObservers = new WeakMap<Observer, readonly Observer[]>();
 
 /** The life of one connection: its ready state, and every decision to close it. */
 export class Connection implements LinkOwner {
@@ -101,8 +103,12 @@ export class Connection implements LinkOwner {
   }
 
   observe(observer: Observer): void {
-    // A spread leaves spare room in the array, and most connections only ever have one.
-    this.observers = this.observers.length === 0 ? [observer] : [...this.observers, observer];
+    if (this.observers.length > 0) {
+      this.observers = this.observers.concat(observer);
+    } else {
+      this.observers = soleObservers.get(observer) ?? [observer];
+      soleObservers.set(observer, this.observers);
+    }
   }
 
   unobserve(observer: Observer): void {

@@ -71,7 +71,7 @@ export const MEMORY: Workload[] = [
       lower('residentEach', 'ws', { floor: 1.1 }),
       absolute('at most', 'residentEach', { goal: 2 }),
     ],
-    rounds: 1,
+    rounds: 3,
   },
   {
     name: 'hold-deflate',
@@ -81,7 +81,7 @@ export const MEMORY: Workload[] = [
       lower('residentEach', 'ws', { floor: 0.2 }),
       absolute('at most', 'residentEach', { goal: 40 }),
     ],
-    rounds: 1,
+    rounds: 3,
   },
   {
     name: 'hold-topics',
