@@ -85,7 +85,7 @@ export class Inbound implements BatchReader {
       this.decode(chunk);
       this.proceed();
     } finally {
-      endRead(false);
+      endRead();
     }
   }
 
@@ -140,7 +140,7 @@ export class Inbound implements BatchReader {
     try {
       this.proceed();
     } finally {
-      endRead(false);
+      endRead();
     }
   }
 

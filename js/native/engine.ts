@@ -29,8 +29,6 @@ interface Engine {
   decode(session: number, input: Uint8Array, inbox: Uint8Array): number;
   /** Returns false where there is no poller. */
   startPoller(onReady: () => void): boolean;
-  /** Whether no timer, immediate or I/O waits for the event loop. False where that is unknown. */
-  isLoopIdle(): boolean;
   /** Returns whether the poller now reads the session's descriptor. */
   watch(session: number, wanted: boolean): boolean;
   readReady(inbox: Uint8Array): number;
@@ -75,8 +73,6 @@ const addon = loadAddon() as { createEngine(mayUseIoUring: boolean): Engine };
 export const engine: Engine = { ...addon.createEngine(process.env.MILLRACE_IO_URING !== 'off') };
 
 export const EMPTY: Buffer = Buffer.alloc(0);
-/** Other runtimes load the addon too, but have neither Node's sockets nor its libuv. */
-export const IS_NODE = process.versions.bun === undefined && process.versions.deno === undefined;
 /** In place of a session or a descriptor. */
 export const NONE = -1;
 /** The longest payload that one call takes, in bytes or in UTF-16 code units. */

@@ -5,7 +5,7 @@
 import { AsyncResource } from 'node:async_hooks';
 import { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
-import { engine, IS_NODE } from '../native/engine.js';
+import { engine } from '../native/engine.js';
 import { type Batch, ENDED_RECORD, Inbox, RECORD_WORDS } from '../native/inbox.js';
 import { beginRead, endRead } from './turn.js';
 
@@ -29,6 +29,8 @@ export interface BatchReader {
   deliver(batch: Batch, from: number, to: number): void;
 }
 
+/** Other runtimes load the addon too, but have neither Node's sockets nor its libuv. */
+const IS_NODE = process.versions.bun === undefined && process.versions.deno === undefined;
 const IS_SUPPORTED = IS_NODE && process.platform !== 'win32';
 
 /** If one of these is replaced, something wants to see or change the bytes. */
@@ -136,6 +138,6 @@ function onReady(): void {
     }
   } finally {
     inbox.giveBack();
-    endRead(true);
+    endRead();
   }
 }

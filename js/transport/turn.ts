@@ -1,7 +1,7 @@
 // Staged frames go out once the current read has been handled, or else at the end of the tick.
 
 import { rethrowLater } from '../core/errors.js';
-import { engine, IS_NODE, PUBLISHES, SENDS } from '../native/engine.js';
+import { engine, PUBLISHES, SENDS } from '../native/engine.js';
 import { clock, hasTime, nextSlice, type Sliced, spend } from './slices.js';
 
 export interface Flushable {
@@ -10,9 +10,6 @@ export interface Flushable {
 
 /** Kept from load time, so that a test's fake timers do not hold messages back. */
 export const nextTick: typeof process.nextTick = process.nextTick;
-
-/** The longest that a flush goes on while nothing else waits, in milliseconds. */
-const MAX_OVERRUN = 20;
 
 const bySession: (Flushable | undefined)[] = [];
 let live = 0;
@@ -54,9 +51,8 @@ export function beginRead(): void {
   reads++;
 }
 
-/** `isPolled` says that the addon did the read, so the loop is in its phase for I/O. */
-export function endRead(isPolled: boolean): void {
-  if (--reads === 0) flushTurn(isPolled);
+export function endRead(): void {
+  if (--reads === 0) flushTurn();
 }
 
 function schedule(): void {
@@ -68,10 +64,10 @@ function schedule(): void {
 
 function endTick(): void {
   tickScheduled = false;
-  flushTurn(false);
+  flushTurn();
 }
 
-function flushTurn(isPolled: boolean): void {
+function flushTurn(): void {
   if (sendsStaged) {
     sendsStaged = false;
     flushLane(SENDS);
@@ -81,7 +77,7 @@ function flushTurn(isPolled: boolean): void {
     expectant = [];
     for (const transport of transports) flushOne(transport);
   }
-  if (publishesStaged && !sliceScheduled) flushPublishes(isPolled);
+  if (publishesStaged && !sliceScheduled) flushPublishes();
 }
 
 /** Returns whether the lane is empty. */
@@ -113,23 +109,15 @@ function flushAtExit(): void {
 }
 
 /** A publish may have staged frames for any number of connections, so they go out in slices. */
-function flushPublishes(isPolled: boolean): void {
+function flushPublishes(): void {
   const since = clock();
   sliceScheduled = true;
   // One step is always taken, so that a small audience never waits for a later turn.
   do publishesStaged = !flushStep(PUBLISHES);
-  while (publishesStaged && (hasTime(since) || (isPolled && mayOverrun(since))));
+  while (publishesStaged && hasTime(since));
   spend(since);
   sliceScheduled = publishesStaged;
   if (publishesStaged) nextSlice(publishFlusher);
 }
 
-/**
- * Yielding to a loop with nothing to do costs a turn and serves nobody. This is asked only after a
- * polled read, because while Node runs timers, libuv does not know of those that are due.
- */
-function mayOverrun(since: number): boolean {
-  return IS_NODE && clock() - since < MAX_OVERRUN && engine.isLoopIdle();
-}
-
-const publishFlusher: Sliced = { resumeSlice: () => flushPublishes(false) };
+const publishFlusher: Sliced = { resumeSlice: flushPublishes };

@@ -17,7 +17,6 @@ pub const FUNCTIONS: &[(&std::ffi::CStr, Function)] = &[
     (c"census", sessions::census),
     (c"decode", receiving::decode),
     (c"startPoller", receiving::start_poller),
-    (c"isLoopIdle", receiving::is_loop_idle),
     (c"watch", receiving::watch),
     (c"readReady", receiving::read_ready),
     (c"sendBytes", sending::send::<false>),

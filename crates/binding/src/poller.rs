@@ -8,10 +8,10 @@ mod libuv;
 #[cfg(target_os = "linux")]
 mod wakeup;
 
-#[cfg(not(target_os = "linux"))]
-pub use unsupported::{Poller, is_loop_idle};
 #[cfg(target_os = "linux")]
-pub use {epoll::Poller, libuv::is_loop_idle};
+pub use epoll::Poller;
+#[cfg(not(target_os = "linux"))]
+pub use unsupported::Poller;
 
 #[cfg_attr(not(target_os = "linux"), allow(dead_code))]
 pub enum Read {
@@ -28,10 +28,6 @@ mod unsupported {
     use crate::kernel::Kernel;
     use crate::socket::Socket;
     use napi::sys;
-
-    pub fn is_loop_idle(_: sys::napi_env) -> bool {
-        false
-    }
 
     pub enum Poller {}
 

@@ -1,6 +1,6 @@
 use crate::call::Call;
 use crate::engine::Engine;
-use crate::poller::{self, Poller};
+use crate::poller::Poller;
 use napi::Result;
 use napi::sys::napi_value;
 
@@ -15,10 +15,6 @@ pub fn start_poller(engine: &mut Engine, call: &Call) -> Result<napi_value> {
         engine.poller = Poller::start(call.env, call.value(0));
     }
     call.result(engine.poller.is_some())
-}
-
-pub fn is_loop_idle(_: &mut Engine, call: &Call) -> Result<napi_value> {
-    call.result(poller::is_loop_idle(call.env))
 }
 
 pub fn watch(engine: &mut Engine, call: &Call) -> Result<napi_value> {

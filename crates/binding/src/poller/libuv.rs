@@ -11,9 +11,6 @@ pub struct Libuv {
     pub reference: unsafe extern "C" fn(*mut c_void),
     pub unreference: unsafe extern "C" fn(*mut c_void),
     pub close: unsafe extern "C" fn(*mut c_void, unsafe extern "C" fn(*mut c_void)),
-    update_time: unsafe extern "C" fn(*mut sys::uv_loop_s),
-    backend_timeout: unsafe extern "C" fn(*mut sys::uv_loop_s) -> c_int,
-    backend_fd: unsafe extern "C" fn(*mut sys::uv_loop_s) -> c_int,
 }
 
 type OnPoll = unsafe extern "C" fn(*mut c_void, c_int, c_int);
@@ -43,27 +40,7 @@ impl Libuv {
                 reference: symbol(c"uv_ref")?,
                 unreference: symbol(c"uv_unref")?,
                 close: symbol(c"uv_close")?,
-                update_time: symbol(c"uv_update_time")?,
-                backend_timeout: symbol(c"uv_backend_timeout")?,
-                backend_fd: symbol(c"uv_backend_fd")?,
             })
         }
-    }
-}
-
-/// Whether the event loop would go to sleep now: no timer, immediate or descriptor waits for it.
-/// `env` is that of a call in progress.
-pub fn is_loop_idle(env: sys::napi_env) -> bool {
-    let Some(libuv) = Libuv::get() else { return false };
-    let mut event_loop = std::ptr::null_mut();
-    // SAFETY: this is the loop's own thread, and `poll` is given one live entry.
-    unsafe {
-        if sys::napi_get_uv_event_loop(env, &mut event_loop) != sys::Status::napi_ok {
-            return false;
-        }
-        (libuv.update_time)(event_loop);
-        let mut backend =
-            libc::pollfd { fd: (libuv.backend_fd)(event_loop), events: libc::POLLIN, revents: 0 };
-        (libuv.backend_timeout)(event_loop) != 0 && libc::poll(&mut backend, 1, 0) == 0
     }
 }
