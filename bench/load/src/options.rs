@@ -15,6 +15,7 @@ pub struct Options {
     pub warm_up: f64,
     pub connections: usize,
     pub stalled: usize,
+    pub orderly: bool,
     pub burst: usize,
     pub count: usize,
     pub rate: f64,

@@ -15,6 +15,8 @@ export interface LoadOptions {
   connections?: number;
   /** How many of the subscribers never read. */
   stalled?: number;
+  /** Makes `connect` end each connection with FIN, and not with a reset. */
+  orderly?: boolean;
   /** Messages per write. */
   burst?: number;
   /** The length of a job that is not timed. */

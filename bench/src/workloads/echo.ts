@@ -3,6 +3,17 @@ import { LIBRARIES, WITH_BARE } from './entrants.js';
 import { faster, wire } from './targets.js';
 import { echoing, timed } from './timed.js';
 
+function connecting(name: string, what: string, orderly: boolean): Workload {
+  const load = { connections: 100, orderly };
+  return {
+    name,
+    what,
+    ...timed(LIBRARIES, { job: 'connect', server: { mode: 'echo' }, load }),
+    metrics: ['rate', 'wallRate', 'busy'],
+    targets: [faster('ws', 1)],
+  };
+}
+
 export const ECHO: Workload[] = [
   {
     name: 'echo-small',
@@ -38,11 +49,6 @@ export const ECHO: Workload[] = [
     ...timed(LIBRARIES, echoing({ strings: true })),
     targets: [faster('best', 0.85, 1.05)],
   },
-  {
-    name: 'connect',
-    what: 'Connections opened and closed, 100 at a time',
-    ...timed(LIBRARIES, { job: 'connect', server: { mode: 'echo' }, load: { connections: 100 } }),
-    metrics: ['rate', 'wallRate', 'busy'],
-    targets: [faster('ws', 1)],
-  },
+  connecting('connect', 'Connections opened, closed and reset, 100 at a time', false),
+  connecting('connect-orderly', 'connect, ending with FIN', true),
 ];
