@@ -74,6 +74,8 @@ export interface Features {
   rateLimit: RateLimitOptions | undefined;
   borrowPayloads: boolean;
   log: Log | undefined;
+  /** Read here, as reading the environment is too slow to do for each connection of a server. */
+  forcesStream: boolean;
 }
 
 export function readFeatures(options: FeatureOptions): Features {
@@ -90,6 +92,7 @@ export function readFeatures(options: FeatureOptions): Features {
     },
     borrowPayloads: booleanOption('borrowPayloads', options.borrowPayloads),
     log: Log.from(options),
+    forcesStream: process.env.MILLRACE_TRANSPORT === 'stream',
   };
 }
 

@@ -1,5 +1,5 @@
 import type { Duplex } from 'node:stream';
-import { codedError, ignore } from '../core/errors.js';
+import { codedError } from '../core/errors.js';
 import { type Compression, openSession, type ReceiveOptions, setLimits } from '../core/session.js';
 import { isWatched } from '../transport/hooks.js';
 import { Transport } from '../transport/transport.js';
@@ -70,7 +70,11 @@ export class Link {
     const session = openSession(owner.isServer, owner.compression, options);
     this.maxPayload = options.maxPayload;
     this.inbound = new Inbound(session, owner, options.allowSynchronousEvents === false);
-    this.transport = new Transport(session, socket, this.inbound);
+    this.transport = new Transport(
+      session,
+      socket,
+      owner.features.forcesStream ? undefined : this.inbound,
+    );
     const writer = new Writer(
       this.transport,
       owner.compression,
@@ -83,7 +87,6 @@ export class Link {
     if (head.length > 0) socket.unshift(head);
     socket.on('close', onClose).on('data', onData);
     socket.on('end', onEnd).on('error', onError);
-    if (this.transport.direct !== undefined) socket.on('newListener', onNewListener);
     if (socket.closed) process.nextTick(() => onClose.call(linked));
   }
 
@@ -109,13 +112,10 @@ export class Link {
 }
 
 function onData(this: Linked, chunk: Uint8Array): void {
-  const { inbound, transport } = this[kLink];
+  const { inbound, transport, isClosed } = this[kLink];
+  if (isClosed) return;
   inbound.receive(chunk);
   if (inbound.isIdle) transport.direct?.takeReading();
-}
-
-function onNewListener(this: Linked, event: string | symbol): void {
-  if (event === 'data' || event === 'readable') this[kLink].transport.beforeReadChange();
 }
 
 function onEnd(this: Linked): void {
@@ -124,7 +124,9 @@ function onEnd(this: Linked): void {
 }
 
 function onError(this: Linked, error: Error): void {
-  this[kLink].owner.onLost(error);
+  const { owner, isClosed } = this[kLink];
+  if (isClosed) return;
+  owner.onLost(error);
   this.destroy();
 }
 
@@ -133,7 +135,6 @@ function onClose(this: Linked): void {
   const { inbound, owner } = link;
   if (link.isClosed) return;
   link.isClosed = true;
-  this.off('data', onData).off('error', onError).on('error', ignore);
   owner.onLost();
   // What a paused socket had read is still due. A size is needed to get all of a flowing one's.
   const unread = this.readableLength > 0 ? this.read(this.readableLength) : null;

@@ -125,6 +125,8 @@ export class Outbound extends SendQueue<OutboundListener> {
   /** Ends the socket after what is queued, unless that waits for the application. */
   end(): void {
     const { socket } = this.writer.transport;
+    // A second `end` makes an error, stack and all, only to throw it away.
+    if (socket.writableEnded) return;
     if (this.isEmpty || this.first instanceof BlobJob || this.first?.isOpenEnded) socket.end();
     else this.enqueue(actionJob(0, () => socket.end()));
   }

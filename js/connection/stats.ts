@@ -29,12 +29,15 @@ export function statsOf(connection: Connection | undefined): Stats {
 
 /** Adds everything but the round-trip time. */
 export function addStats(total: Stats, part: Stats): void {
-  for (const direction of ['sent', 'received'] as const) {
-    total[direction].messages += part[direction].messages;
-    total[direction].bytes += part[direction].bytes;
-    total[direction].wireBytes += part[direction].wireBytes;
-  }
+  addTraffic(total.sent, part.sent);
+  addTraffic(total.received, part.received);
   total.queued += part.queued;
   total.dropped += part.dropped;
   total.conflated += part.conflated;
+}
+
+function addTraffic(total: Traffic, part: Traffic): void {
+  total.messages += part.messages;
+  total.bytes += part.bytes;
+  total.wireBytes += part.wireBytes;
 }

@@ -4,7 +4,7 @@ import type { Blob } from 'node:buffer';
 import { types } from 'node:util';
 import { BINARY, COMPRESS, CONTINUATION, EMPTY, FIN, TEXT } from '../native/engine.js';
 import { codedError } from './errors.js';
-import { byteLength, type Payload } from './payload.js';
+import { byteLength, type Payload, toBytes } from './payload.js';
 import type { Compression } from './session.js';
 
 const MAX_CONTROL_PAYLOAD = 125;
@@ -60,5 +60,8 @@ export function closePayload(code: number | undefined, reason: Payload | undefin
   if (typeof text !== 'string' && !types.isUint8Array(text)) {
     throw invalid('Second argument must be a string or a Uint8Array', TypeError);
   }
-  return Buffer.concat([Uint8Array.of(code >> 8, code), Buffer.from(text as Uint8Array)]);
+  const bytes = toBytes(text);
+  const payload = Buffer.allocUnsafe(2 + bytes.length);
+  payload.set(bytes, payload.writeUInt16BE(code));
+  return payload;
 }

@@ -1,7 +1,7 @@
 // The HTTP on both sides of an opening handshake.
 
-import crypto from 'node:crypto';
 import { type OutgoingHttpHeaders, STATUS_CODES } from 'node:http';
+import { engine } from '../native/engine.js';
 import { isToken } from './scanner.js';
 
 /** Names in any case. A header that came more than once may be a list. */
@@ -19,12 +19,8 @@ export function lowerCaseNames<T>(headers: { readonly [name: string]: T }): Reco
 
 /** RFC 6455, section 4.2.2. */
 export function acceptValue(key: string): string {
-  const input = `${key}258EAFA5-E914-47DA-95CA-C5AB0DC85B11`;
-  // `hash` spares a stream object for each handshake, but came only with Node.js 20.12.
-  return (
-    crypto.hash?.('sha1', input, 'base64') ??
-    crypto.createHash('sha1').update(input).digest('base64')
-  );
+  // Through `node:crypto`, this one digest would be a fiftieth of the cost of a connection.
+  return engine.sha1(`${key}258EAFA5-E914-47DA-95CA-C5AB0DC85B11`);
 }
 
 /** Whether `text` would stay on one line of an HTTP head. */

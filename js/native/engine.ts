@@ -24,6 +24,8 @@ interface Engine {
   counters(session: number, target: Float64Array): void;
   /** What is held, for tests that look for leaks. */
   census(): [sessions: number, audiences: number, stagedBytes: number];
+  /** In base64. */
+  sha1(text: string): string;
 
   /** Returns how many words of records are in the inbox. */
   decode(session: number, input: Uint8Array, inbox: Uint8Array): number;

@@ -7,6 +7,7 @@ import { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { engine } from '../native/engine.js';
 import { type Batch, ENDED_RECORD, Inbox, RECORD_WORDS } from '../native/inbox.js';
+import { watchReading } from './hooks.js';
 import { beginRead, endRead } from './turn.js';
 
 /** The parts of Node's internals that this relies on. `findHandle` checks for each. */
@@ -33,26 +34,43 @@ export interface BatchReader {
 const IS_NODE = process.versions.bun === undefined && process.versions.deno === undefined;
 const IS_SUPPORTED = IS_NODE && process.platform !== 'win32';
 
-/** If one of these is replaced, something wants to see or change the bytes. */
-const IO_METHODS = ['write', '_write', '_writev', '_read', 'push'] as const;
-
 const watched: (Direct | undefined)[] = [];
 
 /** The socket's handle, if it is a plain TCP or Unix socket with the internals expected. */
 export function findHandle(socket: Duplex): Handle | undefined {
-  if (!IS_SUPPORTED || process.env.MILLRACE_TRANSPORT === 'stream') return undefined;
-  if (!(socket instanceof Socket) || socket.connecting) return undefined;
+  if (!IS_SUPPORTED || !(socket instanceof Socket) || socket.connecting) return undefined;
   const { _handle: handle, _readableState: state } = socket as Internals;
   const fits =
-    (handle?.constructor.name === 'TCP' || handle?.constructor.name === 'Pipe') &&
+    isPlainHandle(handle) &&
     handle.fd >= 0 &&
-    typeof handle.reading === 'boolean' &&
-    typeof handle.readStart === 'function' &&
-    typeof handle.readStop === 'function' &&
-    typeof handle.hasRef === 'function' &&
     typeof state?.ended === 'boolean' &&
-    IO_METHODS.every((method) => socket[method] === Socket.prototype[method]);
+    hasNodesIo(socket);
   return fits ? handle : undefined;
+}
+
+/** The classes of handle that have passed. Reading a class's name is slow. */
+const plainClasses = new Set<object>();
+
+function isPlainHandle(handle: Handle | null | undefined): handle is Handle {
+  if (typeof handle?.reading !== 'boolean') return false;
+  const kind = handle.constructor;
+  if (plainClasses.has(kind)) return true;
+  const methods = [handle.readStart, handle.readStop, handle.hasRef];
+  const fits = /^(TCP|Pipe)$/.test(kind.name) && methods.every((it) => typeof it === 'function');
+  if (fits) plainClasses.add(kind);
+  return fits;
+}
+
+/** If one of these is replaced, something wants to see or change the bytes. */
+function hasNodesIo(socket: Socket): boolean {
+  const { write, _write, _writev, _read, push } = Socket.prototype;
+  return (
+    socket.write === write &&
+    socket._write === _write &&
+    socket._writev === _writev &&
+    socket._read === _read &&
+    socket.push === push
+  );
 }
 
 export class Direct {
@@ -94,6 +112,7 @@ export class Direct {
     if (!this.mayRead) return;
     handle.readStop();
     handle.reading = true;
+    if (this.context === undefined) watchReading(socket);
     this.context ??= new AsyncResource('MILLRACE_READ');
     watched[session] = this;
   }

@@ -10,7 +10,7 @@ export interface SocketWatcher {
   beforeWrite(): void;
   /** Comes before `destroy` and `setTimeout`. From then on only Node may use the descriptor. */
   beforeHandOver(): void;
-  /** Comes before `pause` and `unref`. */
+  /** Comes before `pause`, `unref` and a new listener for the bytes. */
   beforeReadChange(): void;
   /** What `bytesRead` and `bytesWritten` must add to Node's counts. */
   readonly bypassed: { directlyRead: number; directlyWritten: number };
@@ -62,8 +62,17 @@ export function watchSocket(socket: Duplex, watcher: SocketWatcher): void {
   target.setTimeout = hooks.setTimeout;
   target.pause = hooks.pause;
   target.unref = hooks.unref;
-  Object.defineProperty(target, 'bytesRead', BYTES_READ);
   Object.defineProperty(target, 'bytesWritten', BYTES_WRITTEN);
+}
+
+/** Adds what is needed only once the addon has read in Node's place. */
+export function watchReading(socket: Duplex): void {
+  Object.defineProperty(socket, 'bytesRead', BYTES_READ);
+  socket.on('newListener', onNewListener);
+}
+
+function onNewListener(this: Watched, event: string | symbol): void {
+  if (event === 'data' || event === 'readable') this[kWatcher]?.beforeReadChange();
 }
 
 /** A socket that is passed to another process has its handle closed without being destroyed. */

@@ -154,14 +154,15 @@ export class Transport implements Flushable, SocketWatcher {
 
   /** Releases the session, once the socket has closed. Callbacks that still wait get an error. */
   close(): void {
-    const waiting = [...(this.inFlight ?? []), this.callbacks ?? []].flat();
+    const { inFlight, callbacks } = this;
     this.inFlight = this.callbacks = undefined;
     this.direct?.withdraw();
     this.direct = undefined;
     this.finalCounters = this.counters;
     unregister(this.session);
     engine.release(this.session);
-    if (waiting.length > 0) runCallbacks(waiting, unsentError());
+    if (!inFlight?.size && callbacks === undefined) return;
+    runCallbacks([...(inFlight ?? []), callbacks ?? []].flat(), unsentError());
   }
 }
 

@@ -1,5 +1,6 @@
 //! The functions that JavaScript calls. `js/native/engine.ts` gives their arguments.
 
+mod handshake;
 mod receiving;
 mod sending;
 mod sessions;
@@ -15,6 +16,7 @@ pub const FUNCTIONS: &[(&std::ffi::CStr, Function)] = &[
     (c"release", sessions::release),
     (c"counters", sessions::counters),
     (c"census", sessions::census),
+    (c"sha1", handshake::sha1),
     (c"decode", receiving::decode),
     (c"startPoller", receiving::start_poller),
     (c"watch", receiving::watch),
