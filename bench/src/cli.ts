@@ -11,7 +11,7 @@ A workload is a name from --list, or the start of one followed by *.
 
   --list              Show the workloads
   --only A,B          Run only these of ${CONTENDERS.join(', ')}
-  --rounds N          Rounds to take the median of (41 for rates, else 5 or 1)
+  --rounds N          Rounds to take the median of (from 1 to 81, by workload)
   --seconds S         Measured time of each round (0.1)
   --warm-up S         Load before the first round (1.6)
   --level N           Deflate level for Millrace and ws (their default)

@@ -1,14 +1,19 @@
 import type { Workload } from '../model.js';
-import { LIBRARIES, WITH_BARE } from './entrants.js';
+import { each, LIBRARIES, WITH_BARE } from './entrants.js';
 import { faster, wire } from './targets.js';
-import { echoing, timed } from './timed.js';
+import { echoing, RATE_ROUNDS, startTimed, timed } from './timed.js';
 
 function connecting(name: string, what: string, orderly: boolean): Workload {
   const load = { connections: 100, orderly };
   return {
     name,
     what,
-    ...timed(LIBRARIES, { job: 'connect', server: { mode: 'echo' }, load }),
+    entrants: each(LIBRARIES, (contender, settings) => {
+      // Code that runs once for each connection takes this much longer to be optimized.
+      const longer = { ...settings, warmUp: 3 * settings.warmUp };
+      return startTimed(contender, { job: 'connect', server: { mode: 'echo' }, load }, longer);
+    }),
+    rounds: 2 * RATE_ROUNDS - 1,
     metrics: ['rate', 'wallRate', 'busy'],
     targets: [faster('ws', 1)],
   };
