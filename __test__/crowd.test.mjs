@@ -48,6 +48,42 @@ onBothTransports('a crowd that sends at once gets its own messages back', async 
   t.true(received.every((messages, at) => messages.join('\n') === sent[at].join('\n')));
 });
 
+onBothTransports(
+  'sends in a loop keep their bytes and their order, whatever comes between',
+  async (t) => {
+    const random = seeded(3);
+    const wss = await serve(t, { perMessageDeflate: true }, (ws) => ws.subscribe('all'));
+    const pairs = await gather(t, wss, 120);
+    const received = pairs.map(({ client }) => collect(client));
+    const sent = pairs.map(() => []);
+    // Without a break, each of the two limits on what waits to be compressed is passed.
+    for (const [rounds, breaks, repeats] of [
+      [60, 20, 50],
+      [600, 0, 100],
+      [200, 0, 0],
+    ]) {
+      for (let round = 0; round < rounds; round++) {
+        let text = random.text(random.below(repeats === 100 ? 5 : 250));
+        if (random.chance(breaks)) {
+          wss.publish('all', text);
+          for (const messages of sent) messages.push(text);
+        }
+        for (const [at, { server }] of pairs.entries()) {
+          if (!random.chance(repeats))
+            text = random.chance(50) ? `${at}${text}` : text.replace(/^./u, '');
+          const message = random.chance(breaks / 4) ? text.repeat(9) : text;
+          const reused = Buffer.from(message);
+          server.send(round % 2 ? message : reused, { compress: !random.chance(breaks) });
+          reused.fill(0);
+          sent[at].push(message);
+        }
+      }
+      await until(() => received.every(({ length }) => length >= sent[0].length));
+    }
+    t.true(received.every((messages, at) => messages.join('\n') === sent[at].join('\n')));
+  },
+);
+
 onBothTransports('full and reset sockets in a fan-out cost the others nothing', async (t) => {
   const wss = await serve(t, { perMessageDeflate: true }, (ws) => ws.subscribe('ticks'));
   const pairs = await gather(t, wss, 90);

@@ -3,7 +3,7 @@ import { asPlain } from '../core/deflation.js';
 import { type Callback, codedError } from '../core/errors.js';
 import { compresses, Framing } from '../core/framing.js';
 import { byteLength, isPayload, type Payload, snapshot, toBytes } from '../core/payload.js';
-import { CLOSE, COMPRESS, FIN, MASK, MAX_INLINE } from '../native/engine.js';
+import { CLOSE, COMPRESS, FIN, MASK, MAX_INLINE, MAY_DEFER } from '../native/engine.js';
 import { clock, hasTime, spend } from '../transport/slices.js';
 import { unsentError } from '../transport/transport.js';
 import { nextTick } from '../transport/turn.js';
@@ -165,7 +165,7 @@ export class Outbound extends SendQueue<OutboundListener> {
         callback,
       );
     } else if (payload.length < HEAVY || (flags & COMPRESS) === 0) {
-      this.writer.frame(payload, flags, callback);
+      this.writer.frame(payload, flags | MAY_DEFER, callback);
     } else {
       if (!hasTime()) return false;
       const since = clock();

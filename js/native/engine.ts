@@ -100,6 +100,8 @@ export const COMPRESS = 1 << 8;
 export const MASK = 1 << 9;
 /** Mask with the `key` argument and not with a random one. */
 export const OWN_KEY = 1 << 10;
+/** The work of compressing may be left to a later call, at the latest the flush. */
+export const MAY_DEFER = 1 << 11;
 
 // Lanes of `flush`.
 export const SENDS = 0;

@@ -12,7 +12,15 @@ use std::ptr::{NonNull, null_mut};
 
 const MAX_ARGUMENTS: usize = 8;
 
-pub type Function = fn(&mut Engine, &Call) -> Result<sys::napi_value>;
+type Body = fn(&mut Engine, &Call) -> Result<sys::napi_value>;
+
+#[derive(Clone, Copy)]
+pub enum Function {
+    /// Runs once the deferred sends have been settled.
+    Settled(Body),
+    /// May add to them, and settles them itself if its session needs that.
+    Deferring(Body),
+}
 
 /// What a function's `data` pointer leads to. It lives until its thread's environment ends.
 struct Bound {
@@ -74,7 +82,16 @@ unsafe extern "C" fn enter(env: sys::napi_env, info: sys::napi_callback_info) ->
         sys::napi_get_cb_info(env, info, &mut count, arguments, null_mut(), &mut data);
         &*data.cast::<Bound>()
     };
-    let run = AssertUnwindSafe(|| (bound.function)(&mut bound.engine.borrow_mut(), &call));
+    let run = AssertUnwindSafe(|| {
+        let engine = &mut bound.engine.borrow_mut();
+        match bound.function {
+            Function::Deferring(body) => body(engine, &call),
+            Function::Settled(body) => {
+                engine.settle();
+                body(engine, &call)
+            }
+        }
+    });
     let reason = match catch_unwind(run) {
         Ok(Ok(value)) => return value,
         Ok(Err(error)) => error.to_string(),

@@ -2,6 +2,7 @@
 
 use crate::audience::Audiences;
 use crate::call::invalid;
+use crate::deferred::Deferred;
 use crate::kernel::Kernel;
 use crate::outbox::{Outbox, Staged};
 use crate::poller::Poller;
@@ -38,6 +39,7 @@ impl Sessions {
 pub struct Engine {
     pub sessions: Sessions,
     pub audiences: Audiences,
+    pub deferred: Deferred,
     pub outbox: Outbox,
     pub kernel: Kernel,
     pub poller: Option<Poller>,
@@ -53,6 +55,7 @@ impl Engine {
         Self {
             sessions: Sessions::default(),
             audiences: Audiences::default(),
+            deferred: Deferred::default(),
             outbox: Outbox::default(),
             kernel: Kernel::new(may_use_ring),
             poller: None,

@@ -3,6 +3,7 @@
 
 mod audience;
 mod call;
+mod deferred;
 mod engine;
 mod exports;
 mod inbox;

@@ -5,6 +5,7 @@ mod shared;
 use crate::engine::{Session, Sessions};
 use crate::kernel::{Bytes, Kernel, MAX_TRANSFERS, Transfer};
 use millrace_protocol::fanout::Delivery;
+use millrace_protocol::frame;
 use shared::SharedFrames;
 use std::collections::VecDeque;
 use std::ops::Range;
@@ -29,6 +30,8 @@ pub struct Staged {
     bytes: Vec<u8>,
     run: Range<u32>,
     run_is_compressed: bool,
+    /// About how much the sends that wait to be compressed will add.
+    pub deferred: u32,
     queued: [bool; 2],
     /// False for a session without I/O, whose owner takes its bytes at once.
     pub flushed_in_turn: bool,
@@ -80,6 +83,13 @@ impl Outbox {
         self.enqueue(id, staged, lane)
     }
 
+    /// Like `stage`, for a send whose frame is made later.
+    #[inline]
+    pub fn expect(&mut self, id: u32, staged: &mut Staged, length: usize) -> bool {
+        staged.deferred += (length + frame::MAX_HEADER) as u32;
+        self.enqueue(id, staged, Lane::Send)
+    }
+
     pub fn begin_publish(&mut self) {
         self.shared.iter_mut().for_each(SharedFrames::begin_publish);
     }
@@ -102,7 +112,7 @@ impl Outbox {
         if staged.flushed_in_turn && !std::mem::replace(&mut staged.queued[lane as usize], true) {
             self.lanes[lane as usize].push_back(id);
         }
-        staged.len() >= FULL || self.total >= ALL_FULL
+        staged.len() + staged.deferred as usize >= FULL || self.total >= ALL_FULL
     }
 
     /// Gives a session a buffer of its own, and moves its run there.

@@ -10,6 +10,7 @@ use napi::sys::napi_value;
 pub const COMPRESS: u32 = 1 << 8;
 const MASK: u32 = 1 << 9;
 const OWN_KEY: u32 = 1 << 10;
+const MAY_DEFER: u32 = 1 << 11;
 
 /// The payload in argument 1. Compression reads it more than once, so it then gets a copy that no
 /// other thread can change.
@@ -54,8 +55,19 @@ pub fn send<const TEXT: bool>(engine: &mut Engine, call: &Call) -> Result<napi_v
     let (id, flags) = (call.u32(0)?, call.u32(2)?);
     let (head, compress) = (Head(flags as u8), flags & COMPRESS != 0);
     let key = key(call, flags, 3, &mut engine.keys)?;
+    let is_deferred = compress && flags & MAY_DEFER != 0;
+    if !is_deferred && engine.sessions.get(id)?.staged.deferred > 0 {
+        engine.settle();
+    }
     let payload = payload::<TEXT>(call, compress, &mut engine.payload)?;
     let Session { encoder, staged, .. } = engine.sessions.get(id)?;
+    if is_deferred {
+        let full = engine.outbox.expect(id, staged, payload.len());
+        if engine.deferred.push(id, head, key, payload) {
+            engine.settle();
+        }
+        return flag(call, full);
+    }
     let full = engine.outbox.stage(id, staged, Lane::Send, |out| {
         if compress {
             encoder.compressed(head, payload, key, out, &mut engine.codecs);
