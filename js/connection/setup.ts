@@ -2,8 +2,13 @@
 
 import type { Duplex } from 'node:stream';
 import { TLSSocket } from 'node:tls';
+import type { Compression } from '../core/session.js';
 import { formatDeflate } from '../handshake/deflate-negotiation.js';
-import { compressionFor, type PerMessageDeflateOptions } from '../handshake/deflate-options.js';
+import {
+  compressionFor,
+  type DeflateParameters,
+  type PerMessageDeflateOptions,
+} from '../handshake/deflate-options.js';
 import type { Agreement } from '../handshake/offer.js';
 import type { Connection } from './connection.js';
 import type { Features } from './features.js';
@@ -20,14 +25,35 @@ export function useFeatures(
   if (features.timeouts !== undefined) connection.observe(watchdog);
 }
 
+// One connection nearly always agrees on what the one before it did, and then shares its record.
+let lastParameters: DeflateParameters | undefined;
+let lastCompression: Compression | undefined;
+
+/** Compares plain data. Bytes are alike only if they are one object. */
+function isAlike(left: unknown, right: unknown): boolean {
+  if (left === right) return true;
+  if (typeof left !== 'object' || typeof right !== 'object' || ArrayBuffer.isView(left))
+    return false;
+  const [own, other] = [left, right] as Record<string, unknown>[];
+  const keys = Object.keys(own);
+  return (
+    keys.length === Object.keys(other).length && keys.every((key) => isAlike(own[key], other[key]))
+  );
+}
+
 export function useAgreement(
   connection: Connection,
   { protocol, deflate }: Agreement,
   options: PerMessageDeflateOptions | undefined,
 ): void {
   connection.protocol = protocol;
-  connection.deflateParameters = deflate;
-  connection.compression = deflate && compressionFor(connection.isServer, deflate, options ?? {});
+  if (deflate !== undefined) {
+    const compression = compressionFor(connection.isServer, deflate, options ?? {});
+    if (!isAlike(lastParameters, deflate)) lastParameters = deflate;
+    if (!isAlike(lastCompression, compression)) lastCompression = compression;
+    connection.deflateParameters = lastParameters;
+    connection.compression = lastCompression;
+  }
   const { log } = connection;
   log?.write('handshake', 'info', protocol ? `upgraded, subprotocol ${protocol}` : 'upgraded');
   log?.write('compression', 'info', formatDeflate(deflate) || 'none');
