@@ -195,7 +195,9 @@ impl<'a> Publication<'a> {
     /// zlib's frame, against the topic's stream if `in_step` and else against nothing.
     fn common(&mut self, deflater: &Deflater, in_step: bool) -> Made {
         let Scratch { common, frames, count, .. } = self.scratch;
-        let variant = (deflater.tuning.level, deflater.params.window_bits, in_step);
+        // This is done once for all subscribers, so the default level gets the thorough search.
+        let level = if deflater.tuning.level == 6 { 7 } else { deflater.tuning.level };
+        let variant = (level, deflater.params.window_bits, in_step);
         if let Some(&(_, made)) = common.iter().find(|(its, _)| *its == variant) {
             return made;
         }

@@ -111,3 +111,38 @@ fn long_publishes_are_as_small_as_sends_for_a_subscriber_in_step() {
         published.encoder.traffic().wire_bytes * 100 <= sent.encoder.traffic().wire_bytes * 102
     );
 }
+
+#[test]
+fn snapshots_that_barely_change_stay_small() {
+    for length in [1500, 2100, 10_000] {
+        let (mut codecs, mut scratch, mut topic) =
+            (Codecs::default(), Scratch::default(), Topic::default());
+        let mut encoders = [6, 6, 9].map(|level| {
+            Encoder::new(Some(Deflater::new(
+                Params::new(15, true),
+                Tuning { level, ..Tuning::default() },
+            )))
+        });
+        let [published, sent, best] = &mut encoders;
+        let (mut rng, mut subscription) = (Rng::with_seed(5), Subscription::default());
+        let mut snapshot: Vec<u8> = (0..length).map(|_| rng.digit(10) as u8).collect();
+        let snapshots: Vec<_> = (0..100)
+            .map(|_| {
+                (0..length / 700).for_each(|_| snapshot[rng.usize(..length)] = rng.digit(10) as u8);
+                snapshot.clone()
+            })
+            .collect();
+        for message in &snapshots {
+            Publication::new(message, false, true, &mut topic, &mut codecs, &mut scratch)
+                .deliver(&mut subscription, published);
+        }
+        for encoder in [sent, best] {
+            for message in &snapshots {
+                let head = Head::new(frame::TEXT, true);
+                encoder.compressed(head, message, None, &mut Vec::new(), &mut codecs);
+            }
+        }
+        let [published, sent, best] = encoders.map(|encoder| encoder.traffic().wire_bytes);
+        assert!(published.max(sent) * 10 <= best * 12, "{length}: {published}, {sent}, {best}");
+    }
+}

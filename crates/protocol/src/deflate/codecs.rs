@@ -63,6 +63,7 @@ impl Codecs {
         const SCRATCH: usize = 64 * 1024;
         self.scratch.resize(SCRATCH, 0);
         let mut compressor = self.compressor(context);
+        let length = input.len();
         self.output.clear();
         loop {
             let zlib = &mut compressor.zlib;
@@ -76,7 +77,11 @@ impl Codecs {
                 break;
             }
         }
-        let stamp = Stamp::unique();
+        // Up to level 6, zlib does not index the bytes of its longest matches, so snapshots that
+        // barely change would soon have nothing to refer to. Loading the history indexes them all.
+        let may_have_gaps =
+            context.level <= 6 && (length >= 2048 || length >= 10 * self.output.len());
+        let stamp = if may_have_gaps { Stamp::default() } else { Stamp::unique() };
         compressor.stamp = stamp;
         self.compressors.push(compressor);
         stamp
