@@ -136,8 +136,7 @@ impl Deflater {
     /// Loading history costs time by the byte, so a message gets history in step with its length.
     fn deserved_history(&self, length: usize) -> usize {
         let wants_all = length >= 2048 || self.tuning.level > 6 || self.params.dictionary.is_some();
-        let times = if length < SMALL { 5 } else { 8 };
-        let wanted = if wants_all { usize::MAX } else { (length * times).max(1024) };
+        let wanted = if wants_all { usize::MAX } else { (length * 8).max(1024) };
         wanted.min(self.params.window())
     }
 

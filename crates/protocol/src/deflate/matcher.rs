@@ -5,6 +5,7 @@ use super::codecs::Stamp;
 
 /// Fixed codes make a shorter match barely pay, and four bytes hash in one load.
 const MIN_MATCH: usize = 4;
+const GOOD_MATCH: usize = 32;
 const MAX_MATCH: usize = 258;
 const HASH_BITS: u32 = 12;
 const MAX_CANDIDATES: usize = 8;
@@ -76,10 +77,19 @@ impl Matcher {
         let (mut at, mut covered) = (start, start);
         while at + MIN_MATCH <= self.text.len() {
             self.index_up_to(at);
-            let (mut length, distance) = self.longest(at, reach);
+            let (mut length, mut distance) = self.longest(at, reach);
             if length < MIN_MATCH {
                 at += 1;
                 continue;
+            }
+            if length < GOOD_MATCH && at + 1 + MIN_MATCH <= self.text.len() {
+                // A match that starts one byte later may be worth the literal before it.
+                self.index_up_to(at + 1);
+                let later = self.longest(at + 1, reach);
+                if later.0 > length + 1 {
+                    at += 1;
+                    (length, distance) = later;
+                }
             }
             // The candidates tried at earlier offsets may not have included this one.
             while at > covered.max(distance)
