@@ -30,7 +30,7 @@ export interface OutboundListener extends QueueListener {
   onOverflow(error: Error): void;
 }
 
-/** From this length on compression goes through zlib (`SMALL` in deflater.rs), and counts as heavy work. */
+/** From this length on (`SMALL` in deflater.rs) compression goes through zlib, and is heavy work. */
 const HEAVY = 512;
 /** Copying more would stall the loop, so a longer payload is compressed from where it lies. */
 const MAX_COPIED = 16 * 1024 * 1024;

@@ -2,6 +2,7 @@
 
 import type { Duplex } from 'node:stream';
 import { TLSSocket } from 'node:tls';
+import { isDeepStrictEqual } from 'node:util';
 import type { Compression } from '../core/session.js';
 import { formatDeflate } from '../handshake/deflate-negotiation.js';
 import {
@@ -29,18 +30,6 @@ export function useFeatures(
 let lastParameters: DeflateParameters | undefined;
 let lastCompression: Compression | undefined;
 
-/** Compares plain data. Bytes are alike only if they are one object. */
-function isAlike(left: unknown, right: unknown): boolean {
-  if (left === right) return true;
-  if (typeof left !== 'object' || typeof right !== 'object' || ArrayBuffer.isView(left))
-    return false;
-  const [own, other] = [left, right] as Record<string, unknown>[];
-  const keys = Object.keys(own);
-  return (
-    keys.length === Object.keys(other).length && keys.every((key) => isAlike(own[key], other[key]))
-  );
-}
-
 export function useAgreement(
   connection: Connection,
   { protocol, deflate }: Agreement,
@@ -49,8 +38,8 @@ export function useAgreement(
   connection.protocol = protocol;
   if (deflate !== undefined) {
     const compression = compressionFor(connection.isServer, deflate, options ?? {});
-    if (!isAlike(lastParameters, deflate)) lastParameters = deflate;
-    if (!isAlike(lastCompression, compression)) lastCompression = compression;
+    if (!isDeepStrictEqual(lastParameters, deflate)) lastParameters = deflate;
+    if (!isDeepStrictEqual(lastCompression, compression)) lastCompression = compression;
     connection.deflateParameters = lastParameters;
     connection.compression = lastCompression;
   }

@@ -19,7 +19,7 @@ export function lowerCaseNames<T>(headers: { readonly [name: string]: T }): Reco
 
 /** RFC 6455, section 4.2.2. */
 export function acceptValue(key: string): string {
-  // Through `node:crypto`, this one digest would be a fiftieth of the cost of a connection.
+  // Setting up `node:crypto` for one short digest costs many times what the digest does.
   return engine.sha1(`${key}258EAFA5-E914-47DA-95CA-C5AB0DC85B11`);
 }
 

@@ -14,7 +14,10 @@ const NORMAL_CLOSURE: u16 = 1000;
 
 pub fn run(options: &Options) -> Result<Value> {
     let linger = (!options.orderly).then_some(Duration::ZERO);
-    measure(&mut Churn { clients: Clients::new(options)?, batch: options.connections, linger }, options)
+    measure(
+        &mut Churn { clients: Clients::new(options)?, batch: options.connections, linger },
+        options,
+    )
 }
 
 struct Churn {
@@ -27,7 +30,8 @@ impl Scenario for Churn {
     fn run_for(&mut self, duration: Duration) -> Result<Tally> {
         let (start, mut tally) = (Instant::now(), Tally::default());
         while start.elapsed() < duration {
-            let numbers = self.clients.open_with(self.batch, |socket| socket.set_linger(self.linger))?;
+            let numbers =
+                self.clients.open_with(self.batch, |socket| socket.set_linger(self.linger))?;
             for index in numbers.clone() {
                 self.clients.send_frame(index, frame::CLOSE, &NORMAL_CLOSURE.to_be_bytes())?;
             }

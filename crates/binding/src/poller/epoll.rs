@@ -99,6 +99,7 @@ impl Poller {
                     self.unwatch(socket);
                     reads.push((id as u32, Read::Ended));
                 } else {
+                    // The last one may as well have all that is left.
                     let is_last = self.served + 1 == self.ready.len();
                     let (start, length) =
                         (size - free.len(), if is_last { free.len() } else { wanted });
