@@ -10,7 +10,7 @@ export function markdown(results: Result[], machine: Machine, settings: Settings
     '# Benchmark results',
     `${machine.hardware}. ${versions.join(', ')}.`,
     `Timed rounds last ${seconds} s and follow ${warmUp} s of warm-up, at deflate level ` +
-      `${level ?? 'default'}. Figures are medians, and ratios the medians of each round's. ` +
+      `${level ?? 'default'}. Figures are medians, and ratios of rates the medians of each round's. ` +
       `"Best" is the better of uWebSockets.js and Bun.`,
     summary(results),
     ...results.flatMap(details),

@@ -11,8 +11,9 @@ function figure(rows: Row[], contender: Contender, metric: Metric): number {
   return rows.find((row) => row.contender === contender)?.figures[metric] ?? Number.NaN;
 }
 
-/** Compares within each round, where the two ran a moment apart, and takes the median of that. */
-function pairedRatio(rows: Row[], peer: Contender, metric: Metric): number {
+/** Rates drift with the machine, so they are compared within each round, a moment apart. */
+function against(rows: Row[], peer: Contender, metric: Metric): number {
+  if (metric !== 'rate') return figure(rows, 'millrace', metric) / figure(rows, peer, metric);
   const [own, other] = ['millrace', peer].map((contender) => {
     const row = rows.find((it) => it.contender === contender && !it.failure);
     return row?.samples.flatMap(({ figures }) => figures[metric] ?? []) ?? [];
@@ -28,7 +29,7 @@ function ratio(bound: Target['bound'], metric: Metric, to: Reference, limits: Li
     bound,
     unit: '×',
     ...limits,
-    value: (rows) => worse(...peers.map((peer) => pairedRatio(rows, peer, metric))),
+    value: (rows) => worse(...peers.map((peer) => against(rows, peer, metric))),
   };
 }
 
