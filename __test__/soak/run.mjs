@@ -18,9 +18,10 @@ const plan = {
   connections: short ? 1000 : 5000,
   duration: short ? 20_000 : 600_000,
   topics: short ? 20 : 100,
-  replacementsPerSecond: short ? 100 : 50,
-  burstsPerSecond: 500,
-  publishesPerSecond: 10,
+  replacementsPerSecond: 100,
+  // Enough to fill the compression windows before the third minute, so that growth is a leak.
+  burstsPerSecond: short ? 500 : 2000,
+  publishesPerSecond: short ? 10 : 40,
 };
 const MAX_DRIFT = 0.1;
 /** For opening and closing the connections, after which a process counts as stuck. */
