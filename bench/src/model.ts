@@ -79,3 +79,8 @@ export interface Result {
 export function label({ contender, variant }: Entrant | Row): string {
   return variant ? `${TITLES[contender]}, ${variant}` : TITLES[contender];
 }
+
+/** What each round gave for `metric`, in order. */
+export function valuesOf({ samples }: Row, metric: Metric): number[] {
+  return samples.flatMap(({ figures }) => figures[metric] ?? []);
+}

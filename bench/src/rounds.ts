@@ -1,6 +1,14 @@
 /** Runs the entrants of a workload in turn, and takes medians. */
 import { formatFigure, METRICS, median } from './metrics.js';
-import { label, type Result, type Round, type Row, type Settings, type Workload } from './model.js';
+import {
+  label,
+  type Result,
+  type Round,
+  type Row,
+  type Settings,
+  valuesOf,
+  type Workload,
+} from './model.js';
 import { withChildren } from './processes/child.js';
 
 /** After this many rounds, an entrant that has had more than its share of time takes no more. */
@@ -42,7 +50,7 @@ export async function runWorkload(
   });
   for (const row of rows.filter(({ failure }) => !failure)) {
     for (const metric of metrics) {
-      const values = row.samples.flatMap(({ figures }) => figures[metric] ?? []);
+      const values = valuesOf(row, metric);
       if (values.length > 0) row.figures[metric] = median(values);
     }
   }

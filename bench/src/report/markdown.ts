@@ -1,5 +1,5 @@
 import { formatFigure, formatNumber, METRICS, type Metric } from '../metrics.js';
-import { label, type Result, type Row, type Settings } from '../model.js';
+import { label, type Result, type Row, type Settings, valuesOf } from '../model.js';
 import { type Judgement, judgeAll } from '../workloads/targets.js';
 import type { Machine } from './machine.js';
 
@@ -62,8 +62,8 @@ function details({ workload: { name, what, metrics }, rows }: Result): string[] 
   return [`## ${name}`, `${what}.`, table(titles, lines), ...notes];
 }
 
-function rounds({ samples }: Row, metric: Metric): string {
-  const values = samples.flatMap(({ figures }) => figures[metric] ?? []);
+function rounds(row: Row, metric: Metric): string {
+  const values = valuesOf(row, metric);
   const range = [Math.min(...values), Math.max(...values)].map((it) => formatFigure(metric, it));
   return values.length > 1 ? `${values.length}, from ${range.join(' to ')}` : `${values.length}`;
 }

@@ -1,6 +1,6 @@
 /** Ways to judge Millrace's figures. */
 import { METRICS, type Metric, median } from '../metrics.js';
-import type { Contender, Row, Target } from '../model.js';
+import { type Contender, type Row, type Target, valuesOf } from '../model.js';
 
 type Limits = Pick<Target, 'floor' | 'goal'>;
 
@@ -16,7 +16,7 @@ function against(rows: Row[], peer: Contender, metric: Metric): number {
   if (metric !== 'rate') return figure(rows, 'millrace', metric) / figure(rows, peer, metric);
   const [own, other] = ['millrace', peer].map((contender) => {
     const row = rows.find((it) => it.contender === contender && !it.failure);
-    return row?.samples.flatMap(({ figures }) => figures[metric] ?? []) ?? [];
+    return row ? valuesOf(row, metric) : [];
   });
   return median(own.slice(0, other.length).map((value, round) => value / other[round]));
 }
