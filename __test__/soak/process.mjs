@@ -3,6 +3,7 @@
 import { createHook } from 'node:async_hooks';
 import { existsSync, readdirSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { countRings } from '../support/rings.mjs';
 
 export const plan = JSON.parse(process.argv[2]);
 export const isMillrace = plan.peer === 'millrace';
@@ -17,8 +18,9 @@ createHook({
 }).enable();
 
 const countDescriptors = () => (existsSync('/dev/fd') ? readdirSync('/dev/fd').length : 0);
-/** The poller and the ring each keep a descriptor for the life of their thread. */
-const allowedDescriptors = countDescriptors() + (isMillrace ? 2 : 0);
+/** The poller keeps one descriptor for the life of its thread, and so does a ring if it opens. */
+const allowedDescriptors = countDescriptors() + (isMillrace ? 1 : 0);
+const ringsAtStart = countRings();
 
 /** Loading the library opens a session of its own. */
 const nativeAtStart = engine?.census();
@@ -56,7 +58,8 @@ export async function report(counts) {
   await new Promise(setImmediate);
   const [sessions, audiences, stagedBytes] =
     engine?.census().map((count, at) => count - nativeAtStart[at]) ?? [];
-  const descriptors = Math.max(0, countDescriptors() - allowedDescriptors);
+  const ring = isMillrace && countRings() > ringsAtStart ? 1 : 0;
+  const descriptors = Math.max(0, countDescriptors() - allowedDescriptors - ring);
   const left = { descriptors, timers: timers.size, sessions, audiences, stagedBytes };
   const { user, system } = process.cpuUsage();
   process.send({ counts, faults, resident, left, cpuSeconds: (user + system) / 1e6 });
