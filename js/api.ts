@@ -20,7 +20,7 @@ export {
   RateLimitOptions,
 } from './connection/features.js';
 export { Logger, LogLevel, LogTopic } from './connection/log.js';
-export { Dropped } from './connection/outbound.js';
+export { Dropped } from './connection/outbound/outbound.js';
 export { Stats } from './connection/stats.js';
 export { ConnectOptions, connect } from './extras/connect.js';
 export {

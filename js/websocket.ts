@@ -7,9 +7,9 @@ import { DEFAULT_DIAL_OPTIONS, type DialOptions } from './client/options.js';
 import * as events from './compat/event-target.js';
 import { definePrivateMembers } from './compat/private-members.js';
 import { Connection, type ConnectionOptions } from './connection/connection.js';
-import { PAUSED } from './connection/inbound.js';
+import { PAUSED } from './connection/inbound/inbound.js';
 import type { Link, LinkOptions } from './connection/link.js';
-import type { Dropped } from './connection/outbound.js';
+import type { Dropped } from './connection/outbound/outbound.js';
 import {
   CLOSED,
   CONNECTING,

@@ -95,7 +95,7 @@ jobs:
           platform: ${{ matrix.target.platform }}
           node: ${{ matrix.node }}
           alpine-setup: apk add openssl
-          run: node .ci/build.mjs --no-addon && npx ava
+          run: node scripts/build.mjs --no-addon && npx ava
 
   check:
     name: Lint, interop, package and soak tests
@@ -129,7 +129,7 @@ jobs:
           pattern: addon-*
           merge-multiple: true
           path: target/binaries
-      - run: node .ci/build.mjs --no-addon && node .ci/release.mjs target/binaries target/tarballs
+      - run: node scripts/build.mjs --no-addon && node scripts/release.mjs target/binaries target/tarballs
       - uses: actions/upload-artifact@v4
         with:
           name: tarballs

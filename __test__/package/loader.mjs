@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { manifest } from '../../.ci/build/checkout.mjs';
+import { manifest } from '../../scripts/build/checkout.mjs';
 import {
   assertEchoes,
   copyOf,

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { join } from 'node:path';
-import { manifest, root } from '../../.ci/build/checkout.mjs';
+import { manifest, root } from '../../scripts/build/checkout.mjs';
 import { run } from './support/commands.mjs';
 import { plainProject, report } from './support/project.mjs';
 import { binaryName, plainTarball, releaseTarballs } from './support/tarballs.mjs';

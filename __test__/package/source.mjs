@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { cpSync, existsSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { root } from '../../.ci/build/checkout.mjs';
+import { root } from '../../scripts/build/checkout.mjs';
 import { attempt, pathWith, run } from './support/commands.mjs';
 import { assertEchoes, emptyProject, install } from './support/project.mjs';
 import { emptyFolder, shared } from './support/scratch.mjs';
@@ -37,7 +37,7 @@ const packedClone = shared(async () => {
 });
 
 function build(cwd, added) {
-  return attempt(process.execPath, ['.ci/build.mjs'], { cwd, env: { ...env, ...added } });
+  return attempt(process.execPath, ['scripts/build.mjs'], { cwd, env: { ...env, ...added } });
 }
 
 export const tests = {

@@ -1,4 +1,4 @@
-import { maskKey } from '../connection/writer.js';
+import { maskKey } from '../connection/outbound/writer.js';
 import { type Payload, toBytes } from '../core/payload.js';
 import { openSession } from '../core/session.js';
 import { engine, FIN, MASK, OPCODE, OWN_KEY, RSV1 } from '../native/engine.js';

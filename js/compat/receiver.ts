@@ -1,6 +1,6 @@
 import { Writable } from 'node:stream';
-import { Delivery } from '../connection/delivery.js';
-import { Inbound } from '../connection/inbound.js';
+import { Delivery } from '../connection/inbound/delivery.js';
+import { Inbound } from '../connection/inbound/inbound.js';
 import type { LinkOptions } from '../connection/link.js';
 import type { BinaryType } from '../core/assembler.js';
 import { ignore } from '../core/errors.js';

@@ -10,13 +10,13 @@ import type { Violation } from '../core/violations.js';
 import type { DeflateParameters } from '../handshake/deflate-options.js';
 import { EMPTY, MASK, PING, PONG } from '../native/engine.js';
 import { ENDS_MESSAGE, IS_BINARY, type Source, STARTS_MESSAGE } from '../native/inbox.js';
-import { nextTick } from '../transport/turn.js';
-import { type Consumer, Delivery } from './delivery.js';
+import { nextTick } from '../scheduler/turn.js';
 import { DEFAULT_FEATURES, type Features } from './features.js';
+import { type Consumer, Delivery } from './inbound/delivery.js';
+import { RateMeter } from './limits/rate-meter.js';
 import { Link, type LinkOptions, type LinkOwner } from './link.js';
 import type { Log } from './log.js';
-import type { Dropped } from './outbound.js';
-import { RateMeter } from './rate-meter.js';
+import type { Dropped } from './outbound/outbound.js';
 import { CLOSED, CLOSING, CONNECTING, OPEN, type ReadyState } from './states.js';
 
 export interface ConnectionOptions {

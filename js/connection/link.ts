@@ -4,10 +4,10 @@ import { type Compression, openSession, type ReceiveOptions, setLimits } from '.
 import { isWatched } from '../transport/hooks.js';
 import { Transport } from '../transport/transport.js';
 import type { Features } from './features.js';
-import { type FrameListener, Inbound, PAUSED, READER_FULL } from './inbound.js';
+import { type FrameListener, Inbound, PAUSED, READER_FULL } from './inbound/inbound.js';
 import type { Log } from './log.js';
-import { Outbound, type OutboundListener } from './outbound.js';
-import { type MaskGenerator, Writer } from './writer.js';
+import { Outbound, type OutboundListener } from './outbound/outbound.js';
+import { type MaskGenerator, Writer } from './outbound/writer.js';
 
 export interface LinkOptions extends ReceiveOptions {
   /** `false` gives each `message`, `ping` and `pong` event a turn of the event loop. */

@@ -13,8 +13,8 @@ import {
 import type { Agreement } from '../handshake/offer.js';
 import type { Connection } from './connection.js';
 import type { Features } from './features.js';
+import { watchdog } from './limits/watchdog.js';
 import type { Log } from './log.js';
-import { watchdog } from './watchdog.js';
 
 export function useFeatures(
   connection: Connection,

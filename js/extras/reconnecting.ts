@@ -2,7 +2,7 @@ import type { IncomingMessage } from 'node:http';
 import { performance } from 'node:perf_hooks';
 import { addressOf, parseUrl } from '../client/address.js';
 import { readFeatures } from '../connection/features.js';
-import type { Dropped } from '../connection/outbound.js';
+import type { Dropped } from '../connection/outbound/outbound.js';
 import {
   CLOSED,
   CLOSING,

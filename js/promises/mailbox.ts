@@ -1,6 +1,6 @@
 import type { Connection, Observer } from '../connection/connection.js';
-import type { Consumer } from '../connection/delivery.js';
-import { PAUSED, READER_FULL } from '../connection/inbound.js';
+import type { Consumer } from '../connection/inbound/delivery.js';
+import { PAUSED, READER_FULL } from '../connection/inbound/inbound.js';
 import { CLOSED, OPEN } from '../connection/states.js';
 import { codedError, rethrowLater } from '../core/errors.js';
 import { Fifo } from '../core/fifo.js';
@@ -11,7 +11,7 @@ import {
   STARTS_MESSAGE,
   WHOLE_MESSAGE,
 } from '../native/inbox.js';
-import { nextTurn } from '../transport/slices.js';
+import { nextTurn } from '../scheduler/slices.js';
 import { IncomingMessageStream } from './message-stream.js';
 import { closedError } from './outcome.js';
 

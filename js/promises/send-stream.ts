@@ -1,8 +1,8 @@
 import type { Connection, Observer } from '../connection/connection.js';
-import { FrameJob, type Job, type Progress } from '../connection/jobs.js';
 import type { Link } from '../connection/link.js';
+import { FrameJob, type Job, type Progress } from '../connection/outbound/jobs.js';
+import type { Writer } from '../connection/outbound/writer.js';
 import { notOpenError, OPEN } from '../connection/states.js';
-import type { Writer } from '../connection/writer.js';
 import { type Callback, codedError, ignore, invalidArgument } from '../core/errors.js';
 import { Framing } from '../core/framing.js';
 import {

@@ -2,8 +2,8 @@ import type { Connection, Observer } from '../connection/connection.js';
 import type { Link } from '../connection/link.js';
 import { OPEN } from '../connection/states.js';
 import { BINARY, COMPRESS, engine, FIN, MAX_INLINE, NONE, TEXT } from '../native/engine.js';
-import { clock, spend } from '../transport/slices.js';
-import { publishStaged } from '../transport/turn.js';
+import { clock, spend } from '../scheduler/slices.js';
+import { publishStaged } from '../scheduler/turn.js';
 import type { Publication } from './publication.js';
 import { SharedMessage } from './shared-message.js';
 

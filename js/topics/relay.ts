@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import type { Log } from '../connection/log.js';
-import { nextTick } from '../transport/turn.js';
+import { nextTick } from '../scheduler/turn.js';
 import type { Backplane } from './backplane.js';
 import type { Address, Hub, Interest } from './hub.js';
 import { decodePacket, encodeHeader, encodeMessage, ORIGIN_LENGTH } from './packet.js';

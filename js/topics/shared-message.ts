@@ -1,6 +1,6 @@
-import type { Progress } from '../connection/jobs.js';
-import type { Publish } from '../connection/outbound.js';
-import type { Writer } from '../connection/writer.js';
+import type { Progress } from '../connection/outbound/jobs.js';
+import type { Publish } from '../connection/outbound/outbound.js';
+import type { Writer } from '../connection/outbound/writer.js';
 import { asPlain, Deflation, type Encoded } from '../core/deflation.js';
 import { compresses } from '../core/framing.js';
 import { byteLength, type Payload, snapshot, toBytes } from '../core/payload.js';

@@ -7,8 +7,8 @@ import { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { engine } from '../native/engine.js';
 import { type Batch, ENDED_RECORD, Inbox, RECORD_WORDS } from '../native/inbox.js';
+import { beginRead, endRead } from '../scheduler/turn.js';
 import { watchReading } from './hooks.js';
-import { beginRead, endRead } from './turn.js';
 
 /** The parts of Node's internals that this relies on. `findHandle` checks for each. */
 interface Handle {

@@ -2,9 +2,16 @@ import type { Duplex } from 'node:stream';
 import { type Callback, codedError, rethrowLater } from '../core/errors.js';
 import { type Counters, readCounters } from '../core/session.js';
 import { EMPTY, engine, NONE } from '../native/engine.js';
+import {
+  expectFlush,
+  type Flushable,
+  nextTick,
+  register,
+  sendStaged,
+  unregister,
+} from '../scheduler/turn.js';
 import { type BatchReader, Direct, findHandle } from './direct.js';
 import { type SocketWatcher, watchHandle, watchSocket } from './hooks.js';
-import { expectFlush, type Flushable, nextTick, register, sendStaged, unregister } from './turn.js';
 
 export interface WriteListener {
   /** The socket's queue grew or shrank. */

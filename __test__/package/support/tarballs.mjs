@@ -1,7 +1,7 @@
 import { copyFileSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { dist, manifest, root } from '../../../.ci/build/checkout.mjs';
 import { platformName } from '../../../dist/native/platform.js';
+import { dist, manifest, root } from '../../../scripts/build/checkout.mjs';
 import { run } from './commands.mjs';
 import { emptyFolder, shared } from './scratch.mjs';
 
@@ -32,7 +32,7 @@ export const releaseTarballs = shared(async () => {
   copyFileSync(join(dist, binaryName), join(binaries, binaryName));
 
   const output = emptyFolder();
-  await run(process.execPath, [join(root, '.ci/release.mjs'), binaries, output]);
+  await run(process.execPath, [join(root, 'scripts/release.mjs'), binaries, output]);
   const suffix = `-${manifest.version}.tgz`;
   return new Map(readdirSync(output).map((file) => [file.replace(suffix, ''), join(output, file)]));
 });

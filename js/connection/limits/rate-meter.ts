@@ -1,0 +1,39 @@
+import { performance } from 'node:perf_hooks';
+import type { RateLimitOptions } from '../features.js';
+
+/** Two token buckets that each hold one second's allowance. */
+export class RateMeter {
+  private readonly messageRate: number;
+  private readonly byteRate: number;
+  private messages: number;
+  private bytes: number;
+  private filledAt = performance.now();
+
+  constructor(limit: RateLimitOptions) {
+    this.messages = this.messageRate = limit.messages ?? Infinity;
+    this.bytes = this.byteRate = limit.bytes ?? Infinity;
+  }
+
+  admits(messages: number, bytes: number): boolean {
+    this.fill(true);
+    this.messages -= messages;
+    this.bytes -= bytes;
+    return this.messages >= 0 && this.bytes >= 0;
+  }
+
+  /** What piles up while this end does not read arrives at once, so that time counts in full. */
+  readingChanged(isReading: boolean): void {
+    this.fill(!isReading);
+  }
+
+  private fill(isCapped: boolean): void {
+    const now = performance.now();
+    const seconds = (now - this.filledAt) / 1000;
+    if (seconds === 0) return;
+    this.filledAt = now;
+    const filled = (tokens: number, rate: number): number =>
+      Math.min(tokens + seconds * rate, isCapped ? Math.max(tokens, rate) : Infinity);
+    this.messages = filled(this.messages, this.messageRate);
+    this.bytes = filled(this.bytes, this.byteRate);
+  }
+}

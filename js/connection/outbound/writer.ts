@@ -1,0 +1,94 @@
+import type { Encoded } from '../../core/deflation.js';
+import type { Callback } from '../../core/errors.js';
+import type { Payload } from '../../core/payload.js';
+import type { Compression } from '../../core/session.js';
+import { COMPRESS, engine, MASK, MAX_INLINE, OPCODE, OWN_KEY, RSV1 } from '../../native/engine.js';
+import type { Transport } from '../../transport/transport.js';
+import type { Log } from '../log.js';
+
+export type MaskGenerator = (mask: Buffer) => void;
+
+const FRAME_NAMES: Record<number, string> = {
+  0: 'continuation',
+  1: 'text',
+  2: 'binary',
+  8: 'close',
+  9: 'ping',
+  10: 'pong',
+};
+
+const ownKey = Buffer.alloc(4);
+
+/** Writes frames in the order of its calls. Nothing waits here. */
+export class Writer {
+  readonly session: number;
+
+  constructor(
+    readonly transport: Transport,
+    readonly compression: Compression | undefined,
+    private readonly generateMask: MaskGenerator | undefined,
+    private readonly log: Log | undefined,
+  ) {
+    this.session = transport.session;
+  }
+
+  /** One frame of at most `MAX_INLINE`, which the addon copies, and compresses if `flags` say so. */
+  frame(payload: Payload, flags: number, callback: Callback | undefined): void {
+    this.log?.frame('send', FRAME_NAMES[flags & OPCODE], payload);
+    const hasOwnKey = this.generateMask !== undefined && (flags & MASK) !== 0;
+    const key = hasOwnKey ? maskKey(this.generateMask) : 0;
+    const all = hasOwnKey ? flags | OWN_KEY : flags;
+    const isFull =
+      typeof payload === 'string'
+        ? engine.sendText(this.session, payload, all, key)
+        : engine.sendBytes(this.session, payload, all, key);
+    this.transport.staged(isFull, callback);
+  }
+
+  /** One data frame for `message`. Unless the frame is masked, the parts must never change. */
+  assembledFrame(
+    message: Payload,
+    { parts, flags, length }: Encoded,
+    callback: Callback | undefined,
+  ): void {
+    this.log?.frame('send', FRAME_NAMES[flags & OPCODE], message);
+    const key = flags & MASK ? maskKey(this.generateMask) : 0;
+    let offset = 0;
+    const wire = parts.map((part) => {
+      // Compressed parts are this frame's own, and masking them in place spares a long copy.
+      const target = flags & MASK && !(flags & COMPRESS) ? Buffer.allocUnsafe(part.length) : part;
+      if (flags & MASK) engine.mask(part, target, key, offset);
+      offset += part.length;
+      return target;
+    });
+    engine.sendHeader(this.session, flags | OWN_KEY, length, offset, key);
+    this.bytes(wire, offset, callback);
+  }
+
+  /** Frames that were encoded elsewhere. They must never change. */
+  encodedFrames(parts: readonly Uint8Array[], callback: Callback | undefined): void {
+    if (this.compression !== undefined && parts[0]?.[0] & RSV1) engine.forgetWindow(this.session);
+    this.bytes(
+      parts,
+      parts.reduce((sum, part) => sum + part.length, 0),
+      callback,
+    );
+  }
+
+  private bytes(
+    parts: readonly Uint8Array[],
+    length: number,
+    callback: Callback | undefined,
+  ): void {
+    if (length > MAX_INLINE) return this.transport.writeThrough(parts, callback);
+    let isFull: true | undefined;
+    for (const part of parts) isFull = engine.sendRaw(this.session, part);
+    this.transport.staged(isFull, callback);
+  }
+}
+
+export function maskKey(generateMask: MaskGenerator | undefined): number {
+  if (generateMask === undefined) return engine.randomKey();
+  generateMask(ownKey.fill(0));
+  return ownKey.readUInt32LE();
+}
