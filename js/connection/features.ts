@@ -2,11 +2,17 @@
 
 import {
   booleanOption,
+  countLimitOption,
   countOption,
-  delayOption,
+  type Feature,
   groupOption,
   invalidOption,
+  isOff,
+  type Limit,
+  type Optional,
   option,
+  timeFeatureOption,
+  timeLimitOption,
 } from '../core/options.js';
 import {
   isMessageData,
@@ -17,42 +23,61 @@ import {
 } from '../core/payload.js';
 import { Log, type LogOptions } from './log.js';
 
+/** What happens when a peer reads more slowly than this end sends. */
 export interface BackpressureOptions {
   /** Above this many queued bytes, `drain` follows and publishes may conflate. Default 64 KiB. */
-  highWaterMark?: number | undefined;
-  /** The most queued bytes. Default 16 MiB for publishes, and none for `send`. */
-  limit?: number | undefined;
+  highWaterMark?: Optional<number>;
+  /**
+   * The most queued bytes. Default 16 MiB for publishes, and none for `send`. `false` and
+   * `Infinity` mean no limit. 0 is refused, because it could as well mean "queue nothing".
+   */
+  limit?: Limit;
   /** What a message past the limit does. Default `'close'`. */
-  onLimit?: 'close' | 'drop' | undefined;
+  onLimit?: Optional<'close' | 'drop'>;
+  /**
+   * The server pings a busy subscriber to learn how far it has read. If the answer is this many
+   * milliseconds late, its publishes wait and conflate until it catches up. Off by default.
+   */
+  maxLag?: Limit;
 }
 
+/** Finds a peer that has gone, and keeps a quiet connection open through proxies. */
 export interface HeartbeatOptions {
-  /** How long a peer may be quiet before it is pinged. */
-  interval: number;
-  /** How long it then has to send anything. Default `interval`. */
-  timeout?: number | undefined;
+  /** How many milliseconds a peer may be quiet before it is pinged. Off turns the heartbeat off. */
+  interval: number | false;
+  /** How long it then has to show life. Default `interval`. When off, no peer is dropped. */
+  timeout?: Limit;
   /** Sent in place of a ping frame. */
-  message?: MessageData | undefined;
+  message?: Optional<MessageData>;
+  /** Sends at every interval, even while the peer is sending. Default `false`. */
+  always?: Feature<boolean>;
 }
 
-/** Per second and connection. */
+/** What one connection may receive in a second. Past it, the connection closes with 1008. */
 export interface RateLimitOptions {
-  /** Messages, empty fragments inside them, pings, and pongs that answer nothing. */
-  messages?: number | undefined;
-  /** Their payload bytes, after inflating. */
-  bytes?: number | undefined;
+  /** Messages, empty fragments inside them, pings, and pongs that answer nothing. Off by default. */
+  messages?: Optional<number>;
+  /** Their payload bytes, after inflating. Off by default. */
+  bytes?: Optional<number>;
 }
 
+/** The options that servers, clients and `wrap` share. */
 export interface FeatureOptions extends LogOptions {
-  backpressure?: BackpressureOptions | undefined;
-  heartbeat?: HeartbeatOptions | undefined;
-  /** The longest time with nothing read. */
-  idleTimeout?: number | undefined;
-  /** The longest time that queued bytes may make no progress. */
-  writeTimeout?: number | undefined;
-  rateLimit?: RateLimitOptions | undefined;
+  /** Bounds what is queued for a slow peer. `false` lifts the default limit on publishes. */
+  backpressure?: Feature<BackpressureOptions>;
+  /** Pings a quiet peer, and drops it with `WS_ERR_HEARTBEAT_TIMEOUT`. Off by default. */
+  heartbeat?: Feature<HeartbeatOptions>;
+  /** The most milliseconds with nothing read, before `WS_ERR_IDLE_TIMEOUT`. Off by default. */
+  idleTimeout?: Limit;
+  /**
+   * The most milliseconds that queued bytes may make no progress, before `WS_ERR_WRITE_TIMEOUT`.
+   * Off by default.
+   */
+  writeTimeout?: Limit;
+  /** Closes a peer that sends too fast, with `WS_ERR_RATE_LIMIT`. Off by default. */
+  rateLimit?: Feature<RateLimitOptions>;
   /** A message is a view of a reused buffer, valid only until its listener returns. */
-  borrowPayloads?: boolean | undefined;
+  borrowPayloads?: Feature<boolean>;
 }
 
 export interface Backpressure {
@@ -60,10 +85,25 @@ export interface Backpressure {
   publishLimit: number;
   sendLimit: number;
   drops: boolean;
+  maxLag: number | undefined;
+}
+
+export interface Heartbeat {
+  interval: number;
+  /** `Infinity` when a peer that does not answer may stay. */
+  timeout: number;
+  message: Payload | undefined;
+  always: boolean;
+}
+
+/** A rate that is not limited is `Infinity`. */
+export interface RateLimit {
+  messages: number;
+  bytes: number;
 }
 
 export interface Timeouts {
-  heartbeat: { interval: number; timeout: number; message: Payload | undefined } | undefined;
+  heartbeat: Heartbeat | undefined;
   idle: number | undefined;
   write: number | undefined;
 }
@@ -71,7 +111,7 @@ export interface Timeouts {
 export interface Features {
   backpressure: Backpressure;
   timeouts: Timeouts | undefined;
-  rateLimit: RateLimitOptions | undefined;
+  rateLimit: RateLimit | undefined;
   borrowPayloads: boolean;
   log: Log | undefined;
   /** Read here, as reading the environment is too slow to do for each connection of a server. */
@@ -80,25 +120,23 @@ export interface Features {
 
 export function readFeatures(options: FeatureOptions): Features {
   const heartbeat = readHeartbeat(options.heartbeat);
-  const idle = delayOption('idleTimeout', options.idleTimeout);
-  const write = delayOption('writeTimeout', options.writeTimeout);
-  const rates = groupOption('rateLimit', options.rateLimit, ['messages', 'bytes']);
+  const idle = timeFeatureOption('idleTimeout', options.idleTimeout);
+  const write = timeFeatureOption('writeTimeout', options.writeTimeout);
   return {
     backpressure: readBackpressure(options.backpressure),
     timeouts: (heartbeat ?? idle ?? write) === undefined ? undefined : { heartbeat, idle, write },
-    rateLimit: rates && {
-      messages: countOption('rateLimit.messages', rates.messages),
-      bytes: countOption('rateLimit.bytes', rates.bytes),
-    },
+    rateLimit: readRateLimit(options.rateLimit),
     borrowPayloads: booleanOption('borrowPayloads', options.borrowPayloads),
     log: Log.from(options),
     forcesStream: process.env.MILLRACE_TRANSPORT === 'stream',
   };
 }
 
-function readBackpressure(setting: BackpressureOptions | undefined): Backpressure {
-  const given = groupOption('backpressure', setting, ['highWaterMark', 'limit', 'onLimit']) ?? {};
-  const limit = countOption('backpressure.limit', given.limit);
+function readBackpressure(setting: Feature<BackpressureOptions>): Backpressure {
+  const given: BackpressureOptions = isOff(setting)
+    ? { limit: false }
+    : (groupOption('backpressure', setting, ['highWaterMark', 'limit', 'onLimit', 'maxLag']) ?? {});
+  const limit = given.limit === false ? Infinity : countOption('backpressure.limit', given.limit);
   const mark = countOption('backpressure.highWaterMark', given.highWaterMark, 0);
   const publishLimit = limit ?? 16 * 1024 * 1024;
   if (mark !== undefined && mark > publishLimit) {
@@ -111,20 +149,31 @@ function readBackpressure(setting: BackpressureOptions | undefined): Backpressur
     publishLimit,
     sendLimit: limit ?? Infinity,
     drops: option('backpressure.onLimit', given.onLimit, "'close' or 'drop'", isPolicy) === 'drop',
+    maxLag: timeFeatureOption('backpressure.maxLag', given.maxLag),
   };
 }
 
-function readHeartbeat(setting: HeartbeatOptions | undefined): Timeouts['heartbeat'] {
-  const given = groupOption('heartbeat', setting, ['interval', 'timeout', 'message']);
+function readHeartbeat(setting: Feature<HeartbeatOptions>): Heartbeat | undefined {
+  const given = groupOption('heartbeat', setting, ['interval', 'timeout', 'message', 'always']);
   if (given === undefined) return undefined;
-  const interval = delayOption('heartbeat.interval', given.interval);
+  const interval = timeLimitOption('heartbeat.interval', given.interval);
+  // There is no default to fall back on, and a heartbeat that is silently absent finds no dead peer.
   if (interval === undefined) throw invalidOption('heartbeat.interval', 'set');
   const message = option('heartbeat.message', given.message, 'a string or bytes', isMessageData);
-  return {
+  const heartbeat = {
     interval,
-    timeout: delayOption('heartbeat.timeout', given.timeout) ?? interval,
+    timeout: timeLimitOption('heartbeat.timeout', given.timeout) ?? interval,
     message: message === undefined ? undefined : snapshot(toPayload(message)),
+    always: booleanOption('heartbeat.always', given.always),
   };
+  return interval === Infinity ? undefined : heartbeat;
+}
+
+function readRateLimit(setting: Feature<RateLimitOptions>): RateLimit | undefined {
+  const given = groupOption('rateLimit', setting, ['messages', 'bytes']);
+  const messages = countLimitOption('rateLimit.messages', given?.messages) ?? Infinity;
+  const bytes = countLimitOption('rateLimit.bytes', given?.bytes) ?? Infinity;
+  return messages === Infinity && bytes === Infinity ? undefined : { messages, bytes };
 }
 
 export const DEFAULT_FEATURES: Features = readFeatures({});

@@ -1,18 +1,35 @@
-// Checks of the options that `ws` does not have. `undefined` and `null` always mean "not set".
+// Checks of the options that `ws` does not have. Each returns `undefined` for `undefined` and
+// `null`, so that the caller can add its default with `??`.
 
 import { type CodedError, codedError } from './errors.js';
 
+/** `undefined` and `null` mean the default. */
+export type Optional<T> = T | null | undefined;
+
+/** `false`, 0 and `Infinity` turn the feature off. `undefined` and `null` mean the default. */
+export type Feature<T> = Optional<T | false | 0>;
+
+/**
+ * `false` and `Infinity` mean no limit, and so does 0 unless the option says otherwise. `undefined`
+ * and `null` mean the default.
+ */
+export type Limit = Optional<number | false>;
+
 /** Node runs a timer with a longer delay at once. */
-const MAX_DELAY = 2 ** 31 - 1;
+export const MAX_DELAY = 2 ** 31 - 1;
 
 export function invalidOption(name: string, expected: string, value?: unknown): CodedError {
   const Type = typeof value === 'number' ? RangeError : TypeError;
   return codedError('WS_ERR_INVALID_OPTION', `The "${name}" option must be ${expected}`, Type);
 }
 
+export function isOff(value: unknown): boolean {
+  return value === false || value === 0 || value === Infinity;
+}
+
 export function option<T>(
   name: string,
-  value: T | null | undefined,
+  value: Optional<T>,
   expected: string,
   isValid: (value: T) => boolean,
 ): T | undefined {
@@ -21,46 +38,80 @@ export function option<T>(
   return value;
 }
 
-/** Milliseconds. */
-export function delayOption(
+/** Something that is off by default. Returns nothing when it is off. */
+export function featureOption<T>(
   name: string,
-  value: number | undefined,
-  least = 1,
-): number | undefined {
-  const fits = (delay: number): boolean =>
-    typeof delay === 'number' && delay >= least && delay <= MAX_DELAY;
-  return option(name, value, `a number of milliseconds from ${least} to ${MAX_DELAY}`, fits);
+  value: Feature<T>,
+  expected: string,
+  isValid: (value: T) => boolean,
+): T | undefined {
+  return isOff(value) ? undefined : option(name, value as Optional<T>, expected, isValid);
 }
 
-/** A whole number, or `Infinity`. */
-export function countOption(
-  name: string,
-  value: number | undefined,
-  least = 1,
-): number | undefined {
-  const fits = (count: number): boolean =>
-    (Number.isInteger(count) || count === Infinity) && count >= least;
-  return option(name, value, `a whole number of at least ${least}`, fits);
+export function booleanOption(name: string, value: Feature<boolean>): boolean {
+  return featureOption(name, value, 'a boolean', (flag) => flag === true) ?? false;
 }
 
-export function booleanOption(name: string, value: boolean | undefined): boolean {
-  return option(name, value, 'a boolean', (flag) => typeof flag === 'boolean') ?? false;
+export function functionOption<T>(name: string, value: Feature<T>): T | undefined {
+  return featureOption(name, value, 'a function', (given) => typeof given === 'function');
 }
 
-/** An object with no keys but `keys`, so that a misspelt limit is not silently absent. */
+/**
+ * An object with no keys but `keys`, so that a misspelt limit is not silently absent. Returns
+ * nothing when it is off.
+ */
 export function groupOption<T extends object>(
   name: string,
-  value: T | undefined,
+  value: Feature<T>,
   keys: readonly (keyof T & string)[],
 ): T | undefined {
   const fits = (group: T): boolean =>
     typeof group === 'object' &&
     !Array.isArray(group) &&
     Object.keys(group).every((key) => (keys as readonly string[]).includes(key));
-  return option(name, value, `an object with only ${keys.join(', ')}`, fits);
+  return featureOption(name, value, `an object with only ${keys.join(', ')}`, fits);
 }
 
-export function signalOption(signal: AbortSignal | undefined): AbortSignal | undefined {
+/** A wait in milliseconds, which cannot be turned off. */
+export function delayOption(name: string, value: Optional<number>, least = 1): number | undefined {
+  const fits = (delay: number): boolean =>
+    typeof delay === 'number' && delay >= least && delay <= MAX_DELAY;
+  return option(name, value, `a number of milliseconds from ${least} to ${MAX_DELAY}`, fits);
+}
+
+/** Milliseconds, or `Infinity` when it is off. With a `least` of 0, a 0 means "at once". */
+export function timeLimitOption(name: string, value: Limit, least = 1): number | undefined {
+  if (value === least) return least;
+  return isOff(value) ? Infinity : delayOption(name, value as Optional<number>, least);
+}
+
+/** Milliseconds for something that is off by default. Returns nothing when it is off. */
+export function timeFeatureOption(name: string, value: Limit): number | undefined {
+  return isOff(value) ? undefined : delayOption(name, value as Optional<number>);
+}
+
+/** A whole number, or `Infinity`. */
+export function countOption(name: string, value: Optional<number>, least = 1): number | undefined {
+  const fits = (count: number): boolean =>
+    (Number.isInteger(count) || count === Infinity) && count >= least;
+  return option(name, value, `a whole number of at least ${least}`, fits);
+}
+
+/** A whole number, or `Infinity` when it is off. With a `least` of 0, a 0 means "allow none". */
+export function countLimitOption(name: string, value: Limit, least = 1): number | undefined {
+  if (value === least) return least;
+  return isOff(value) ? Infinity : countOption(name, value as Optional<number>, least);
+}
+
+/** Starts no timer for a time limit that is off, which Node would run at once. */
+export function startTimeLimit(
+  limit: number | undefined,
+  onTimeout: () => void,
+): NodeJS.Timeout | undefined {
+  return limit === undefined || limit === Infinity ? undefined : setTimeout(onTimeout, limit);
+}
+
+export function signalOption(signal: Optional<AbortSignal>): AbortSignal | undefined {
   const fits = (value: AbortSignal): boolean => typeof value.addEventListener === 'function';
   return option('signal', signal, 'an AbortSignal', fits);
 }
