@@ -3,30 +3,18 @@
 //   node __test__/interop/run.mjs                 every suite
 //   node __test__/interop/run.mjs redis browser   only these
 //   node __test__/interop/run.mjs --lint          ruff over the Python files
+//   node __test__/interop/run.mjs --missing       the Debian packages that this machine lacks
 //
-// Each suite runs on both transports, unless MILLRACE_TRANSPORT names one.
+// Each suite declares its tools and transports (support/suites.mjs). MILLRACE_TRANSPORT overrides
+// the transports.
 
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { installNodePeers, installPythonPeers, run } from './support/install.mjs';
-import { folder, requireTool, root, venvPython } from './support/tools.mjs';
-
-const SUFFIX = '.test.mjs';
-const suites = readdirSync(folder)
-  .filter((file) => file.endsWith(SUFFIX))
-  .map((file) => file.slice(0, -SUFFIX.length));
-
-const toolsBySuite = {
-  autobahn: ['python3', 'unshare'],
-  browser: ['chromium'],
-  echo: ['python3'],
-  feed: ['chromium'],
-  nginx: ['nginx'],
-  redis: ['redis-server'],
-};
+import { chooseSuites } from './support/suites.mjs';
+import { findTool, folder, requireTool, root, venvPython } from './support/tools.mjs';
 
 function lint() {
   installPythonPeers();
@@ -34,14 +22,16 @@ function lint() {
   run(venvPython, ['-m', 'ruff', 'format', '--no-cache', '--check', '.']);
 }
 
-function prepare(chosen) {
-  const unknown = chosen.find((name) => !suites.includes(name));
-  if (unknown) throw new Error(`There is no suite "${unknown}". Choose from: ${suites.join(', ')}`);
+function listMissing(suites) {
+  const missing = suites.flatMap(({ tools }) => tools).filter(({ program }) => !findTool(program));
+  for (const name of new Set(missing.map(({ debian }) => debian))) console.log(name);
+}
 
-  const tools = new Set(chosen.flatMap((name) => toolsBySuite[name] ?? []));
-  for (const tool of tools) requireTool(tool);
+function prepare(suites) {
+  const tools = suites.flatMap((suite) => suite.tools);
+  for (const { program, debian } of tools) requireTool(program, debian);
   installNodePeers();
-  if (tools.has('python3')) installPythonPeers();
+  if (tools.some(({ program }) => program === 'python3')) installPythonPeers();
 }
 
 function endGroup(id) {
@@ -52,10 +42,10 @@ function endGroup(id) {
   }
 }
 
-async function runSuite(name, transport) {
+async function runSuite({ name, file }, transport) {
   console.log(`\n${name}, ${transport} transport`);
   const cli = join(root, 'node_modules/ava/entrypoints/cli.mjs');
-  const ava = spawn(process.execPath, [cli, '--tap', name + SUFFIX], {
+  const ava = spawn(process.execPath, [cli, '--tap', file], {
     cwd: folder,
     env: { ...process.env, MILLRACE_TRANSPORT: transport === 'stream' ? transport : undefined },
     stdio: ['ignore', 'pipe', 'inherit'],
@@ -83,16 +73,15 @@ async function runSuite(name, transport) {
   return counts;
 }
 
-async function test(chosen) {
-  prepare(chosen);
+async function test(suites) {
+  prepare(suites);
   const { MILLRACE_TRANSPORT } = process.env;
-  const transports = MILLRACE_TRANSPORT ? [MILLRACE_TRANSPORT] : ['direct', 'stream'];
 
   let passed = 0;
   let failed = 0;
-  for (const name of chosen) {
-    for (const transport of transports) {
-      const counts = await runSuite(name, transport);
+  for (const suite of suites) {
+    for (const transport of MILLRACE_TRANSPORT ? [MILLRACE_TRANSPORT] : suite.transports) {
+      const counts = await runSuite(suite, transport);
       passed += counts.passed;
       failed += counts.failed;
     }
@@ -106,7 +95,8 @@ for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => p
 try {
   const args = process.argv.slice(2);
   if (args.includes('--lint')) lint();
-  else await test(args.length > 0 ? args : suites);
+  else if (args.includes('--missing')) listMissing(chooseSuites([]));
+  else await test(chooseSuites(args));
 } catch (error) {
   console.error(error.message);
   process.exitCode = 1;

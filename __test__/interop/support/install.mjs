@@ -30,7 +30,7 @@ export function installNodePeers() {
 
 export function installPythonPeers() {
   installOnce('requirements.txt', '.venv', () => {
-    run(requireTool('python3'), ['-m', 'venv', '--clear', '.venv']);
+    run(requireTool('python3', 'python3-venv'), ['-m', 'venv', '--clear', '.venv']);
     run(venvPython, '-m pip install -q --disable-pip-version-check -r requirements.txt'.split(' '));
   });
 }
