@@ -1,7 +1,7 @@
 // Brings dist/ up to date from any state, a fresh clone included.
 // With --no-addon it needs no Rust, for machines that are given a binary built elsewhere.
+// Any other flag goes to `napi build`, as in --target aarch64-unknown-linux-gnu.
 
-import { parseArgs } from 'node:util';
 import { buildAddon } from './build/addon.mjs';
 import { BuildError } from './build/command.mjs';
 import { installDependencies } from './build/dependencies.mjs';
@@ -9,13 +9,13 @@ import { requireNativeToolchain, requireNode } from './build/toolchain.mjs';
 import { compileTypeScript } from './build/typescript.mjs';
 
 try {
-  const { values } = parseArgs({ options: { 'no-addon': { type: 'boolean' } } });
-  const withAddon = !values['no-addon'];
+  const flags = process.argv.slice(2);
+  const withAddon = !flags.includes('--no-addon');
   requireNode();
   if (withAddon) requireNativeToolchain();
   installDependencies();
   compileTypeScript();
-  if (withAddon) buildAddon();
+  if (withAddon) buildAddon(flags);
 } catch (error) {
   if (!(error instanceof BuildError)) throw error;
   console.error(`Cannot build millrace-ws.\n${error.message}`);

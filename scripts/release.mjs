@@ -3,83 +3,66 @@
 //   node scripts/release.mjs BINARIES OUTPUT
 //
 // Each millrace.<platform>.node in the folder BINARIES becomes a platform package. The main package
-// gets no binary and depends on those. Only here are they named as dependencies: in the checkout,
-// npm would look for versions that are not published, or for a stranger's package of that name.
+// gets no binary and depends on those. napi works on a copy of the package, because in the checkout
+// those dependencies would have npm look for unpublished versions, or for a stranger's package.
 
-import { cpSync, mkdirSync, mkdtempSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { cpSync, existsSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { basename, join, resolve } from 'node:path';
-import { dist, manifest, root } from './build/checkout.mjs';
-import { npm } from './build/command.mjs';
+import { join, resolve } from 'node:path';
+import { parseTriple } from '@napi-rs/cli';
+import { manifest, root } from './build/checkout.mjs';
+import { napi, npm } from './build/command.mjs';
 
-/** @type {Record<string, string[] | undefined>} */
-const LIBC = { gnu: ['glibc'], musl: ['musl'] };
+/** @param {string} target */
+const platformOf = (target) => parseTriple(target).platformArchABI;
 
 /**
- * @param {object} packageJson
- * @param {string[]} sources Files and folders for the top of the package.
- * @param {string} output
- * @param {(path: string) => boolean} [filter]
+ * Copies what users get of the main package, without the binary of this machine.
+ * @param {string} staging
+ * @param {string[]} targets
  */
-function pack(packageJson, sources, output, filter) {
-  const staging = mkdtempSync(join(tmpdir(), 'millrace-release-'));
+function stageMain(staging, targets) {
+  const filter = (/** @type {string} */ path) => !path.endsWith('.node');
+  for (const name of [...manifest.files, 'README.md', 'LICENSE']) {
+    cpSync(join(root, name), join(staging, name), { recursive: true, filter });
+  }
+  const { scripts, devDependencies, ava, ...forUsers } = manifest;
+  const staged = { ...forUsers, napi: { ...manifest.napi, targets } };
+  writeFileSync(join(staging, 'package.json'), JSON.stringify(staged));
+}
+
+/**
+ * @param {string} binaries
+ * @param {string} output
+ */
+function assemble(binaries, output) {
+  /** @type {string[]} */
+  const targets = manifest.napi.targets.filter((/** @type {string} */ target) =>
+    existsSync(join(binaries, `millrace.${platformOf(target)}.node`)),
+  );
+  if (targets.length === 0) throw new Error(`There is no millrace.<platform>.node in ${binaries}`);
+
+  const cwd = mkdtempSync(join(tmpdir(), 'millrace-release-'));
   try {
-    for (const source of [...sources, join(root, 'LICENSE')]) {
-      cpSync(source, join(staging, basename(source)), { recursive: true, filter });
-    }
-    writeFileSync(join(staging, 'package.json'), `${JSON.stringify(packageJson, null, 2)}\n`);
-    npm(['pack', '--loglevel=error', '--pack-destination', output], { cwd: staging });
+    stageMain(cwd, targets);
+    napi(['create-npm-dirs'], { cwd });
+    napi(['artifacts', '--output-dir', binaries], { cwd });
+    // With these two flags it only checks the packages and writes `optionalDependencies`.
+    napi(['pre-publish', '--skip-optional-publish', '--no-gh-release'], { cwd });
+
+    const folders = targets.map((target) => join(cwd, 'npm', platformOf(target)));
+    for (const folder of folders) cpSync(join(root, 'LICENSE'), join(folder, 'LICENSE'));
+    mkdirSync(output, { recursive: true });
+    npm(['pack', '--loglevel=error', '--pack-destination', output, cwd, ...folders], { cwd });
   } finally {
-    rmSync(staging, { recursive: true });
+    rmSync(cwd, { recursive: true });
   }
 }
 
-/**
- * @param {string} binary
- * @param {string} output
- * @returns {string} The package's name.
- */
-function packPlatform(binary, output) {
-  const main = basename(binary);
-  const platform = main.split('.')[1];
-  const [os, cpu, abi] = platform.split('-');
-  const name = `${manifest.name}-${platform}`;
-  const description = `The addon of ${manifest.name} for ${platform}`;
-  const { version, license, engines } = manifest;
-  const fits = { os: [os], cpu: [cpu], libc: LIBC[abi], engines };
-  pack({ name, version, description, license, main, ...fits }, [binary], output);
-  return name;
-}
-
-/**
- * @param {string[]} platformPackages
- * @param {string} output
- */
-function packMain(platformPackages, output) {
-  const { scripts, devDependencies, ava, ...forUsers } = manifest;
-  const optionalDependencies = Object.fromEntries(
-    platformPackages.map((name) => [name, manifest.version]),
-  );
-  const sources = [dist, join(root, 'README.md')];
-  pack({ ...forUsers, optionalDependencies }, sources, output, (path) => !path.endsWith('.node'));
-}
-
-/**
- * @param {string} folder
- * @param {string} output
- */
-function assemble(folder, output) {
-  const binaries = readdirSync(folder).filter((file) => /^millrace\.[\w-]+\.node$/.test(file));
-  if (binaries.length === 0) throw new Error(`There is no millrace.<platform>.node in ${folder}`);
-  mkdirSync(output, { recursive: true });
-  const platformPackages = binaries.map((file) => packPlatform(join(folder, file), output));
-  packMain(platformPackages, output);
-}
-
-const [folder, output] = process.argv.slice(2);
+const [binaries, output] = process.argv.slice(2);
 if (output === undefined) {
   console.error('Usage: node scripts/release.mjs BINARIES OUTPUT');
   process.exitCode = 2;
 } else {
-  assemble(resolve(folder), resolve(output));
+  assemble(resolve(binaries), resolve(output));
 }

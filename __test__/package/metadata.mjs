@@ -1,9 +1,15 @@
 import assert from 'node:assert/strict';
 import { join } from 'node:path';
+import { parseTriple } from '@napi-rs/cli';
 import { manifest, root } from '../../scripts/build/checkout.mjs';
 import { run } from './support/commands.mjs';
 import { plainProject, report } from './support/project.mjs';
-import { binaryName, plainTarball, releaseTarballs } from './support/tarballs.mjs';
+import {
+  binaryName,
+  plainTarball,
+  releasePlatforms,
+  releaseTarballs,
+} from './support/tarballs.mjs';
 
 async function check(tool, ...args) {
   for (const tarball of [await plainTarball(), (await releaseTarballs()).get('millrace-ws')]) {
@@ -15,6 +21,11 @@ export const tests = {
   'publint has no error or warning': () => check('publint', '--strict'),
 
   'the types are right under every module resolution': () => check('attw', '--profile=strict'),
+
+  'the workflow builds each target of the napi configuration': () => {
+    const configured = manifest.napi.targets.map((target) => parseTriple(target).platformArchABI);
+    assert.deepEqual(releasePlatforms, configured);
+  },
 
   'every entry point loads with no other package installed': async () => {
     const entries = Object.keys(manifest.exports).map((path) => join(manifest.name, path));

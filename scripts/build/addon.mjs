@@ -1,34 +1,30 @@
-import { copyFileSync, existsSync, readFileSync, renameSync } from 'node:fs';
-import { createRequire } from 'node:module';
+import { existsSync, readdirSync, readFileSync, renameSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { dist } from './checkout.mjs';
-import { BuildError, run } from './command.mjs';
+import { napi } from './command.mjs';
 
-/** Builds the addon into dist/, under the name that the compiled loader looks for. */
-export function buildAddon() {
-  /** @type {typeof import('../../js/native/platform.js')} */
-  const { platformName } = createRequire(import.meta.url)(join(dist, 'native/platform.js'));
-  const binary = join(dist, `millrace.${platformName()}.node`);
-  const library = cargoBuild();
-  if (existsSync(binary) && readFileSync(binary).equals(readFileSync(library))) return;
+const built = join(dist, `.addon-${process.pid}`);
 
-  // Writing over a library that a running process has mapped would crash that process.
-  const staged = `${binary}.${process.pid}`;
-  copyFileSync(library, staged);
-  renameSync(staged, binary);
+/**
+ * Builds the addon into dist/.
+ * @param {string[]} flags More flags for `napi build`, such as `--target`.
+ */
+export function buildAddon(flags) {
+  // For this target napi always asks for a cross linker, which Alpine on arm64 does not have.
+  if (flags.length === 0) process.env.CARGO_TARGET_AARCH64_UNKNOWN_LINUX_MUSL_LINKER ??= 'cc';
+  try {
+    napi(['build', '--release', '--platform', '--no-js', '--output-dir', built, ...flags]);
+    // napi writes the binary even if it is unchanged, which would restart whatever watches dist/.
+    for (const name of readdirSync(built)) moveIfChanged(join(built, name), join(dist, name));
+  } finally {
+    rmSync(built, { recursive: true, force: true });
+  }
 }
 
-/** Cargo decides what is stale, and reports the library's path, which its settings can move. */
-function cargoBuild() {
-  const args = ['build', '--release', '--message-format=json-render-diagnostics'];
-  const messages = run('cargo', args, { stdio: ['ignore', 'pipe', 2] });
-  const library = messages
-    .split('\n')
-    .filter((line) => line.startsWith('{'))
-    .map((line) => JSON.parse(line))
-    .filter(({ reason, target }) => reason === 'compiler-artifact' && target.name === 'millrace')
-    .flatMap(({ filenames }) => filenames)
-    .find((file) => /\.(so|dylib|dll)$/.test(file));
-  if (library === undefined) throw new BuildError('Cargo built no shared library.');
-  return library;
+/**
+ * @param {string} from
+ * @param {string} to
+ */
+function moveIfChanged(from, to) {
+  if (!existsSync(to) || !readFileSync(to).equals(readFileSync(from))) renameSync(from, to);
 }

@@ -1,4 +1,5 @@
 import { spawnSync } from 'node:child_process';
+import { join } from 'node:path';
 import { root } from './checkout.mjs';
 
 /** A failure that the user can mend, so it is shown without a stack. */
@@ -31,4 +32,14 @@ export function run(command, args, options) {
  */
 export function npm(args, options) {
   return run('npm', args, { shell: process.platform === 'win32', ...options });
+}
+
+/**
+ * Runs the command of `@napi-rs/cli`.
+ * @param {string[]} args
+ * @param {import('node:child_process').SpawnSyncOptions} [options]
+ */
+export function napi(args, options) {
+  const cli = join(root, 'node_modules/@napi-rs/cli/dist/cli.js');
+  return run(process.execPath, [cli, ...args], options);
 }
