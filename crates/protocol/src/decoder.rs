@@ -7,6 +7,9 @@ use crate::frame::{self, Head};
 use crate::mask::{self, Key};
 use crate::{Batch, Event, Piece, Traffic, Violation, utf8};
 
+/// A fragment or a read with fewer bytes than this carries next to nothing.
+const SMALL_PART: u64 = 16;
+
 /// What a peer may send.
 #[derive(Clone, Copy, Debug)]
 pub struct Rules {
@@ -69,9 +72,23 @@ struct Message {
     compressed: bool,
     reported: bool,
     fragments: u32,
+    /// What the current frame must still inflate to, to be taken off `fragments` again.
+    owed: u8,
     final_blocks: u32,
     declared: u64,
     inflated: u64,
+}
+
+impl Message {
+    /// A frame that is short on the wire may still carry much.
+    #[inline]
+    fn count_inflated(&mut self, length: usize) {
+        self.inflated += length as u64;
+        if self.owed > 0 {
+            self.owed = self.owed.saturating_sub(length.try_into().unwrap_or(u8::MAX));
+            self.fragments -= u32::from(self.owed == 0);
+        }
+    }
 }
 
 enum Step {
@@ -81,6 +98,8 @@ enum Step {
 
 pub struct Decoder {
     rules: Rules,
+    exempts_fragments: bool,
+    exempts_chunks: bool,
     frame: Option<Frame>,
     message: Message,
     /// A header, or the payload of a control frame, that a read cut short.
@@ -95,6 +114,8 @@ impl Decoder {
     pub fn new(rules: Rules, inflater: Option<Inflater>) -> Self {
         Self {
             rules,
+            exempts_fragments: false,
+            exempts_chunks: false,
             frame: None,
             message: Message::default(),
             partial: Vec::new(),
@@ -113,6 +134,14 @@ impl Decoder {
         &mut self.rules.limits
     }
 
+    /// Chooses which of `Limits::fragments` and `Limits::chunks` count only the parts that carry
+    /// next to nothing. No buffer is kept for a part, so the others cost no more than their bytes,
+    /// which `Limits::payload` bounds. Final deflate blocks always count, as each restarts the
+    /// inflater.
+    pub fn exempt_large_parts(&mut self, fragments: bool, chunks: bool) {
+        (self.exempts_fragments, self.exempts_chunks) = (fragments, chunks);
+    }
+
     /// Decodes as much of `input` as fits in `batch`. Bytes after a close frame or a violation are
     /// discarded.
     pub fn decode(&mut self, input: &[u8], batch: &mut Batch, codecs: &mut Codecs) -> Progress {
@@ -122,7 +151,7 @@ impl Decoder {
                 let unfinished = !rest.is_empty() || self.frame.is_some();
                 return Progress { consumed: input.len() - rest.len(), unfinished };
             }
-            match self.step(&mut rest, batch, codecs) {
+            match self.step(&mut rest, input.len(), batch, codecs) {
                 Ok(Step::Continue) => {}
                 Ok(Step::NeedInput) => break,
                 Err(violation) => {
@@ -141,6 +170,7 @@ impl Decoder {
     fn step(
         &mut self,
         input: &mut &[u8],
+        read_length: usize,
         batch: &mut Batch,
         codecs: &mut Codecs,
     ) -> Result<Step, Violation> {
@@ -160,7 +190,8 @@ impl Decoder {
         if ended {
             return Ok(Step::Continue);
         }
-        if had_input && input.is_empty() && frame.remaining > 0 {
+        let is_exempt = self.exempts_chunks && read_length as u64 >= SMALL_PART;
+        if had_input && input.is_empty() && frame.remaining > 0 && !is_exempt {
             frame.chunks = frame.chunks.saturating_add(1);
             if frame.chunks > self.rules.limits.chunks {
                 return Err(Violation::TooManyChunks);
@@ -201,7 +232,7 @@ impl Decoder {
                 if self.message.final_blocks > self.rules.limits.fragments {
                     return Err(Violation::TooManyFragments);
                 }
-                self.message.inflated += step.written as u64;
+                self.message.count_inflated(step.written);
                 if self.message.inflated > self.rules.limits.payload {
                     return Err(Violation::MessageTooLong);
                 }

@@ -116,6 +116,62 @@ fn each_violation_is_named_and_ends_the_stream() {
     assert_eq!(unmasked, [Seen::Violation(ExpectedMask)]);
 }
 
+/// One binary message with a frame for each of `payloads`.
+fn fragmented(payloads: &[&[u8]], compressed: bool) -> Vec<u8> {
+    let mut wire = Vec::new();
+    for (index, payload) in payloads.iter().enumerate() {
+        let opcode = if index == 0 { frame::BINARY } else { frame::CONTINUATION };
+        let head = Head::new(opcode, index + 1 == payloads.len());
+        let head = if compressed && index == 0 { head.compressed() } else { head };
+        frame::write(&mut wire, head, payload, None);
+    }
+    wire
+}
+
+/// The length of the message in `wire`, under limits of three fragments and three reads.
+fn judge(wire: &[u8], read_length: usize, exempts: bool) -> Result<usize, Violation> {
+    let limits = Limits { fragments: 3, chunks: 3, ..Limits::NONE };
+    let mut decoder = decoder(false, Some(Params::new(15, true)), limits);
+    decoder.exempt_large_parts(exempts, exempts);
+    match &decode(decoder, wire.chunks(read_length), 1024)[..] {
+        [Seen::Binary(message)] => Ok(message.len()),
+        [Seen::Violation(violation)] => Err(*violation),
+        seen => panic!("{seen:?}"),
+    }
+}
+
+#[test]
+fn large_fragments_can_be_exempt_and_excuse_no_small_one() {
+    let (small, large) = (&[0; 15][..], &[0; 16][..]);
+    let judged = |payloads: &[&[u8]], exempts| judge(&fragmented(payloads, false), 999, exempts);
+    assert_eq!(judged(&[large; 4], false), Err(Violation::TooManyFragments));
+    assert_eq!(judged(&[large, small, large, small, small, large], true), Ok(93));
+    assert_eq!(
+        judged(&[small, large, small, large, small, large, small], true),
+        Err(Violation::TooManyFragments)
+    );
+}
+
+#[test]
+fn a_fragment_that_inflates_to_much_is_large() {
+    // Fixed blocks with "a" and with 100 times "a", each followed by an empty stored block.
+    let small = &b"\x4a\x04\x00\x00\x00\xff\xff"[..];
+    let large = &b"\x4a\x4c\xa4\x3d\x00\x00\x00\x00\xff\xff"[..];
+    let judged = |payload: &[u8]| {
+        judge(&fragmented(&[&[payload; 8][..], &[&[0]]].concat(), true), 999, true)
+    };
+    assert_eq!(judged(large), Ok(800));
+    assert_eq!(judged(small), Err(Violation::TooManyFragments));
+}
+
+#[test]
+fn large_reads_can_be_exempt() {
+    let wire = fragmented(&[&[0; 5000]], false);
+    assert_eq!(judge(&wire, 16, true), Ok(5000));
+    assert_eq!(judge(&wire, 15, true), Err(Violation::TooManyChunks));
+    assert_eq!(judge(&wire, 16, false), Err(Violation::TooManyChunks));
+}
+
 #[test]
 fn a_compressed_message_that_stops_inside_a_block_is_refused() {
     // The first would take the missing sync marker for its last four bytes.

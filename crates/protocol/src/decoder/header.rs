@@ -1,6 +1,6 @@
 //! Reading a frame header, and judging each part of it as soon as that part has come.
 
-use super::{Decoder, Frame, Message};
+use super::{Decoder, Frame, Message, SMALL_PART};
 use crate::Violation;
 use crate::frame::{self, Head};
 
@@ -107,6 +107,13 @@ impl Decoder {
             };
         }
         self.message.declared = self.message.declared.saturating_add(frame.remaining);
+        if self.exempts_fragments {
+            let is_large = frame.remaining >= SMALL_PART;
+            self.message.owed = if is_large { 0 } else { SMALL_PART as u8 };
+            if is_large {
+                return Ok(());
+            }
+        }
         self.message.fragments = self.message.fragments.saturating_add(1);
         if self.message.fragments > self.rules.limits.fragments {
             return Err(Violation::TooManyFragments);
