@@ -4,6 +4,7 @@ import type { Duplex } from 'node:stream';
 import { checkUnused } from '../connection/link.js';
 import type { Log } from '../connection/log.js';
 import { logPeer, logTls, useAgreement, useFeatures } from '../connection/setup.js';
+import { startTimeLimit } from '../core/options.js';
 import {
   acceptanceLines,
   type HandshakeError,
@@ -14,6 +15,8 @@ import {
 } from '../handshake/accept.js';
 import { type PerMessageDeflateOptions, readDeflateOptions } from '../handshake/deflate-options.js';
 import { formatRefusal, isOneLine } from '../handshake/http.js';
+import { allowsOrigin } from '../handshake/origin.js';
+import { pathOf } from '../handshake/target.js';
 import { connectionOf, kPublisher, WebSocket } from '../websocket.js';
 import type {
   Policy,
@@ -44,6 +47,16 @@ export type UpgradeCallback = (
 /** How long a peer that does not read may keep a refused socket. */
 const REFUSAL_TIMEOUT = 5000;
 
+/** The library's own errors that have a `status`. It describes some other handshake. */
+const OWN_CODES = ['WS_ERR_UNEXPECTED_RESPONSE', 'WS_ERR_INVALID_HANDSHAKE'];
+
+/** Whether `authorize` threw this as the response to give. */
+function isRefusal(thrown: unknown): thrown is { status: number; headers?: OutgoingHttpHeaders } {
+  const { status, code } = Object(thrown);
+  // The code, unlike a class or a mark, also tells an error from another copy of the library.
+  return Number.isInteger(status) && status >= 300 && status < 600 && !OWN_CODES.includes(code);
+}
+
 function destroy(this: Duplex): void {
   this.destroy();
 }
@@ -73,7 +86,7 @@ export class Upgrade {
     if (log !== undefined) {
       logPeer(log, socket);
       logTls(log, socket);
-      log.write('handshake', 'info', `request for ${request.url?.split('?', 1)[0]}`);
+      log.write('handshake', 'info', `request for ${pathOf(request.url)}`);
     }
     const upgrade = this.read(() => readUpgrade(request.method, request.headers));
     if (upgrade === undefined) return;
@@ -84,7 +97,7 @@ export class Upgrade {
     // Version 8 names the header otherwise, but claiming that version must not get round the list.
     const origins = [upgrade.origin, request.headers.origin];
     const isForeign = (origin: string | undefined): boolean =>
-      origin !== undefined && policy.origins?.has(origin.toLowerCase()) === false;
+      origin !== undefined && policy.origins !== undefined && !allowsOrigin(policy.origins, origin);
     if (origins.some(isForeign)) return this.refuse(403);
     if (roster.connections.size + roster.pending.size >= policy.maxConnections)
       return this.refuse(503);
@@ -142,10 +155,7 @@ export class Upgrade {
       // Outside the promise, so that what a `connection` listener throws is not a rejection.
       (context) => (context ? process.nextTick(next, context) : this.refuse(401)),
       (error) => {
-        const { status, headers } = Object(error);
-        if (Number.isInteger(status) && status >= 300 && status < 600) {
-          return this.refuse(status, undefined, headers);
-        }
+        if (isRefusal(error)) return this.refuse(error.status, undefined, error.headers);
         this.log?.write('handshake', 'error', `authorize threw ${error?.code ?? error?.name}`);
         this.refuse(500);
       },
@@ -161,7 +171,7 @@ export class Upgrade {
       // After the application's own listeners, which may expect to find the socket half open.
       process.nextTick(() => this.decide() && socket.destroy());
     };
-    const timer = setTimeout(refuse, host.policy.handshakeTimeout, 408);
+    const timer = startTimeLimit(host.policy.handshakeTimeout, () => refuse(408));
     host.roster.pending.add(refuse);
     socket.on('end', abandon).on('close', abandon);
     this.stopWaiting = () => {
