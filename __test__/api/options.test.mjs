@@ -41,7 +41,7 @@ const SHARED = {
 };
 const url = `ws://${HOST}:1`;
 const MAKERS = [
-  [(options) => new WebSocket(url, options), { connectTimeout: [0] }],
+  [(options) => new WebSocket(url, options), { connectTimeout: [-1], handshakeTimeout: [-1, '5'] }],
   [
     (options) => new ReconnectingWebSocket(url, options),
     { minDelay: [-1], maxDelay: ['1'], maxRetries: [1.5] },
@@ -52,7 +52,7 @@ const MAKERS = [
       origins: ['https://a.example', ['a.example'], ['https://*.example']],
       authorize: [true],
       maxConnections: [-1],
-      handshakeTimeout: [0],
+      handshakeTimeout: [-1],
       backplane: [{}],
     },
   ],

@@ -1,3 +1,5 @@
+// Tools: python3 (python3-venv), unshare (util-linux)
+
 import test from 'ava';
 import { start } from './support/child.mjs';
 import { requireTool, venvPython } from './support/tools.mjs';

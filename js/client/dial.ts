@@ -6,12 +6,12 @@ import type { LinkOptions } from '../connection/link.js';
 import { logPeer, logTls, useAgreement, useFeatures } from '../connection/setup.js';
 import { CONNECTING } from '../connection/states.js';
 import { codedError, ignore } from '../core/errors.js';
-import { delayOption } from '../core/options.js';
+import { withReceiveDefaults } from '../core/receive-options.js';
 import { type PerMessageDeflateOptions, readDeflateOptions } from '../handshake/deflate-options.js';
 import { Offer } from '../handshake/offer.js';
 import { listSubprotocols } from '../handshake/subprotocols.js';
 import { addressOf, parseUrl } from './address.js';
-import type { DialOptions } from './options.js';
+import { type DialOptions, type DialTimeouts, readDialTimeouts } from './options.js';
 import { Requests } from './request.js';
 
 export interface Dialler {
@@ -24,15 +24,17 @@ export interface Dialler {
 export class Dial {
   request: ClientRequest | undefined = undefined;
   redirects = 0;
+  private readonly options: DialOptions<never>;
   private readonly protocols: string[];
   private readonly deflate: PerMessageDeflateOptions | undefined;
   private readonly requests: Requests;
+  private readonly timeouts: DialTimeouts;
   private timers: NodeJS.Timeout[] = [];
 
   constructor(
     private readonly connection: Connection,
     protocols: string | readonly string[] | undefined,
-    private readonly options: DialOptions<never>,
+    options: DialOptions<never>,
     private readonly dialler: Dialler,
   ) {
     const version = options.protocolVersion;
@@ -40,11 +42,12 @@ export class Dial {
       const message = `Unsupported protocol version: ${version} (supported versions: 8, 13)`;
       throw codedError('WS_ERR_INVALID_OPTION', message, RangeError);
     }
-    delayOption('connectTimeout', options.connectTimeout);
+    this.options = withReceiveDefaults(options);
+    this.timeouts = readDialTimeouts(options);
     useFeatures(connection, readFeatures(options));
     this.protocols = listSubprotocols(protocols);
     this.deflate = readDeflateOptions(options.perMessageDeflate);
-    this.requests = new Requests(options);
+    this.requests = new Requests(options, this.timeouts.handshake);
   }
 
   /** Throws if no request can be made. */
@@ -70,7 +73,7 @@ export class Dial {
 
     const isCurrent = (): boolean => this.request === request;
     request.on('error', (error) => isCurrent() && this.abort(error));
-    request.on('information', (response) => isCurrent() && this.abort(unexpected(response)));
+    request.on('information', ({ statusCode }) => isCurrent() && this.skip(offer, statusCode));
     request.on('response', (response) => isCurrent() && this.onResponse(request, response, url));
     request.on('upgrade', (response, socket, head) => {
       if (isCurrent()) this.onUpgrade(offer, response, socket, head);
@@ -90,22 +93,19 @@ export class Dial {
   /** Times and logs the stages of a request. */
   private follow(request: ClientRequest, isSecure: boolean): void {
     const { log } = this.connection;
-    const { connectTimeout, handshakeTimeout } = this.options;
+    const { connect, handshake } = this.timeouts;
     const limit = (
       delay: number | undefined,
       code: string,
       message: string,
     ): NodeJS.Timeout | undefined => {
-      if (!delay) return undefined;
-      const timer = setTimeout(
-        () => this.abort(codedError(code, message)),
-        Math.min(delay, 2 ** 31 - 1),
-      );
+      if (delay === undefined) return undefined;
+      const timer = setTimeout(() => this.abort(codedError(code, message)), delay);
       this.timers.push(timer);
       return timer;
     };
-    const connecting = limit(connectTimeout, 'WS_ERR_CONNECT_TIMEOUT', 'Connecting has timed out');
-    limit(handshakeTimeout, 'WS_ERR_HANDSHAKE_TIMEOUT', 'Opening handshake has timed out');
+    const connecting = limit(connect, 'WS_ERR_CONNECT_TIMEOUT', 'Connecting has timed out');
+    limit(handshake, 'WS_ERR_HANDSHAKE_TIMEOUT', 'Opening handshake has timed out');
     if (connecting === undefined && log === undefined) return;
 
     request.once('socket', (socket) => {
@@ -120,6 +120,14 @@ export class Dial {
         log.write('dns', error ? 'warn' : 'info', error ? error.message : `${host} is ${address}`);
       });
     });
+  }
+
+  private skip(offer: Offer, status: number): void {
+    try {
+      offer.isInterim(status);
+    } catch (error) {
+      this.abort(error as Error);
+    }
   }
 
   private onResponse(request: ClientRequest, response: IncomingMessage, url: URL): void {
@@ -182,10 +190,7 @@ export class Dial {
   }
 }
 
-function unexpected({
-  statusCode,
-  headers,
-}: Pick<IncomingMessage, 'statusCode' | 'headers'>): Error {
+function unexpected({ statusCode, headers }: IncomingMessage): Error {
   const error = codedError(
     'WS_ERR_UNEXPECTED_RESPONSE',
     `Unexpected server response: ${statusCode}`,

@@ -8,9 +8,17 @@ import type {
 import { type ConnectionOptions, DEFAULT_CONNECTION_OPTIONS } from '../connection/connection.js';
 import type { FeatureOptions } from '../connection/features.js';
 import type { LinkOptions } from '../connection/link.js';
-import { DEFAULT_RECEIVE_OPTIONS } from '../core/session.js';
+import {
+  isOff,
+  type Limit,
+  MAX_DELAY,
+  type Optional,
+  option,
+  timeFeatureOption,
+} from '../core/options.js';
 import type { DeflateSetting } from '../handshake/deflate-options.js';
 
+/** A certificate, as the types for `ws` name it. */
 export type CertMeta = string | string[] | Buffer | Buffer[];
 
 /** Whatever `http.request` and `tls.connect` take is passed on to them. */
@@ -19,25 +27,33 @@ export interface DialOptions<Socket>
     LinkOptions,
     FeatureOptions,
     SecureContextOptions,
-    Omit<ClientRequestArgs, 'headers' | 'createConnection' | 'port'>,
+    Omit<ClientRequestArgs, 'headers' | 'createConnection' | 'port' | 'signal'>,
     Pick<TlsOptions, 'rejectUnauthorized' | 'servername' | 'secureContext' | 'session'> {
+  /** The subprotocols to offer, most wanted first. */
   protocols?: string | readonly string[] | undefined;
+  /** Added to the request. */
   headers?: { [name: string]: string } | undefined;
+  /** The request's `Origin` header. */
   origin?: string | undefined;
-  /** Default `true`. */
+  /** Offers compression, and may tune it. Default `true`. */
   perMessageDeflate?: DeflateSetting;
   /** 13, the default, or 8. */
   protocolVersion?: number | undefined;
+  /** Follows a 3xx response that has a `Location`. Default `false`. */
   followRedirects?: boolean | undefined;
-  /** Default 10. */
+  /** The most redirects to follow. Default 10. */
   maxRedirects?: number | undefined;
-  /** The longest time for the name lookup and the TCP and TLS handshakes of a request. */
-  connectTimeout?: number | undefined;
-  /** The longest time from making a request to its answer. */
-  handshakeTimeout?: number | undefined;
+  /** The most milliseconds for the name lookup and the TCP and TLS handshakes. Off by default. */
+  connectTimeout?: Limit;
+  /** The most milliseconds from making a request to its answer. Off by default. */
+  handshakeTimeout?: Limit;
+  /** Passed on to `http.request`. */
+  signal?: Optional<AbortSignal>;
   /** Takes over the duty to call `request.end()`. */
   finishRequest?: ((request: ClientRequest, websocket: Socket) => void) | undefined;
+  /** Makes the socket for a request. */
   createConnection?: typeof createConnection | ClientRequestArgs['createConnection'] | undefined;
+  /** Replaces the check of the server's name, as in `tls.connect`. */
   checkServerIdentity?(
     hostname: string,
     cert: PeerCertificate & CertMeta,
@@ -46,10 +62,26 @@ export interface DialOptions<Socket>
 
 export const DEFAULT_DIAL_OPTIONS = {
   ...DEFAULT_CONNECTION_OPTIONS,
-  ...DEFAULT_RECEIVE_OPTIONS,
   allowSynchronousEvents: true,
   perMessageDeflate: true,
   protocolVersion: 13,
   followRedirects: false,
   maxRedirects: 10,
 } as const;
+
+/** Milliseconds, or nothing for a limit that is off. */
+export interface DialTimeouts {
+  connect: number | undefined;
+  handshake: number | undefined;
+}
+
+export function readDialTimeouts(options: DialOptions<never>): DialTimeouts {
+  // `ws` has `handshakeTimeout` too, and takes any length of time for it.
+  const given = isOff(options.handshakeTimeout) ? undefined : (options.handshakeTimeout as number);
+  const isTime = (time: number): boolean => typeof time === 'number' && time > 0;
+  const handshake = option('handshakeTimeout', given, 'a number of milliseconds', isTime);
+  return {
+    connect: timeFeatureOption('connectTimeout', options.connectTimeout),
+    handshake: handshake && Math.min(handshake, MAX_DELAY),
+  };
+}

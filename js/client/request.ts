@@ -14,7 +14,10 @@ export class Requests {
   private first: Address | undefined = undefined;
   private headers: Record<string, string>;
 
-  constructor(private readonly options: DialOptions<never>) {
+  constructor(
+    private readonly options: DialOptions<never>,
+    private readonly timeout: number | undefined,
+  ) {
     this.headers = { ...options.headers };
   }
 
@@ -45,7 +48,7 @@ export class Requests {
       ...options,
       ...{ host, port, socketPath, path, auth, headers, method: 'GET' },
       ...{ hostname: undefined, protocol: undefined, protocols: undefined },
-      timeout: options.handshakeTimeout,
+      timeout: this.timeout,
       defaultPort: options.defaultPort || (isSecure ? 443 : 80),
       createConnection: options.createConnection || (isSecure ? connectTls : connectPlain),
     };

@@ -157,16 +157,18 @@ function readHeartbeat(setting: Feature<HeartbeatOptions>): Heartbeat | undefine
   const given = groupOption('heartbeat', setting, ['interval', 'timeout', 'message', 'always']);
   if (given === undefined) return undefined;
   const interval = timeLimitOption('heartbeat.interval', given.interval);
+  const timeout = timeLimitOption('heartbeat.timeout', given.timeout);
+  const message = option('heartbeat.message', given.message, 'a string or bytes', isMessageData);
+  const always = booleanOption('heartbeat.always', given.always);
   // There is no default to fall back on, and a heartbeat that is silently absent finds no dead peer.
   if (interval === undefined) throw invalidOption('heartbeat.interval', 'set');
-  const message = option('heartbeat.message', given.message, 'a string or bytes', isMessageData);
-  const heartbeat = {
+  if (interval === Infinity) return undefined;
+  return {
     interval,
-    timeout: timeLimitOption('heartbeat.timeout', given.timeout) ?? interval,
+    timeout: timeout ?? interval,
     message: message === undefined ? undefined : snapshot(toPayload(message)),
-    always: booleanOption('heartbeat.always', given.always),
+    always,
   };
-  return interval === Infinity ? undefined : heartbeat;
 }
 
 function readRateLimit(setting: Feature<RateLimitOptions>): RateLimit | undefined {

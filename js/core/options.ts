@@ -111,6 +111,12 @@ export function startTimeLimit(
   return limit === undefined || limit === Infinity ? undefined : setTimeout(onTimeout, limit);
 }
 
+/** A copy that can be spread over defaults without hiding them. */
+export function withoutUnset<T extends object>(options: T): T {
+  const entries = Object.entries(options).filter(([, value]) => (value ?? undefined) !== undefined);
+  return Object.fromEntries(entries) as T;
+}
+
 export function signalOption(signal: Optional<AbortSignal>): AbortSignal | undefined {
   const fits = (value: AbortSignal): boolean => typeof value.addEventListener === 'function';
   return option('signal', signal, 'an AbortSignal', fits);

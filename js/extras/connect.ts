@@ -1,17 +1,18 @@
 import type { Observer } from '../connection/connection.js';
-import { abortError, signalOption } from '../core/options.js';
+import { abortError, type Optional, signalOption } from '../core/options.js';
 import { Mailbox } from '../promises/mailbox.js';
 import { type ClientOptions, connectionOf, kDial, WebSocket } from '../websocket.js';
 
+/** The options of `connect`: those of a `WebSocket`, and a signal. */
 export interface ConnectOptions extends ClientOptions {
   /** Aborts the opening handshake. It has no effect on the open connection. */
-  signal?: AbortSignal | undefined;
+  signal?: Optional<AbortSignal>;
 }
 
 /** Resolves once the connection is open. Messages wait until something reads them. */
-export function connect(url: string | URL, options: ConnectOptions = {}): Promise<WebSocket> {
+export function connect(url: string | URL, options?: Optional<ConnectOptions>): Promise<WebSocket> {
   return new Promise((resolve, reject) => {
-    const signal = signalOption(options.signal);
+    const signal = signalOption(options?.signal);
     if (signal?.aborted) throw abortError(signal);
     const ws = new WebSocket(url, { ...options, signal: undefined });
     const connection = connectionOf(ws);

@@ -1,6 +1,7 @@
 import type { IncomingMessage } from 'node:http';
 import { performance } from 'node:perf_hooks';
 import { addressOf, parseUrl } from '../client/address.js';
+import { readDialTimeouts } from '../client/options.js';
 import { readFeatures } from '../connection/features.js';
 import type { Dropped } from '../connection/outbound/outbound.js';
 import {
@@ -84,7 +85,7 @@ export class ReconnectingWebSocket extends Emitter<Events> {
     // A mistake that no retry can mend is thrown here.
     if (url === null || url === undefined) throw invalidArgument('A URL is required');
     if (typeof url !== 'function') addressOf(parseUrl(url));
-    delayOption('connectTimeout', rest.connectTimeout);
+    readDialTimeouts(rest);
     listSubprotocols(rest.protocols);
     readDeflateOptions(rest.perMessageDeflate);
     readFeatures(rest);

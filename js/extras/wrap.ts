@@ -5,21 +5,24 @@ import { type FeatureOptions, readFeatures } from '../connection/features.js';
 import type { LinkOptions } from '../connection/link.js';
 import { useAgreement, useFeatures } from '../connection/setup.js';
 import { invalidArgument } from '../core/errors.js';
-import { option } from '../core/options.js';
-import { DEFAULT_RECEIVE_OPTIONS } from '../core/session.js';
+import { type Optional, option } from '../core/options.js';
+import { type OwnReceiveOptions, readReceiveOptions } from '../core/receive-options.js';
 import { type EndpointOptions, readEndpoint } from '../handshake/endpoint-options.js';
 import { EMPTY } from '../native/engine.js';
 import { connectionOf, WebSocket } from '../websocket.js';
 
+type Nullable<T> = { [Name in keyof T]: T[Name] | null };
+
+/** The options of `wrap`. */
 export interface WrapOptions
   extends EndpointOptions,
-    ConnectionOptions,
-    LinkOptions,
+    OwnReceiveOptions,
+    Nullable<ConnectionOptions & Omit<LinkOptions, keyof OwnReceiveOptions>>,
     FeatureOptions {
   /** The subprotocol that the handshake chose. */
-  protocol?: string | undefined;
+  protocol?: Optional<string>;
   /** Bytes that were read from the stream after the handshake. */
-  head?: Uint8Array | undefined;
+  head?: Optional<Uint8Array>;
 }
 
 /** Gives an open `WebSocket` on a stream whose opening handshake is done, or that needs none. */
@@ -35,12 +38,13 @@ export function wrap(stream: Duplex, options: WrapOptions): WebSocket {
     'a string',
     (name) => typeof name === 'string',
   );
-  const ws = new WebSocket(null, undefined, options);
+  const settled = readReceiveOptions(options) as ConnectionOptions & LinkOptions;
+  const ws = new WebSocket(null, undefined, settled);
   const connection = connectionOf(ws);
   connection.isServer = isServer;
   useFeatures(connection, readFeatures(options));
   useAgreement(connection, { protocol: protocol ?? '', deflate }, deflateOptions);
-  ws.setSocket(stream, head ?? EMPTY, { ...DEFAULT_RECEIVE_OPTIONS, ...options });
+  ws.setSocket(stream, head ?? EMPTY, settled);
   // A `data` listener does not restart a stream that was paused after its handshake.
   stream.resume();
   return ws;

@@ -8,7 +8,12 @@ import { acceptValue, type Headers, headerValue } from './http.js';
 import { parseSubprotocols } from './subprotocols.js';
 
 /** A request that is no valid upgrade, with the response that it should get. */
-export type HandshakeError = CodedError & { status: number; headers: Record<string, string> };
+export type HandshakeError = CodedError & {
+  /** The response's status. */
+  status: number;
+  /** The response's extra headers. */
+  headers: Record<string, string>;
+};
 
 export interface UpgradeRequest {
   key: string;

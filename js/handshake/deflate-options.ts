@@ -1,27 +1,33 @@
 import type { ZlibOptions } from 'node:zlib';
-import { booleanOption, option } from '../core/options.js';
+import { booleanOption, type Feature, featureOption, option } from '../core/options.js';
 import { isMessageData, toBytes, toPayload } from '../core/payload.js';
 import type { Compression, Direction } from '../core/session.js';
 import { EMPTY } from '../native/engine.js';
 
 /** Only `level` and `dictionary` have an effect. */
 export interface CodecOptions extends Omit<ZlibOptions, 'dictionary'> {
+  /** Bytes that the window starts with. Both ends must be given the same. */
   dictionary?: ZlibOptions['dictionary'] | Buffer[];
 }
 
+/** Tunes compression (RFC 7692). */
 export interface PerMessageDeflateOptions {
-  /** `true` asks for it, and `false` refuses a peer that does. */
+  /** The server compresses each message alone. `true` asks for it, and `false` refuses it. */
   serverNoContextTakeover?: boolean | undefined;
+  /** The client compresses each message alone. `true` asks for it, and `false` refuses it. */
   clientNoContextTakeover?: boolean | undefined;
-  /** From 8 to 15. `false` refuses a peer that asks for a limit. */
+  /** The size of the server's window, from 8 to 15. `false` refuses a peer that asks for a limit. */
   serverMaxWindowBits?: number | boolean | undefined;
+  /** The size of the client's window, from 8 to 15. `false` refuses a peer that asks for a limit. */
   clientMaxWindowBits?: number | boolean | undefined;
+  /** The `level` and `dictionary` for what this end sends. */
   zlibDeflateOptions?: CodecOptions | undefined;
+  /** The `dictionary` for what this end receives. */
   zlibInflateOptions?: CodecOptions | undefined;
   /** Without context takeover, a shorter message is sent plain. Default 1,024. */
   threshold?: number | undefined;
   /** Sends a message plain when compression does not shrink it. */
-  requireGain?: boolean | undefined;
+  requireGain?: Feature<boolean>;
   /** Has no effect: there is no thread pool. */
   concurrencyLimit?: number | undefined;
 }
@@ -35,6 +41,7 @@ export type DeflateParameters = {
   client_max_window_bits?: number | true;
 };
 
+/** `true` for compression with its defaults, `false` for none, or its options. */
 export type DeflateSetting = boolean | PerMessageDeflateOptions | undefined;
 
 /** zlib's own default, which `ws` uses. */
@@ -60,6 +67,15 @@ export function readDeflateOptions(setting: DeflateSetting): PerMessageDeflateOp
   return setting;
 }
 
+/** For the functions that `ws` does not have, where a setting of another type is a mistake. */
+export function readOwnDeflateOptions(
+  setting: Feature<DeflateSetting>,
+): PerMessageDeflateOptions | undefined {
+  const fits = (value: DeflateSetting): boolean => value === true || typeof value === 'object';
+  const expected = 'a boolean or an object';
+  return readDeflateOptions(featureOption('perMessageDeflate', setting, expected, fits));
+}
+
 /** How one end compresses and inflates under the agreed parameters. */
 export function compressionFor(
   isServer: boolean,
@@ -81,6 +97,6 @@ export function compressionFor(
     sending: direction(isServer ? 'server' : 'client', options.zlibDeflateOptions),
     level: level < 0 ? DEFAULT_LEVEL : level,
     threshold: Number(options.threshold ?? 1024),
-    requireGain: options.requireGain ?? false,
+    requireGain: options.requireGain === true,
   };
 }

@@ -1,21 +1,23 @@
 // Describing a connection whose handshake was made elsewhere.
 
-import { invalidOption } from '../core/options.js';
+import { type Feature, invalidOption, isOff } from '../core/options.js';
 import { DEFLATE, readParameters } from './deflate-negotiation.js';
 import {
   type DeflateParameters,
   type DeflateSetting,
   type PerMessageDeflateOptions,
-  readDeflateOptions,
+  readOwnDeflateOptions,
 } from './deflate-options.js';
 import { parseExtensions } from './extensions.js';
 
+/** What the opening handshake settled. */
 export interface EndpointOptions {
+  /** Which end this is. A client masks its frames. */
   role: 'client' | 'server';
   /** The `Sec-WebSocket-Extensions` header of the server's answer. Empty means no compression. */
-  extensions?: string | undefined;
+  extensions?: Feature<string>;
   /** Tunes compression. Without `extensions` it also turns it on, as both ends must then do. */
-  perMessageDeflate?: DeflateSetting;
+  perMessageDeflate?: Feature<DeflateSetting>;
 }
 
 export interface Endpoint {
@@ -27,9 +29,10 @@ export interface Endpoint {
 export function readEndpoint(options: EndpointOptions): Endpoint {
   const role = options?.role;
   if (role !== 'client' && role !== 'server') throw invalidOption('role', "'client' or 'server'");
-  const given = readDeflateOptions(options.perMessageDeflate);
-  const { extensions } = options;
-  const deflate = extensions === undefined ? given && assumed(given) : agreed(extensions);
+  const given = readOwnDeflateOptions(options.perMessageDeflate);
+  const extensions = isOff(options.extensions) ? '' : (options.extensions as string | null);
+  const deflate =
+    extensions === undefined || extensions === null ? given && assumed(given) : agreed(extensions);
   return { isServer: role === 'server', deflate, deflateOptions: given ?? {} };
 }
 

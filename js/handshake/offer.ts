@@ -14,6 +14,9 @@ export interface Agreement {
   deflate: DeflateParameters | undefined;
 }
 
+/** Without a limit, a server could keep a client reading them for ever. */
+const MAX_INTERIM_RESPONSES = 100;
+
 function invalid(message: string): Error {
   return codedError('WS_ERR_INVALID_HANDSHAKE', message);
 }
@@ -21,6 +24,7 @@ function invalid(message: string): Error {
 export class Offer {
   readonly headers: Record<string, string>;
   private readonly key = randomBytes(16).toString('base64');
+  private interimResponses = 0;
 
   constructor(
     private readonly protocols: readonly string[],
@@ -37,6 +41,16 @@ export class Offer {
       this.headers['Sec-WebSocket-Extensions'] = formatDeflate(makeOffer(deflate));
     }
     if (protocols.length > 0) this.headers['Sec-WebSocket-Protocol'] = protocols.join(',');
+  }
+
+  /**
+   * Whether a response only precedes the answer, and is to be skipped (RFC 9110, section 15.2).
+   * Throws once there have been too many.
+   */
+  isInterim(status = 0): boolean {
+    if (!(status >= 100 && status < 200) || status === 101) return false;
+    if (++this.interimResponses <= MAX_INTERIM_RESPONSES) return true;
+    throw invalid(`Server sent more than ${MAX_INTERIM_RESPONSES} interim responses`);
   }
 
   /** Throws unless a response, its headers named in lower case, accepts this offer. */

@@ -3,15 +3,10 @@ import { Assembler } from '../core/assembler.js';
 import { asPlain, Deflation } from '../core/deflation.js';
 import { type CodedError, codedError, invalidArgument } from '../core/errors.js';
 import { checkControlPayload, closePayload, compresses, Framing } from '../core/framing.js';
-import { booleanOption } from '../core/options.js';
+import { booleanOption, type Feature, type Optional } from '../core/options.js';
 import { isMessageData, type MessageData, type Payload, toPayload } from '../core/payload.js';
-import {
-  type Compression,
-  DEFAULT_RECEIVE_OPTIONS,
-  openSession,
-  type ReceiveOptions,
-  releaseWith,
-} from '../core/session.js';
+import { type OwnReceiveOptions, readReceiveOptions } from '../core/receive-options.js';
+import { type Compression, openSession, releaseWith } from '../core/session.js';
 import { violationOf } from '../core/violations.js';
 import { compressionFor } from '../handshake/deflate-options.js';
 import { type EndpointOptions, readEndpoint } from '../handshake/endpoint-options.js';
@@ -29,28 +24,33 @@ import {
 } from '../native/engine.js';
 import * as record from '../native/inbox.js';
 
-export interface ProtocolOptions extends EndpointOptions, ReceiveOptions {
+/** The options of `Protocol`. */
+export interface ProtocolOptions extends EndpointOptions, OwnReceiveOptions {
   /** Reports each data frame, and not each message. */
-  frames?: boolean | undefined;
+  frames?: Feature<boolean>;
 }
 
+/** What `Protocol.receive` found in the peer's bytes. */
 export type ProtocolEvent =
+  /** A whole message. */
   | { type: 'message'; data: Buffer; isBinary: boolean }
   /** `data` is unmasked and inflated. Text is validated, but a frame may end inside a character. */
   | { type: 'frame'; data: Buffer; isBinary: boolean; first: boolean; fin: boolean }
+  /** A ping is not answered for you: write `pong(data)`. */
   | { type: 'ping' | 'pong'; data: Buffer }
   /** The code is 1005 if the frame had none. Nothing follows. */
   | { type: 'close'; code: number; reason: Buffer }
   /** The peer broke the protocol, and should be closed with `closeCode`. Nothing follows. */
   | { type: 'error'; error: CodedError; closeCode: number };
 
+/** The options of `Protocol.send`. */
 export interface EncodeOptions {
   /** Default: `false` for a string, else `true`. */
-  binary?: boolean | undefined;
+  binary?: Optional<boolean>;
   /** Default `true`. It applies if compression was negotiated. */
-  compress?: boolean | undefined;
+  compress?: Optional<boolean>;
   /** `false` leaves the message open for further frames. */
-  fin?: boolean | undefined;
+  fin?: Optional<boolean>;
 }
 
 /** One end of a connection, without I/O. Write what its methods return, all of it and in order. */
@@ -72,10 +72,7 @@ export class Protocol {
       : record.ENDS_MESSAGE;
     this.#compression = deflate && compressionFor(isServer, deflate, deflateOptions);
     this.#mask = isServer ? 0 : MASK;
-    this.#session = openSession(isServer, this.#compression, {
-      ...DEFAULT_RECEIVE_OPTIONS,
-      ...options,
-    });
+    this.#session = openSession(isServer, this.#compression, readReceiveOptions(options));
     this.#release = releaseWith(this, this.#session);
   }
 
@@ -107,14 +104,13 @@ export class Protocol {
   }
 
   /** Returns one data frame. */
-  send(data: MessageData, options: EncodeOptions = {}): Buffer {
+  send(data: MessageData, options?: Optional<EncodeOptions>): Buffer {
     const session = this.#liveSession();
     const payload = checked(data);
-    const { binary = typeof data !== 'string', compress = true, fin = true } = options;
     const flags = this.#framing.next(
-      binary,
-      compress && compresses(this.#compression, payload),
-      fin,
+      options?.binary ?? typeof data !== 'string',
+      (options?.compress ?? true) && compresses(this.#compression, payload),
+      options?.fin ?? true,
     );
     if (payload.length <= MAX_INLINE) return this.#frame(payload, flags);
 
@@ -137,15 +133,17 @@ export class Protocol {
     return frame;
   }
 
+  /** Returns a ping frame. `data` is at most 125 bytes. */
   ping(data: MessageData = EMPTY): Buffer {
     return this.#control(PING, checked(data));
   }
 
+  /** Returns a pong frame. To answer a ping, give it the ping's `data`. */
   pong(data: MessageData = EMPTY): Buffer {
     return this.#control(PONG, checked(data));
   }
 
-  /** 1005, as a `close` event reports it, stands for no code. */
+  /** Returns a close frame. 1005, as a `close` event reports it, stands for no code. */
   close(code?: number, reason?: string | Uint8Array): Buffer {
     return this.#control(CLOSE, closePayload(code === 1005 ? undefined : code, reason));
   }

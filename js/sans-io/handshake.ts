@@ -1,7 +1,7 @@
 // The opening handshake as values. Reading and writing HTTP is the caller's.
 
 import { invalidArgument } from '../core/errors.js';
-import { invalidOption } from '../core/options.js';
+import { type Feature, functionOption, invalidOption, type Optional } from '../core/options.js';
 import {
   acceptanceLines,
   type HandshakeError,
@@ -9,39 +9,42 @@ import {
   readUpgrade,
 } from '../handshake/accept.js';
 import { formatDeflate } from '../handshake/deflate-negotiation.js';
-import { type DeflateSetting, readDeflateOptions } from '../handshake/deflate-options.js';
+import { type DeflateSetting, readOwnDeflateOptions } from '../handshake/deflate-options.js';
 import { formatRefusal, type Headers, lowerCaseNames } from '../handshake/http.js';
 import { Offer } from '../handshake/offer.js';
 import { listSubprotocols } from '../handshake/subprotocols.js';
 
 /** What a handshake settled, in the form that `Protocol` and `wrap` take. */
 export interface Negotiated {
-  /** Empty if there is none. */
+  /** The subprotocol. Empty if there is none. */
   protocol: string;
-  /** Empty if there is no compression. */
+  /** The server's `Sec-WebSocket-Extensions` answer. Empty if there is no compression. */
   extensions: string;
 }
 
+/** The options of `serverHandshake`. */
 export interface ServerHandshakeOptions {
-  /** Default `false`. */
-  perMessageDeflate?: DeflateSetting;
+  /** Accepts an offer of compression, and may tune it. Default `false`. */
+  perMessageDeflate?: Feature<DeflateSetting>;
   /** Picks one of the subprotocols on offer, or none. By default the first is taken. */
-  handleProtocols?: ((offered: Set<string>) => string | false) | undefined;
+  handleProtocols?: Feature<(offered: Set<string>) => string | false>;
 }
 
-/** `response` is a whole HTTP response. */
+/** The verdict on a request. `response` is the whole HTTP response to write. */
 export type ServerHandshake =
   | ({ accepted: true; response: string } & Negotiated)
   | { accepted: false; response: string; error: HandshakeError };
 
+/** Judges an upgrade request, and makes the response to it. */
 export function serverHandshake(
   request: { method?: string | undefined; headers: Headers },
-  options: ServerHandshakeOptions = {},
+  options?: Optional<ServerHandshakeOptions>,
 ): ServerHandshake {
   if (typeof request?.headers !== 'object')
     throw invalidArgument('A request with headers is required');
   const headers = lowerCaseNames(request.headers);
-  const deflateOptions = readDeflateOptions(options.perMessageDeflate);
+  const deflateOptions = readOwnDeflateOptions(options?.perMessageDeflate);
+  const choose = functionOption('handleProtocols', options?.handleProtocols);
   let offered: ReturnType<typeof readUpgrade> & ReturnType<typeof readProposal>;
   try {
     offered = { ...readUpgrade(request.method, headers), ...readProposal(headers, deflateOptions) };
@@ -55,7 +58,7 @@ export function serverHandshake(
   }
   const { key, protocols, deflate } = offered;
   const [first = ''] = protocols;
-  const protocol = (first && (options.handleProtocols?.(new Set(protocols)) ?? first)) || '';
+  const protocol = (first && (choose?.call(options, new Set(protocols)) ?? first)) || '';
   if (protocol !== '' && !protocols.has(protocol)) {
     throw invalidOption(
       'handleProtocols',
@@ -66,24 +69,34 @@ export function serverHandshake(
   return { accepted: true, response, protocol, extensions: formatDeflate(deflate) };
 }
 
+/** The options of `clientHandshake`. */
 export interface ClientHandshakeOptions {
-  protocols?: string | readonly string[] | undefined;
-  /** Default `true`. */
-  perMessageDeflate?: DeflateSetting;
+  /** The subprotocols to offer, most wanted first. */
+  protocols?: Optional<string | readonly string[]>;
+  /** Offers compression, and may tune it. Default `true`. */
+  perMessageDeflate?: Feature<DeflateSetting>;
 }
 
+/** One upgrade request, and the checks of the responses to it. */
 export interface ClientHandshake {
   /** To be sent in a GET request, beside `Host`. */
   headers: Record<string, string>;
+  /**
+   * Whether a response is an interim one, such as `100 Continue`: skip it, and read the next.
+   * Throws `WS_ERR_INVALID_HANDSHAKE` after 100 of them.
+   */
+  isInterim(response: { statusCode?: number | undefined }): boolean;
   /** Throws `WS_ERR_INVALID_HANDSHAKE` unless the response accepts the request. */
   check(response: { statusCode?: number | undefined; headers: Headers }): Negotiated;
 }
 
-export function clientHandshake(options: ClientHandshakeOptions = {}): ClientHandshake {
-  const deflateOptions = readDeflateOptions(options.perMessageDeflate ?? true);
-  const offer = new Offer(listSubprotocols(options.protocols), deflateOptions);
+/** Starts a client's opening handshake, with a fresh key. */
+export function clientHandshake(options?: Optional<ClientHandshakeOptions>): ClientHandshake {
+  const deflateOptions = readOwnDeflateOptions(options?.perMessageDeflate ?? true);
+  const offer = new Offer(listSubprotocols(options?.protocols ?? undefined), deflateOptions);
   return {
     headers: { ...offer.headers },
+    isInterim: ({ statusCode }) => offer.isInterim(statusCode),
     check({ statusCode, headers }) {
       const { protocol, deflate } = offer.check(statusCode, lowerCaseNames(headers));
       return { protocol, extensions: formatDeflate(deflate) };
