@@ -44,7 +44,7 @@ const MAKERS = [
   [(options) => new WebSocket(url, options), { connectTimeout: [-1], handshakeTimeout: [-1, '5'] }],
   [
     (options) => new ReconnectingWebSocket(url, options),
-    { minDelay: [-1], maxDelay: ['1'], maxRetries: [1.5] },
+    { minDelay: [-1, Infinity], maxDelay: ['1'], maxRetries: [1.5], shouldRetry: [true] },
   ],
   [
     (options) => new WebSocketServer({ noServer: true, ...options }),

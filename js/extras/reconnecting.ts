@@ -13,86 +13,136 @@ import {
   type ReadyState,
 } from '../connection/states.js';
 import { Emitter } from '../core/emitter.js';
-import { type Callback, codedError, ignore, invalidArgument } from '../core/errors.js';
+import {
+  type Callback,
+  codedError,
+  ignore,
+  invalidArgument,
+  rethrowLater,
+} from '../core/errors.js';
 import { closePayload } from '../core/framing.js';
-import { countOption, delayOption, invalidOption, signalOption } from '../core/options.js';
+import {
+  countLimitOption,
+  type Feature,
+  functionOption,
+  type Limit,
+  type Optional,
+  signalOption,
+  startTimeLimit,
+  withoutUnset,
+} from '../core/options.js';
 import type { SendData } from '../core/payload.js';
 import { readDeflateOptions } from '../handshake/deflate-options.js';
 import { listSubprotocols } from '../handshake/subprotocols.js';
+import type { Message, ReceiveOptions } from '../promises/receive.js';
 import { type ClientOptions, type RawData, type SendOptions, WebSocket } from '../websocket.js';
+import { Backoff, type BackoffOptions } from './reconnecting-backoff.js';
+import { MessageQueue } from './reconnecting-queue.js';
 
-export interface ReconnectOptions extends ClientOptions {
-  /** The wait before the first retry. It doubles with each one. Default 500. */
-  minDelay?: number | undefined;
-  /** The longest wait. Default 30,000. */
-  maxDelay?: number | undefined;
-  /** How many retries in a row may fail to open. Default `Infinity`. */
-  maxRetries?: number | undefined;
+/** Why a connection or an attempt ended. */
+export interface RetryInfo {
+  /** What failed. There is none after a closing handshake. */
+  error: (Error & { code?: string; status?: number }) | undefined;
+  /** The close code, which is 1006 if there was no closing handshake. */
+  code: number;
+  /** The close reason, or an empty string. */
+  reason: string;
+  /** The number of the retry in question. It is 1 after each connection that opened. */
+  attempt: number;
 }
 
-/** A function is called before each attempt, so it can fetch a fresh token. */
-export type UrlSource = string | URL | (() => string | URL | Promise<string | URL>);
+/** The options of a `ReconnectingWebSocket`. Those of a `WebSocket` apply to each connection. */
+export interface ReconnectOptions extends ClientOptions, BackoffOptions {
+  /** How many retries in a row may fail to open. 0 allows no retry. Default: no limit. */
+  maxRetries?: Limit;
+  /** Asked before each retry. `false`, or a promise of it, ends the retries with `error`. */
+  shouldRetry?: Feature<(info: RetryInfo) => unknown>;
+  /** The most milliseconds for each handshake, and for each call of your functions. Default 10,000. */
+  handshakeTimeout?: Limit;
+  /** Ends it like `close()`, but without a closing handshake. */
+  signal?: Optional<AbortSignal>;
+}
 
-interface Events {
+/** Where one attempt connects. Its options replace the constructor's, and `headers` add to them. */
+export interface ReconnectTarget extends ClientOptions {
+  /** The URL for this attempt. */
+  url: string | URL;
+}
+
+type Target = string | URL | ReconnectTarget;
+
+/** A function is called before each attempt, so it can fetch a fresh token. */
+export type UrlSource = string | URL | (() => Target | Promise<Target>);
+
+/** The events of a `ReconnectingWebSocket`. */
+export interface ReconnectEvents {
+  /** A connection has opened. This is the place to subscribe again. */
   open: [];
+  /** A message has come, on whichever connection. */
   message: [data: RawData, isBinary: boolean];
-  /** Follows each `open`. */
+  /** A connection has closed. It follows each `open`. */
   close: [code: number, reason: Buffer];
-  /** Needs no listener, except for `WS_ERR_MAX_RETRIES`. */
+  /** Needs a listener only for `WS_ERR_MAX_RETRIES` and what `shouldRetry` throws, if nothing reads. */
   error: [error: Error];
+  /** It will try again in `delay` milliseconds. */
   reconnecting: [attempt: number, delay: number];
   /** The last event: it will not connect again. */
   end: [];
+  /** The server sent a ping. */
   ping: [data: Buffer];
+  /** The server sent a pong. */
   pong: [data: Buffer];
+  /** The server has answered a request with 101. */
   upgrade: [response: IncomingMessage];
+  /** The queue of the current connection has emptied, after passing its high-water mark. */
   drain: [];
+  /** A message was dropped at the backpressure limit. */
   dropped: [dropped: Dropped];
 }
 
-const FORWARDED = ['message', 'ping', 'pong', 'upgrade', 'drain', 'dropped'] as const;
+const FORWARDED = ['ping', 'pong', 'upgrade', 'drain', 'dropped'] as const;
+const NO_HANDSHAKE = { code: 1006, reason: '' };
 
 /** A client that connects again whenever its connection ends, until `close()`. */
-export class ReconnectingWebSocket extends Emitter<Events> {
+export class ReconnectingWebSocket extends Emitter<ReconnectEvents> {
   readonly #source: UrlSource;
   readonly #options: ClientOptions;
-  readonly #minDelay: number;
-  readonly #maxDelay: number;
+  readonly #backoff: Backoff;
   readonly #maxRetries: number;
+  readonly #shouldRetry: ((info: RetryInfo) => unknown) | undefined;
+  readonly #callTimeout: number | undefined;
   readonly #signal: AbortSignal | undefined;
   readonly #onAbort = (): void => this.#stop((socket) => socket.terminate());
+  readonly #queue = new MessageQueue(this, () => this.#onFlow());
   #socket: WebSocket | undefined;
   #timer: NodeJS.Timeout | undefined;
   #retries = 0;
-  /** Reset only by a connection that proved useful, so that one which drops at once is not hammered. */
-  #doublings = 0;
+  #lastClose = NO_HANDSHAKE;
+  #isAttemptDue = false;
   #isStopped = false;
 
-  constructor(url: UrlSource, options: ReconnectOptions = {}) {
+  /** Starts to connect at once. It throws for a mistake that no retry can mend. */
+  constructor(url: UrlSource, options?: Optional<ReconnectOptions>) {
     super();
-    const { minDelay, maxDelay, maxRetries, signal, ...rest } = options;
-    const longest = delayOption('maxDelay', maxDelay);
-    this.#minDelay = delayOption('minDelay', minDelay, 0) ?? Math.min(500, longest ?? Infinity);
-    this.#maxDelay = longest ?? Math.max(30_000, this.#minDelay);
-    if (this.#maxDelay < this.#minDelay)
-      throw invalidOption('maxDelay', 'at least "minDelay"', longest);
-    this.#maxRetries = countOption('maxRetries', maxRetries, 0) ?? Infinity;
+    const { minDelay, maxDelay, maxRetries, shouldRetry, signal, ...rest } = options ?? {};
+    this.#backoff = new Backoff({ minDelay, maxDelay });
+    this.#maxRetries = countLimitOption('maxRetries', maxRetries, 0) ?? Infinity;
+    this.#shouldRetry = functionOption('shouldRetry', shouldRetry);
     this.#signal = signalOption(signal);
     // Without a limit, a server that accepts and never answers would stop the retries for good.
-    this.#options = { handshakeTimeout: 10_000, ...rest };
+    this.#options = { ...rest, handshakeTimeout: rest.handshakeTimeout ?? 10_000 };
+    this.#callTimeout = readDialTimeouts(this.#options).handshake;
     this.#source = url;
 
-    // A mistake that no retry can mend is thrown here.
     if (url === null || url === undefined) throw invalidArgument('A URL is required');
     if (typeof url !== 'function') addressOf(parseUrl(url));
-    readDialTimeouts(rest);
     listSubprotocols(rest.protocols);
     readDeflateOptions(rest.perMessageDeflate);
     readFeatures(rest);
 
     this.#signal?.addEventListener('abort', this.#onAbort);
     if (this.#signal?.aborted) this.#onAbort();
-    else void this.#attempt();
+    else this.#attempt();
   }
 
   /** The current connection, if there is one. Terminating it forces a new one. */
@@ -108,6 +158,7 @@ export class ReconnectingWebSocket extends Emitter<Events> {
 
   /** Nothing is queued between connections: the callback gets an error, or without one it throws. */
   send(data: SendData, callback?: Callback): void;
+  /** Sends on the current connection, with the options of `WebSocket.send`. */
   send(data: SendData, options: SendOptions, callback?: Callback): void;
   send(data: SendData, options: SendOptions | Callback = {}, callback?: Callback): void {
     if (typeof options === 'function') return this.send(data, {}, options);
@@ -116,44 +167,123 @@ export class ReconnectingWebSocket extends Emitter<Events> {
     process.nextTick(callback, notOpenError(this.readyState));
   }
 
+  /**
+   * Resolves with the next message, waiting through reconnects. After the last message it rejects
+   * with the error that ended the retries, or else with `WS_ERR_CLOSED`.
+   */
+  receive(options?: Optional<ReceiveOptions>): Promise<Message> {
+    return this.#queue.receive(options ?? {});
+  }
+
+  /**
+   * The messages of every connection, in order. It ends after `close()`, and throws the error that
+   * ended the retries. Leaving the loop closes nothing.
+   */
+  [Symbol.asyncIterator](): AsyncIterableIterator<Message> {
+    return this.#queue.loop();
+  }
+
+  /** Closes the current connection and makes no other. `end` follows. */
   close(code?: number, reason?: string | Buffer): void {
     if (this.readyState === OPEN) closePayload(code, reason);
     this.#stop((socket) => socket.close(code, reason));
   }
 
-  #stop(end: (socket: WebSocket) => void): void {
+  #stop(end: (socket: WebSocket) => void, error?: Error): void {
     if (this.#isStopped) return;
     this.#isStopped = true;
     clearTimeout(this.#timer);
     this.#signal?.removeEventListener('abort', this.#onAbort);
-    if (this.#socket === undefined) process.nextTick(() => this.emit('end'));
+    if (this.#socket === undefined) process.nextTick(() => this.#end(error));
     else end(this.#socket);
+    this.#queue.closing();
   }
 
-  async #attempt(): Promise<void> {
+  #end(error?: Error): void {
+    this.#queue.end({ ...this.#lastClose, error });
+    this.emit('end');
+  }
+
+  #onFlow(): void {
+    if (this.#queue.isFull) this.#socket?.pause();
+    else if (this.#isAttemptDue) this.#attempt();
+    else this.#socket?.resume();
+  }
+
+  /** Calls a function of the application's. One callback follows, unless it is stopped first. */
+  #call<T>(
+    action: () => T | Promise<T>,
+    onResult: (result: T) => void,
+    onError: (error: Error) => void,
+    onTimeout: () => void,
+  ): void {
+    let isSettled = false;
+    const settle = (callback: () => void): void => {
+      if (isSettled || this.#isStopped) return;
+      isSettled = true;
+      clearTimeout(this.#timer);
+      callback();
+    };
+    this.#timer = startTimeLimit(this.#callTimeout, () => settle(onTimeout));
+    new Promise<T>((resolve) => resolve(action()))
+      .then(
+        (result) => settle(() => onResult(result)),
+        (error) => settle(() => onError(error)),
+      )
+      // What a listener throws is an uncaught exception, as it is for any other event.
+      .catch(rethrowLater);
+  }
+
+  #attempt(): void {
+    // Each new connection would add to what the reader has left unread, without a bound.
+    this.#isAttemptDue = this.#queue.isFull;
+    if (this.#isAttemptDue || this.#isStopped) return;
+    const source = this.#source;
+    const late = 'The function that gives the URL has timed out';
+    this.#call(
+      () => (typeof source === 'function' ? source.call(this) : source),
+      (target) => this.#dial(target),
+      (error) => this.#failAttempt(error),
+      () => this.#failAttempt(codedError('WS_ERR_HANDSHAKE_TIMEOUT', late)),
+    );
+  }
+
+  #dial(target: Target): void {
     try {
-      const url = await (typeof this.#source === 'function' ? this.#source() : this.#source);
-      if (!this.#isStopped) this.#adopt(new WebSocket(url ?? '', this.#options));
+      const { url, headers, ...fresh } = withoutUnset<ReconnectTarget>(
+        isTarget(target) ? target : { url: target },
+      );
+      const options = { ...this.#options, ...fresh };
+      options.headers = { ...options.headers, ...headers };
+      this.#adopt(new WebSocket(url ?? '', options), options.borrowPayloads === true);
     } catch (error) {
-      // Outside the promise, so that what a listener throws is not a rejection.
-      process.nextTick(() => {
-        this.#report(error as Error);
-        this.#retry(error as Error);
-      });
+      this.#failAttempt(error as Error);
     }
   }
 
-  #adopt(socket: WebSocket): void {
+  #failAttempt(error: Error): void {
+    this.#lastClose = NO_HANDSHAKE;
+    try {
+      this.#report(error);
+    } finally {
+      this.#consider(error);
+    }
+  }
+
+  #adopt(socket: WebSocket, borrows: boolean): void {
     let openedAt: number | undefined;
+    let hasDelivered = false;
     let failure: Error | undefined;
     this.#socket = socket;
     for (const event of FORWARDED) socket.on(event, this.emit.bind(this, event));
-    socket.once('message', () => {
-      this.#doublings = 0;
+    socket.on('message', (data, isBinary) => {
+      hasDelivered = true;
+      this.#queue.add(data, isBinary, borrows);
     });
     socket.on('open', () => {
       openedAt = performance.now();
       this.#retries = 0;
+      if (this.#queue.isFull) socket.pause();
       this.emit('open');
     });
     socket.on('error', (error) => {
@@ -163,13 +293,14 @@ export class ReconnectingWebSocket extends Emitter<Events> {
     socket.on('close', (code, reason) => {
       const wasStopped = this.#isStopped;
       this.#socket = undefined;
+      this.#lastClose = { code, reason: `${reason}` };
       try {
         if (openedAt === undefined) return;
-        if (performance.now() - openedAt >= this.#maxDelay) this.#doublings = 0;
+        this.#backoff.judge(performance.now() - openedAt, hasDelivered, code);
         this.emit('close', code, reason);
       } finally {
-        if (wasStopped) this.emit('end');
-        else this.#retry(failure);
+        if (wasStopped) this.#end();
+        else this.#consider(failure ?? (code === 1006 ? abnormalClosure() : undefined));
       }
     });
   }
@@ -178,20 +309,46 @@ export class ReconnectingWebSocket extends Emitter<Events> {
     if (!this.#isStopped && this.listenerCount('error') > 0) this.emit('error', error);
   }
 
-  #retry(cause: Error | undefined): void {
+  #consider(error: Error | undefined): void {
+    const shouldRetry = this.#shouldRetry;
     if (this.#isStopped) return;
+    if (shouldRetry === undefined) return this.#retry(error);
+    this.#call(
+      () => shouldRetry({ error, ...this.#lastClose, attempt: this.#retries + 1 }),
+      (verdict) => (verdict === false ? this.#decline(error) : this.#retry(error)),
+      (thrown) => this.#giveUp(thrown),
+      () => this.#retry(error),
+    );
+  }
+
+  #retry(cause: Error | undefined): void {
     if (this.#retries >= this.#maxRetries) {
-      this.#stop(ignore);
       const error = codedError('WS_ERR_MAX_RETRIES', `Gave up after ${this.#retries} retries`);
-      this.emit('error', Object.assign(error, { cause }));
-      return;
+      return this.#giveUp(Object.assign(error, { cause }));
     }
-    // Jitter keeps the clients of a server that restarted from all returning at once.
-    const step = Math.max(this.#minDelay, 1) * 2 ** this.#doublings++;
-    const longest = Math.min(this.#maxDelay, 2 * step);
-    const shortest = Math.max(this.#minDelay, longest / 2);
-    const delay = Math.round(shortest + Math.random() * (longest - shortest));
-    this.#timer = setTimeout(() => void this.#attempt(), delay);
+    const delay = this.#backoff.next();
+    this.#timer = setTimeout(() => this.#attempt(), delay);
     this.emit('reconnecting', ++this.#retries, delay);
   }
+
+  #decline(error: RetryInfo['error']): void {
+    this.#stop(ignore, error);
+    // Every other error was emitted when it happened.
+    const isNews = error?.code === 'WS_ERR_ABNORMAL_CLOSURE';
+    if (isNews && this.listenerCount('error') > 0) this.emit('error', error);
+  }
+
+  #giveUp(error: Error): void {
+    this.#stop(ignore, error);
+    if (!this.#queue.isRead || this.listenerCount('error') > 0) this.emit('error', error);
+  }
+}
+
+function isTarget(target: Target): target is ReconnectTarget {
+  return 'url' in Object(target);
+}
+
+function abnormalClosure(): Error {
+  const message = 'The connection ended without a closing handshake';
+  return Object.assign(codedError('WS_ERR_ABNORMAL_CLOSURE', message), { closeCode: 1006 });
 }
