@@ -22,6 +22,7 @@ export {
 export { Logger, LogLevel, LogTopic } from './connection/log.js';
 export { Dropped } from './connection/outbound/outbound.js';
 export { Stats } from './connection/stats.js';
+export { Feature, Limit, Optional } from './core/options.js';
 export { ConnectOptions, connect } from './extras/connect.js';
 export {
   HandleOptions,
@@ -30,8 +31,24 @@ export {
   handle,
   Reply,
 } from './extras/handle.js';
-export { ReconnectingWebSocket, ReconnectOptions } from './extras/reconnecting.js';
+export {
+  ReconnectEvents,
+  ReconnectingWebSocket,
+  ReconnectOptions,
+  ReconnectTarget,
+  RetryInfo,
+  UrlSource,
+} from './extras/reconnecting.js';
 export { WrapOptions, wrap } from './extras/wrap.js';
+export {
+  FollowedMessage,
+  FollowListener,
+  HistoryOptions,
+  Snapshot,
+  SnapshotFunction,
+  SubscribeOptions,
+  SubscribeResult,
+} from './feeds/options.js';
 export { PerMessageDeflateOptions } from './handshake/deflate-options.js';
 export { MessageStream } from './promises/message-stream.js';
 export { Message, ReceiveOptions } from './promises/receive.js';
@@ -45,6 +62,8 @@ export {
 export { ServerStats } from './server/roster.js';
 export { WebSocketServer, WebSocketServer as Server } from './server/server.js';
 export { Backplane, BackplaneListener } from './topics/backplane.js';
+export { BackplaneError, BackplaneState } from './topics/relay.js';
+export { Seq } from './topics/seq.js';
 export {
   ClientOptions,
   PublishOptions,
@@ -53,13 +72,22 @@ export {
   WebSocket,
 } from './websocket.js';
 
+/** Parses and formats the `Sec-WebSocket-Extensions` header. */
 export const extension = { parse: parseExtensions, format: formatExtensions };
+/** Parses the `Sec-WebSocket-Protocol` header. */
 export const subprotocol = { parse: parseSubprotocols };
 
+/** The `data` of a `MessageEvent`. */
 export type Data = RawData | string;
+/** Takes over ending a client's upgrade request, for example to add headers first. */
 export type FinishRequestCallback = (request: ClientRequest, websocket: WebSocket) => void;
+/** The event objects that `addEventListener` gives, by type. */
 export type WebSocketEventMap = EventMap<WebSocket>;
+/** The browser's form of `open`. */
 export type Event = WebSocketEventMap['open'];
+/** The browser's form of `message`. */
 export type MessageEvent = WebSocketEventMap['message'];
+/** The browser's form of `close`. */
 export type CloseEvent = WebSocketEventMap['close'];
+/** The browser's form of `error`. */
 export type ErrorEvent = WebSocketEventMap['error'];

@@ -23,7 +23,10 @@ import { BINARY_TYPES, type BinaryType } from './core/assembler.js';
 import { Emitter } from './core/emitter.js';
 import { type Callback, codedError, invalidArgument } from './core/errors.js';
 import { checkControlPayload } from './core/framing.js';
+import type { Optional } from './core/options.js';
 import { byteLength, type MessageData, type SendData, toSendable } from './core/payload.js';
+import type { SubscribeOptions, SubscribeResult } from './feeds/options.js';
+import type { Publisher } from './feeds/publisher.js';
 import { DEFLATE } from './handshake/deflate-negotiation.js';
 import { PING, PONG } from './native/engine.js';
 import { drained } from './promises/drained.js';
@@ -32,12 +35,14 @@ import type { MessageStream } from './promises/message-stream.js';
 import { type Message, type ReceiveOptions, receive } from './promises/receive.js';
 import { type SendStreamOptions, type StreamSource, sendStream } from './promises/send-stream.js';
 import { checkTopic, type MessageOptions } from './topics/publication.js';
-import type { Publisher } from './topics/publisher.js';
 
+/** A received message, in the form that `binaryType` names. */
 export type RawData = Buffer | ArrayBuffer | Buffer[];
 
+/** The options of a client. Times are in milliseconds and sizes in bytes. */
 export interface ClientOptions extends DialOptions<WebSocket> {}
 
+/** How `send` frames a message. */
 export interface SendOptions {
   /** Default: `false` for a string or number, else `true`. */
   binary?: boolean | undefined;
@@ -49,22 +54,35 @@ export interface SendOptions {
   mask?: boolean | undefined;
 }
 
+/** How a message is published, and who is left out. */
 export interface PublishOptions extends MessageOptions {
   /** Who is left out. */
-  except?: WebSocket | Iterable<WebSocket> | undefined;
+  except?: Optional<WebSocket | Iterable<WebSocket>>;
 }
 
+/** The events of a `WebSocket`, with their arguments. */
 export interface WebSocketEvents {
+  /** The connection opened. */
   open: [];
+  /** A whole message arrived. Text is given as bytes too. */
   message: [data: RawData, isBinary: boolean];
+  /** A ping arrived. It has been answered, unless `autoPong` is off. */
   ping: [data: Buffer];
+  /** A pong arrived. */
   pong: [data: Buffer];
+  /** The connection has closed. The code is 1006 if the peer sent no close frame. */
   close: [code: number, reason: Buffer];
+  /** The connection failed. `close` follows. */
   error: [error: Error];
+  /** A client got the server's 101 response. */
   upgrade: [response: IncomingMessage];
+  /** A client is about to follow a redirect with this request. */
   redirect: [url: string, request: ClientRequest];
+  /** A client got a response other than 101. A listener takes over the request and the response. */
   'unexpected-response': [request: ClientRequest, response: IncomingMessage];
+  /** The queue has emptied, after it was above the high-water mark. */
   drain: [];
+  /** A message was skipped at the backpressure limit. */
   dropped: [dropped: Dropped];
 }
 
@@ -82,19 +100,32 @@ export const kDial = Symbol('millrace.dial');
 /** @internal */
 export const kPublisher = Symbol('millrace.publisher');
 
+/** One end of a WebSocket connection: a client, or a connection that a server accepted. */
 export class WebSocket extends Emitter<WebSocketEvents> {
+  /** The `readyState` until the handshake is done. */
   declare static readonly CONNECTING: 0;
+  /** The `readyState` while messages can be sent. */
   declare static readonly OPEN: 1;
+  /** The `readyState` once closing has begun. */
   declare static readonly CLOSING: 2;
+  /** The `readyState` once the connection has ended. */
   declare static readonly CLOSED: 3;
+  /** The same as `WebSocket.CONNECTING`. */
   declare readonly CONNECTING: 0;
+  /** The same as `WebSocket.OPEN`. */
   declare readonly OPEN: 1;
+  /** The same as `WebSocket.CLOSING`. */
   declare readonly CLOSING: 2;
+  /** The same as `WebSocket.CLOSED`. */
   declare readonly CLOSED: 3;
 
+  /** The browser's handler for `open`. */
   declare onopen: ((event: DomEvents['open']) => void) | null;
+  /** The browser's handler for `message`. Its `data` is a string for a text message. */
   declare onmessage: ((event: DomEvents['message']) => void) | null;
+  /** The browser's handler for `close`. */
   declare onclose: ((event: DomEvents['close']) => void) | null;
+  /** The browser's handler for `error`. */
   declare onerror: ((event: DomEvents['error']) => void) | null;
 
   /** @internal */
@@ -112,7 +143,9 @@ export class WebSocket extends Emitter<WebSocketEvents> {
 
   /** Makes the server's end of a connection, which `setSocket` opens. */
   constructor(address: null, protocols?: undefined, options?: ConnectionOptions);
+  /** Connects to a server. */
   constructor(address: string | URL, options?: Options);
+  /** Connects to a server, and offers these subprotocols. */
   constructor(address: string | URL, protocols?: string | readonly string[], options?: Options);
   constructor(
     address: string | URL | null,
@@ -137,6 +170,7 @@ export class WebSocket extends Emitter<WebSocketEvents> {
     this[kDial].start(address);
   }
 
+  /** The form in which binary messages are given. Default `'nodebuffer'`. */
   get binaryType(): BinaryType {
     return this[kConnection].delivery.binaryType;
   }
@@ -150,23 +184,27 @@ export class WebSocket extends Emitter<WebSocketEvents> {
     return (this[kConnection].link?.outbound.size ?? 0) + this[kUnsent];
   }
 
+  /** `'permessage-deflate'` if compression was negotiated, and else empty. */
   get extensions(): string {
     return this[kConnection].deflateParameters === undefined ? '' : DEFLATE;
   }
 
+  /** Whether `pause` was called, and `resume` not since. */
   get isPaused(): boolean {
     return this[kPaused];
   }
 
+  /** The subprotocol that the server chose, or an empty string. */
   get protocol(): string {
     return this[kConnection].protocol;
   }
 
+  /** `CONNECTING`, `OPEN`, `CLOSING` or `CLOSED`. */
   get readyState(): ReadyState {
     return this[kConnection].state;
   }
 
-  /** A server's end has none. */
+  /** The URL that a client connected to. A server's end has none. */
   get url(): string {
     return this[kUrl] as string;
   }
@@ -176,7 +214,9 @@ export class WebSocket extends Emitter<WebSocketEvents> {
     this[kConnection].open(socket, head, options);
   }
 
+  /** Sends a message. `callback` is called once the operating system has it, or with an error. */
   send(data: SendData, callback?: Callback): void;
+  /** Sends a message, or with `fin: false` a fragment of one. */
   send(data: SendData, options: SendOptions, callback?: Callback): void;
   send(data: SendData, options?: SendOptions | Callback, last?: Callback): void {
     const connection = this[kConnection];
@@ -200,24 +240,29 @@ export class WebSocket extends Emitter<WebSocketEvents> {
     outbound.send(payload, binary, compress, fin, mask, callback);
   }
 
+  /** Sends a ping of at most 125 bytes. */
   ping(data?: unknown, mask?: boolean | ControlCallback, callback?: ControlCallback): void {
     sendControl(this, PING, data, mask, callback);
   }
 
+  /** Sends a pong of at most 125 bytes. */
   pong(data?: unknown, mask?: boolean | ControlCallback, callback?: ControlCallback): void {
     sendControl(this, PONG, data, mask, callback);
   }
 
+  /** Starts the closing handshake, after what is queued. The reason has at most 123 bytes. */
   close(code?: number, reason?: string | Uint8Array): void {
     if (this[kConnection].state === CONNECTING) abortOpening(this);
     else this[kConnection].close(code, reason);
   }
 
+  /** Drops the connection at once, with whatever is queued. */
   terminate(): void {
     if (this[kConnection].state === CONNECTING) abortOpening(this);
     else this[kConnection].terminate();
   }
 
+  /** Stops reading and emitting messages until `resume`. */
   pause(): void {
     const { link, state } = this[kConnection];
     if (link === undefined || state === CLOSED) return;
@@ -225,6 +270,7 @@ export class WebSocket extends Emitter<WebSocketEvents> {
     link.inbound.hold(PAUSED);
   }
 
+  /** Goes on reading after `pause`. */
   resume(): void {
     const { link, state } = this[kConnection];
     if (link === undefined || state === CLOSED) return;
@@ -232,6 +278,7 @@ export class WebSocket extends Emitter<WebSocketEvents> {
     this[kConnection].resume();
   }
 
+  /** Adds a listener that gets event objects, as in a browser. */
   addEventListener<Type extends events.EventType>(
     type: Type,
     listener: events.EventHandler<DomEvents[Type]>,
@@ -240,6 +287,7 @@ export class WebSocket extends Emitter<WebSocketEvents> {
     events.addEventListener(this, type, listener, options);
   }
 
+  /** Removes a listener that `addEventListener` added. */
   removeEventListener<Type extends events.EventType>(
     type: Type,
     listener: events.EventHandler<DomEvents[Type]>,
@@ -247,19 +295,33 @@ export class WebSocket extends Emitter<WebSocketEvents> {
     events.removeEventListener(this, type, listener);
   }
 
-  /** Does nothing once the connection is closing. */
-  subscribe(topic: string): void {
-    publisherOf(this).hub.subscribe(this[kConnection], checkTopic(topic));
+  /**
+   * Subscribes from a replay or a snapshot. It resolves once the subscription is live, on the
+   * backplane too, and the replay or snapshot is queued. It also resolves if the connection closes
+   * or unsubscribes first. If the snapshot fails, it rejects and nothing is subscribed.
+   */
+  subscribe(topic: string, options: SubscribeOptions): Promise<SubscribeResult>;
+  /** Gets the topic's publishes from now on. It does nothing once the connection is closing. */
+  subscribe(topic: string): void;
+  subscribe(topic: string, options?: SubscribeOptions): unknown {
+    const publisher = publisherOf(this);
+    // Anything but an object is ignored, such as the index that `forEach` passes.
+    return typeof options === 'object' && options !== null
+      ? publisher.subscribeFrom(this[kConnection], topic, options)
+      : publisher.subscribe(this[kConnection], checkTopic(topic));
   }
 
+  /** Stops the topic's publishes. Those that are queued already are still sent. */
   unsubscribe(topic: string): void {
-    publisherOf(this).hub.unsubscribe(this[kConnection], checkTopic(topic));
+    publisherOf(this).unsubscribe(this[kConnection], checkTopic(topic));
   }
 
+  /** Whether this connection subscribes to the topic. */
   isSubscribed(topic: string): boolean {
     return this[kPublisher]?.hub.isSubscribed(this[kConnection], checkTopic(topic)) ?? false;
   }
 
+  /** The topics that this connection subscribes to. */
   getTopics(): string[] {
     return this[kPublisher]?.hub.topicsOf(this[kConnection]) ?? [];
   }
@@ -275,8 +337,9 @@ export class WebSocket extends Emitter<WebSocketEvents> {
     return drained(this[kConnection]);
   }
 
-  receive(options: ReceiveOptions = {}): Promise<Message> {
-    return receive(this[kConnection], options);
+  /** Resolves with the next message, and rejects if the connection ends first. */
+  receive(options?: Optional<ReceiveOptions>): Promise<Message> {
+    return receive(this[kConnection], options ?? {});
   }
 
   /** Ends after a closing handshake, and otherwise throws. Leaving the loop leaves it open. */
@@ -290,10 +353,11 @@ export class WebSocket extends Emitter<WebSocketEvents> {
   }
 
   /** Sends the chunks of `source` as the fragments of one message. Later messages wait for it. */
-  sendStream(source: StreamSource, options: SendStreamOptions = {}): Promise<void> {
-    return sendStream(this[kConnection], source, options);
+  sendStream(source: StreamSource, options?: Optional<SendStreamOptions>): Promise<void> {
+    return sendStream(this[kConnection], source, options ?? {});
   }
 
+  /** What this connection has sent, received, queued and dropped. */
   getStats(): Stats {
     return statsOf(this[kConnection]);
   }
@@ -306,7 +370,9 @@ export class WebSocket extends Emitter<WebSocketEvents> {
 export declare namespace WebSocket {
   export import AddressInfo = api.AddressInfo;
   export import Backplane = api.Backplane;
+  export import BackplaneError = api.BackplaneError;
   export import BackplaneListener = api.BackplaneListener;
+  export import BackplaneState = api.BackplaneState;
   export import BackpressureOptions = api.BackpressureOptions;
   export import CertMeta = api.CertMeta;
   export import ClientOptions = api.ClientOptions;
@@ -320,18 +386,24 @@ export declare namespace WebSocket {
   export import Event = api.Event;
   export import EventListenerOptions = api.EventListenerOptions;
   export import extension = api.extension;
+  export import Feature = api.Feature;
   export import FinishRequestCallback = api.FinishRequestCallback;
+  export import FollowedMessage = api.FollowedMessage;
+  export import FollowListener = api.FollowListener;
   export import handle = api.handle;
   export import HandleOptions = api.HandleOptions;
   export import Handler = api.Handler;
   export import HandleResult = api.HandleResult;
   export import HeartbeatOptions = api.HeartbeatOptions;
+  export import HistoryOptions = api.HistoryOptions;
+  export import Limit = api.Limit;
   export import Logger = api.Logger;
   export import LogLevel = api.LogLevel;
   export import LogTopic = api.LogTopic;
   export import Message = api.Message;
   export import MessageEvent = api.MessageEvent;
   export import MessageStream = api.MessageStream;
+  export import Optional = api.Optional;
   export import PerMessageDeflate = api.PerMessageDeflate;
   export import PerMessageDeflateOptions = api.PerMessageDeflateOptions;
   export import PublishOptions = api.PublishOptions;
@@ -339,18 +411,27 @@ export declare namespace WebSocket {
   export import RawData = api.RawData;
   export import ReceiveOptions = api.ReceiveOptions;
   export import Receiver = api.Receiver;
+  export import ReconnectEvents = api.ReconnectEvents;
   export import ReconnectingWebSocket = api.ReconnectingWebSocket;
   export import ReconnectOptions = api.ReconnectOptions;
+  export import ReconnectTarget = api.ReconnectTarget;
   export import Reply = api.Reply;
+  export import RetryInfo = api.RetryInfo;
   export import Sender = api.Sender;
   export import SendOptions = api.SendOptions;
   export import SendStreamOptions = api.SendStreamOptions;
+  export import Seq = api.Seq;
   export import Server = api.Server;
   export import ServerOptions = api.ServerOptions;
   export import ServerStats = api.ServerStats;
   export import ShutdownOptions = api.ShutdownOptions;
+  export import Snapshot = api.Snapshot;
+  export import SnapshotFunction = api.SnapshotFunction;
   export import Stats = api.Stats;
   export import subprotocol = api.subprotocol;
+  export import SubscribeOptions = api.SubscribeOptions;
+  export import SubscribeResult = api.SubscribeResult;
+  export import UrlSource = api.UrlSource;
   export import VerifyClientCallbackAsync = api.VerifyClientCallbackAsync;
   export import VerifyClientCallbackSync = api.VerifyClientCallbackSync;
   export import WebSocket = api.WebSocket;

@@ -14,13 +14,16 @@ const words = (text) => text.trim().split(/\s+/).sort();
 
 const VALUES = words(`connect createWebSocketStream extension handle PerMessageDeflate Receiver
   ReconnectingWebSocket Sender Server subprotocol WebSocket WebSocketServer wrap`);
-const TYPES =
-  words(`AddressInfo Backplane BackplaneListener BackpressureOptions CertMeta ClientOptions
-  CloseEvent ConnectOptions Data Dropped ErrorEvent Event EventListenerOptions FinishRequestCallback
-  HandleOptions HandleResult Handler HeartbeatOptions Logger LogLevel LogTopic Message MessageEvent
-  MessageStream PerMessageDeflateOptions PublishOptions RateLimitOptions RawData ReceiveOptions
-  ReconnectOptions Reply SendOptions SendStreamOptions ServerOptions ServerStats ShutdownOptions Stats
-  VerifyClientCallbackAsync VerifyClientCallbackSync WebSocketEventMap WrapOptions`);
+const TYPES = words(`
+  AddressInfo Backplane BackplaneError BackplaneListener BackplaneState BackpressureOptions
+  CertMeta ClientOptions CloseEvent ConnectOptions Data Dropped ErrorEvent Event
+  EventListenerOptions Feature FinishRequestCallback FollowListener FollowedMessage
+  HandleOptions HandleResult Handler HeartbeatOptions HistoryOptions Limit LogLevel LogTopic
+  Logger Message MessageEvent MessageStream Optional PerMessageDeflateOptions PublishOptions
+  RateLimitOptions RawData ReceiveOptions ReconnectEvents ReconnectOptions ReconnectTarget Reply
+  RetryInfo SendOptions SendStreamOptions Seq ServerOptions ServerStats ShutdownOptions Snapshot
+  SnapshotFunction Stats SubscribeOptions SubscribeResult UrlSource VerifyClientCallbackAsync
+  VerifyClientCallbackSync WebSocketEventMap WrapOptions`);
 
 const DECLARED = {
   'api.d.ts': [...VALUES, ...TYPES].sort(),
@@ -40,7 +43,8 @@ const MEMBERS = [
   ],
   [
     imported.WebSocketServer,
-    'address broadcast close getStats handleUpgrade publish shouldHandle shutdown subscriberCount',
+    `address broadcast close follow forget getStats getSubscribers getTopics handleUpgrade publish
+    shouldHandle shutdown subscriberCount`,
   ],
   [imported.ReconnectingWebSocket, 'close readyState send socket'],
   [protocol.Protocol, 'close dispose ping pong receive send'],

@@ -1,4 +1,5 @@
 // The demo that `npm start` serves, as a person and as a careless client meet it.
+// Tools: chromium
 
 import { once } from 'node:events';
 import { createServer } from 'node:net';

@@ -42,6 +42,8 @@ export interface Observer {
   opened?(connection: Connection): void;
   held?(connection: Connection, isHeld: boolean): void;
   drained?(connection: Connection): void;
+  /** A message was dropped at the limit. Unlike the event, this comes before the next is queued. */
+  dropped?(connection: Connection, dropped: Dropped): void;
   resumed?(connection: Connection): void;
   /** The peer sent a close frame, or broke the protocol. */
   peerClosed?(connection: Connection): void;
@@ -262,6 +264,7 @@ export class Connection implements LinkOwner {
   }
 
   onDropped(dropped: Dropped): void {
+    for (const observer of this.observers) observer.dropped?.(this, dropped);
     this.log?.write('send', 'warn', `dropped a message of ${dropped.bytes} bytes`);
     // Not at once: a listener that published would put its message inside another's fan-out.
     if (this.emitter.listenerCount('dropped') > 0)

@@ -1,19 +1,20 @@
 import type { AddressInfo } from 'node:net';
 import { codedError } from '../core/errors.js';
 import { closePayload } from '../core/framing.js';
-import { delayOption } from '../core/options.js';
-import { Relay } from '../topics/relay.js';
+import { type Limit, type Optional, startTimeLimit, timeLimitOption } from '../core/options.js';
 import { Listener, type UpgradeListener } from './listener.js';
 import { type Policy, readPolicy } from './options.js';
 import { Roster } from './roster.js';
 import type { Host } from './upgrade.js';
 
+/** How `shutdown` closes the connections. */
 export interface ShutdownOptions {
-  /** Default 1001. */
-  code?: number | undefined;
-  reason?: string | undefined;
-  /** How long peers have to close. Default 10 seconds. */
-  timeout?: number | undefined;
+  /** The close code. Default 1001. */
+  code?: Optional<number>;
+  /** The close reason, of at most 123 bytes. */
+  reason?: Optional<string>;
+  /** How long peers have to close, in milliseconds. Default 10 seconds; 0 drops them at once. */
+  timeout?: Limit;
 }
 
 /** A server from construction to its `close` event. */
@@ -33,17 +34,13 @@ export class Lifecycle implements Host {
   ) {
     const { options } = server;
     this.policy = readPolicy(options);
-    this.roster = new Roster((ws) => server.clients?.delete(ws));
-    const { backplane, features, handshakeTimeout } = this.policy;
-    const { publisher } = this.roster;
-    publisher.relay =
-      backplane &&
-      new Relay(backplane, publisher.hub, features.log, server.emit.bind(server, 'backplane'));
+    this.roster = new Roster(server, this.policy, (ws) => server.clients?.delete(ws));
+    const { handshakeTimeout } = this.policy;
     if (options.noServer) return;
     try {
       this.listener = new Listener(options, handshakeTimeout, server, onUpgrade, onListening);
     } catch (error) {
-      void publisher.relay?.close();
+      void this.roster.publisher.close();
       throw error;
     }
     if (this.listener.isOwn) this.ownListener = this.listener;
@@ -74,7 +71,7 @@ export class Lifecycle implements Host {
     this.listener?.detach();
     this.listener = undefined;
     // Connections that stay open keep getting the publishes of other processes.
-    roster.onceEmpty(() => void roster.publisher.relay?.close());
+    roster.onceEmpty(() => void roster.publisher.close());
 
     const finish = (): void => {
       this.state = 'closed';
@@ -87,9 +84,11 @@ export class Lifecycle implements Host {
     else this.ownListener.http.close(finishWhenEmpty);
   }
 
-  async shutdown({ code = 1001, reason, timeout }: ShutdownOptions): Promise<void> {
+  async shutdown(options: Optional<ShutdownOptions>): Promise<void> {
     const { roster } = this;
-    const delay = delayOption('timeout', timeout, 0) ?? 10_000;
+    const code = options?.code ?? 1001;
+    const reason = options?.reason ?? undefined;
+    const delay = timeLimitOption('timeout', options?.timeout, 0) ?? 10_000;
     closePayload(code, reason);
     if (this.isRunning) this.close(undefined);
     for (const refuse of roster.pending) refuse(503);
@@ -97,13 +96,13 @@ export class Lifecycle implements Host {
     // This leaves upgraded sockets alone, and ends those whose request is not complete.
     this.ownListener?.http.closeAllConnections();
 
-    const timer = setTimeout(() => {
+    const timer = startTimeLimit(delay, () => {
       for (const connection of roster.connections) connection.terminate();
-    }, delay);
+    });
     await new Promise<void>((resolve) => roster.onceEmpty(resolve));
     clearTimeout(timer);
     if (this.state !== 'closed')
       await new Promise<void>((resolve) => this.whenClosed.push(resolve));
-    await roster.publisher.relay?.close();
+    await roster.publisher.close();
   }
 }

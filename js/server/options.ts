@@ -1,25 +1,40 @@
 import type { Server as HttpServer, IncomingMessage, OutgoingHttpHeaders } from 'node:http';
 import type { Server as HttpsServer } from 'node:https';
 import { type ConnectionOptions, DEFAULT_CONNECTION_OPTIONS } from '../connection/connection.js';
-import { type FeatureOptions, type Features, readFeatures } from '../connection/features.js';
+import { type FeatureOptions, readFeatures } from '../connection/features.js';
 import type { LinkOptions } from '../connection/link.js';
 import { codedError } from '../core/errors.js';
-import { countOption, delayOption, option } from '../core/options.js';
-import { DEFAULT_RECEIVE_OPTIONS } from '../core/session.js';
+import {
+  countLimitOption,
+  type Feature,
+  featureOption,
+  functionOption,
+  type Limit,
+  timeLimitOption,
+} from '../core/options.js';
+import { withReceiveDefaults } from '../core/receive-options.js';
+import { type HistoryOptions, readHistory } from '../feeds/options.js';
+import type { PublisherPolicy } from '../feeds/publisher.js';
 import { type DeflateSetting, readDeflateOptions } from '../handshake/deflate-options.js';
+import { normalOrigin } from '../handshake/origin.js';
 import type { Backplane } from '../topics/backplane.js';
 import { WebSocket } from '../websocket.js';
 
 interface ClientInfo<Request> {
+  /** The request's `Origin` header. */
   origin: string;
+  /** Whether the connection uses TLS. */
   secure: boolean;
+  /** The upgrade request. */
   req: Request;
 }
 
+/** Returns whether a request may connect. A refusal is a 401. */
 export type VerifyClientCallbackSync<Request extends IncomingMessage = IncomingMessage> = (
   info: ClientInfo<Request>,
 ) => boolean;
 
+/** Calls `verdict` with whether a request may connect, and optionally the response that refuses it. */
 export type VerifyClientCallbackAsync<Request extends IncomingMessage = IncomingMessage> = (
   info: ClientInfo<Request>,
   verdict: (
@@ -32,6 +47,7 @@ export type VerifyClientCallbackAsync<Request extends IncomingMessage = Incoming
 
 type Falsy = false | 0 | '' | null | undefined;
 
+/** The options of a `WebSocketServer`. Times are in milliseconds and sizes in bytes. */
 export interface ServerOptions<
   Socket extends typeof WebSocket = typeof WebSocket,
   Request extends typeof IncomingMessage = typeof IncomingMessage,
@@ -39,21 +55,27 @@ export interface ServerOptions<
 > extends ConnectionOptions,
     Omit<LinkOptions, 'generateMask'>,
     FeatureOptions {
-  /** Exactly one of `port`, `server` and `noServer` is given. */
+  /** The port to listen on. Exactly one of `port`, `server` and `noServer` is given. */
   port?: number | undefined;
+  /** The address to listen on, with `port`. Default: every address. */
   host?: string | undefined;
+  /** How many connections may wait to be accepted, with `port`. */
   backlog?: number | undefined;
+  /** An HTTP or HTTPS server whose upgrade requests are taken. */
   server?: HttpServer<Request> | HttpsServer<Request> | undefined;
+  /** Listens nowhere. The application passes requests to `handleUpgrade`. */
   noServer?: boolean | undefined;
   /** Upgrades only requests for this path. */
   path?: string | undefined;
   /** Keeps `clients`. Default `true`. */
   clientTracking?: boolean | undefined;
-  /** Default `false`. */
+  /** Compresses messages for clients that offer it. Default `false`. */
   perMessageDeflate?: DeflateSetting;
+  /** Picks one of the offered subprotocols, or `false` for none. Default: the first. */
   handleProtocols?:
     | ((offered: Set<string>, request: InstanceType<Request>) => string | false)
     | undefined;
+  /** Decides whether a request may connect, as in `ws`. See also `authorize`. */
   verifyClient?:
     | VerifyClientCallbackAsync<InstanceType<Request>>
     | VerifyClientCallbackSync<InstanceType<Request>>
@@ -62,23 +84,30 @@ export interface ServerOptions<
   WebSocket?: Socket | undefined;
 
   /** A request with any other `Origin` gets 403. One without that header is let through. */
-  origins?: readonly string[] | undefined;
-  /** A falsy result gives 401, a thrown `{ status, headers }` that response, another error 500. */
-  authorize?:
-    | ((request: InstanceType<Request>) => Context | Falsy | Promise<Context | Falsy>)
-    | undefined;
-  /** Past this many connections, counting those being authorized, a request gets 503. */
-  maxConnections?: number | undefined;
+  origins?: Feature<readonly string[]>;
+  /**
+   * Decides whether a request may connect. Its result is the third argument of `connection`. A
+   * falsy result gives 401, a thrown `{ status, headers }` that response, and another error 500.
+   * An error that Millrace made, as from an inner `connect`, always gives 500.
+   */
+  authorize?: Feature<
+    (request: InstanceType<Request>) => Context | Falsy | Promise<Context | Falsy>
+  >;
+  /** Past this many connections, counting those being authorized, a request gets 503. 0 refuses all. */
+  maxConnections?: Limit;
   /** The longest wait for a request's headers, and then for its verdict. Default 60 seconds. */
-  handshakeTimeout?: number | undefined;
+  handshakeTimeout?: Limit;
   /** Shares topics with other processes. */
-  backplane?: Backplane | undefined;
+  backplane?: Feature<Backplane>;
+  /** Keeps publishes that have a `seq`, so that subscribers can resume. `true` takes the defaults. */
+  history?: Feature<HistoryOptions | true>;
+  /** The most topics of one connection. Past it, `subscribe` fails with `WS_ERR_TOO_MANY_SUBSCRIPTIONS`. */
+  maxSubscriptions?: Limit;
 }
 
 /** `ws` reports an option that was not given as `null`. */
 const DEFAULTS = {
   ...DEFAULT_CONNECTION_OPTIONS,
-  ...DEFAULT_RECEIVE_OPTIONS,
   ...{
     allowSynchronousEvents: true,
     clientTracking: true,
@@ -90,17 +119,15 @@ const DEFAULTS = {
 };
 
 /** The options that `ws` does not have. They are read once; the rest, on each upgrade. */
-export interface Policy {
-  features: Features;
+export interface Policy extends PublisherPolicy {
   origins: ReadonlySet<string> | undefined;
   authorize: ((request: IncomingMessage) => unknown) | undefined;
   maxConnections: number;
   handshakeTimeout: number;
-  backplane: Backplane | undefined;
 }
 
 export function withDefaults(given: object | undefined): ServerOptions {
-  const options = { ...DEFAULTS, ...given } as unknown as ServerOptions;
+  const options = withReceiveDefaults({ ...DEFAULTS, ...given } as unknown as ServerOptions);
   const modes = [
     options.port !== null && options.port !== undefined,
     options.server,
@@ -119,7 +146,7 @@ export function withDefaults(given: object | undefined): ServerOptions {
 export function readPolicy(options: ServerOptions): Policy {
   const areOrigins = (list: readonly string[]): boolean =>
     Array.isArray(list) && list.every((origin) => normalOrigin(origin) !== undefined);
-  const origins = option(
+  const origins = featureOption(
     'origins',
     options.origins,
     "a list like ['https://app.example']",
@@ -132,22 +159,11 @@ export function readPolicy(options: ServerOptions): Policy {
   return {
     features: readFeatures(options),
     origins: origins && new Set(origins.map((origin) => normalOrigin(origin) as string)),
-    authorize: option(
-      'authorize',
-      options.authorize,
-      'a function',
-      (value) => typeof value === 'function',
-    ),
-    maxConnections: countOption('maxConnections', options.maxConnections, 0) ?? Infinity,
-    handshakeTimeout: delayOption('handshakeTimeout', options.handshakeTimeout) ?? 60_000,
-    backplane: option('backplane', options.backplane, 'a Backplane', isBackplane),
+    authorize: functionOption('authorize', options.authorize),
+    maxConnections: countLimitOption('maxConnections', options.maxConnections, 0) ?? Infinity,
+    handshakeTimeout: timeLimitOption('handshakeTimeout', options.handshakeTimeout) ?? 60_000,
+    backplane: featureOption('backplane', options.backplane, 'a Backplane', isBackplane),
+    history: readHistory(options.history),
+    maxSubscriptions: countLimitOption('maxSubscriptions', options.maxSubscriptions) ?? Infinity,
   };
-}
-
-/** As a browser sends it: in lower case, with no default port and no path. */
-function normalOrigin(text: string): string | undefined {
-  if (text === 'null') return text;
-  if (typeof text !== 'string' || text.includes('*') || !URL.canParse(text)) return undefined;
-  const { protocol, host, pathname } = new URL(text);
-  return pathname.length > 1 || host === '' ? undefined : `${protocol}//${host}`.toLowerCase();
 }

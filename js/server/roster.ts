@@ -1,9 +1,12 @@
+import type { EventEmitter } from 'node:events';
 import type { Connection, Observer } from '../connection/connection.js';
+import type { Dropped } from '../connection/outbound/outbound.js';
 import { addStats, type Stats, statsOf } from '../connection/stats.js';
-import { Publisher } from '../topics/publisher.js';
+import { Publisher, type PublisherPolicy, type TopicStats } from '../feeds/publisher.js';
 import type { WebSocket } from '../websocket.js';
 
-export interface ServerStats extends Stats {
+/** The totals of a server's connections and topics. */
+export interface ServerStats extends Stats, TopicStats {
   /** Those that have not closed yet. The counts also include those that have. */
   connections: number;
 }
@@ -11,13 +14,19 @@ export interface ServerStats extends Stats {
 /** The connections of one server, whether or not the application tracks them. */
 export class Roster implements Observer {
   readonly connections = new Set<Connection>();
-  readonly publisher = new Publisher(this.connections);
+  readonly publisher: Publisher;
   /** Requests that wait for a verdict, each with the way to refuse it. */
   readonly pending = new Set<(status: number) => void>();
   private readonly ofClosed = statsOf(undefined);
   private whenEmpty: (() => void)[] = [];
 
-  constructor(private readonly onClosed: (ws: WebSocket) => void) {}
+  constructor(
+    server: EventEmitter,
+    policy: PublisherPolicy,
+    private readonly onClosed: (ws: WebSocket) => void,
+  ) {
+    this.publisher = new Publisher(server, policy, this.connections);
+  }
 
   opened(connection: Connection): void {
     this.connections.add(connection);
@@ -26,6 +35,10 @@ export class Roster implements Observer {
 
   held(connection: Connection, isHeld: boolean): void {
     this.publisher.hub.held(connection, isHeld);
+  }
+
+  dropped(connection: Connection, { topic }: Dropped): void {
+    this.publisher.dropped(connection, topic);
   }
 
   closing(connection: Connection): void {
@@ -57,6 +70,11 @@ export class Roster implements Observer {
       measured += connection.roundTripTime === null ? 0 : 1;
     }
     const roundTripTime = measured === 0 ? null : sum / measured;
-    return { ...total, roundTripTime, connections: this.connections.size };
+    return {
+      ...total,
+      ...this.publisher.stats(),
+      roundTripTime,
+      connections: this.connections.size,
+    };
   }
 }

@@ -2,30 +2,49 @@ import type { IncomingMessage } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { Emitter } from '../core/emitter.js';
+import { invalidArgument } from '../core/errors.js';
+import type { Optional } from '../core/options.js';
 import type { MessageData } from '../core/payload.js';
-import { checkTopic } from '../topics/publication.js';
-import type { BackplaneState } from '../topics/relay.js';
+import type { FollowListener } from '../feeds/options.js';
+import { targetsPath } from '../handshake/target.js';
+import { checkKey, checkTopic } from '../topics/publication.js';
+import type { BackplaneError, BackplaneState } from '../topics/relay.js';
 import { exceptions, type PublishOptions, type WebSocket } from '../websocket.js';
 import { Lifecycle, type ShutdownOptions } from './lifecycle.js';
 import { type ServerOptions, withDefaults } from './options.js';
 import type { ServerStats } from './roster.js';
 import { Upgrade, type UpgradeCallback } from './upgrade.js';
 
+/** The events of a `WebSocketServer`, with their arguments. */
 export interface ServerEvents<Socket, Request, Context> {
+  /** A connection opened. `context` is what `authorize` returned. */
   connection: [websocket: Socket, request: Request, context: Context];
   /** The lines of a 101 response, which a listener may change. */
   headers: [headers: string[], request: Request];
   /** A request was no valid upgrade. A listener takes over answering it and closing the socket. */
   wsClientError: [error: Error, socket: Duplex, request: Request];
+  /** The backplane connected, or lost its broker. */
   backplane: [state: BackplaneState, error?: Error];
+  /** The broker refuses one topic, while the others work. */
+  backplaneError: [error: BackplaneError];
+  /** This process missed publishes of the topic that had a `seq`, or may have. */
+  gap: [topic: string];
+  /** The number of the topic's subscribers in this process changed, also by one closing. */
+  subscription: [topic: string, count: number, previous: number];
+  /** A retained message was given up, because retained messages alone fill `history.bytes`. */
+  evicted: [topic: string, key: string | undefined];
+  /** The HTTP server is listening. */
   listening: [];
+  /** The HTTP server failed, for example because the port is taken. */
   error: [error: Error];
+  /** The server has closed. */
   close: [];
 }
 
 // Applications hang their own properties on servers, so the library's is under a symbol.
 const kLifecycle = Symbol('millrace.lifecycle');
 
+/** Accepts WebSocket connections, and publishes to them by topic. */
 export class WebSocketServer<
   Socket extends typeof WebSocket = typeof WebSocket,
   Request extends typeof IncomingMessage = typeof IncomingMessage,
@@ -33,13 +52,14 @@ export class WebSocketServer<
 > extends Emitter<ServerEvents<InstanceType<Socket>, InstanceType<Request>, Context>> {
   /** Those that `ws` has are read on each upgrade, so they may be changed. */
   options: ServerOptions<Socket, Request, Context>;
-  /** Absent with `clientTracking: false`. */
+  /** The connections that have not closed. Absent with `clientTracking: false`. */
   declare clients: Set<InstanceType<Socket>>;
   /** Never set. Programs typed for `ws` may name it. */
   declare path: string;
   /** @internal */
   readonly [kLifecycle]: Lifecycle;
 
+  /** `onListening` is called once a server that was given a `port` listens. */
   constructor(options?: ServerOptions<Socket, Request, Context>, onListening?: () => void) {
     super();
     this.options = withDefaults(options) as unknown as typeof this.options;
@@ -63,6 +83,7 @@ export class WebSocketServer<
     Object.defineProperty(this, '_server', { value, configurable: true, writable: true });
   }
 
+  /** Where the server listens, or `null` if it does not. It throws in `noServer` mode. */
   address(): AddressInfo | string | null {
     return this[kLifecycle].address();
   }
@@ -72,10 +93,12 @@ export class WebSocketServer<
     this[kLifecycle].close(callback);
   }
 
+  /** Whether the request is for this server's `path`. Override it to choose otherwise. */
   shouldHandle(request: InstanceType<Request>): boolean | Promise<boolean> {
-    return !this.options.path || request.url?.split('?', 1)[0] === this.options.path;
+    return !this.options.path || targetsPath(request.url, this.options.path);
   }
 
+  /** Answers an upgrade request, and calls back with the connection unless it was refused. */
   handleUpgrade(
     request: InstanceType<Request>,
     socket: Duplex,
@@ -89,7 +112,7 @@ export class WebSocketServer<
     new Upgrade(this[kLifecycle], request, socket, head, callback as UpgradeCallback).start();
   }
 
-  /** Returns how many subscribers in this process get the message. */
+  /** Sends to a topic's subscribers. Returns how many subscribers in this process get the message. */
   publish(topic: string, data: MessageData, options?: PublishOptions): number {
     const { publisher } = this[kLifecycle].roster;
     return publisher.publish(checkTopic(topic), data, options ?? {}, exceptions(options));
@@ -101,16 +124,47 @@ export class WebSocketServer<
     return publisher.publish(undefined, data, options ?? {}, exceptions(options));
   }
 
-  /** In this process. */
+  /**
+   * Gives up the topic's retained message with this `conflate` key, in every process. Without a
+   * key, it gives up all the topic's retained messages and its history.
+   */
+  forget(topic: string, key?: Optional<string | number>): void {
+    this[kLifecycle].roster.publisher.forget(checkTopic(topic), checkKey(key));
+  }
+
+  /**
+   * Keeps this process on a topic even without a subscriber, and calls `listener` for each of its
+   * publishes, from any process. Returns a function that stops it.
+   */
+  follow(topic: string, listener?: Optional<FollowListener>): () => void {
+    if (listener !== undefined && listener !== null && typeof listener !== 'function') {
+      throw invalidArgument('The listener must be a function');
+    }
+    return this[kLifecycle].roster.publisher.follow(checkTopic(topic), listener ?? undefined);
+  }
+
+  /** The topics that have a subscriber in this process. */
+  getTopics(): string[] {
+    return this[kLifecycle].roster.publisher.hub.allTopics();
+  }
+
+  /** The topic's subscribers in this process. */
+  getSubscribers(topic: string): InstanceType<Socket>[] {
+    const subscribers = this[kLifecycle].roster.publisher.hub.subscribersOf(checkTopic(topic));
+    return subscribers.map((connection) => connection.emitter as InstanceType<Socket>);
+  }
+
+  /** How many subscribers the topic has in this process. */
   subscriberCount(topic: string): number {
     return this[kLifecycle].roster.publisher.hub.count(checkTopic(topic));
   }
 
   /** Stops accepting, closes each connection after what it has queued, and drops any that is late. */
-  shutdown(options: ShutdownOptions = {}): Promise<void> {
+  shutdown(options?: Optional<ShutdownOptions>): Promise<void> {
     return this[kLifecycle].shutdown(options);
   }
 
+  /** Counters and gauges for the server's connections and topics. */
   getStats(): ServerStats {
     return this[kLifecycle].roster.stats();
   }

@@ -24,9 +24,15 @@ export interface Interest {
 
 interface Topic {
   address: Address;
+  /** The addon's list of `members`, which lasts only while there are any. */
   audience: number;
   members: Set<Connection>;
+  /** Subscribers that get no publishes from the hub for now. */
+  suspended: Set<Connection> | undefined;
 }
+
+/** Hears that a topic has gained or lost a subscriber. */
+type ChangeListener = (connection: Connection, topic: string, change: 1 | -1) => void;
 
 const linkOf = (connection: Connection): Link => connection.link as Link;
 const sessionOf = (connection: Connection): number => linkOf(connection).transport.session;
@@ -41,36 +47,68 @@ export class Hub implements Observer {
   private readonly subscriptions = new Map<Connection, Set<Topic>>();
   private readonly heldConnections = new Set<Connection>();
 
+  constructor(private readonly onChange: ChangeListener) {}
+
   subscribe(connection: Connection, address: Address): void {
-    if (connection.state !== OPEN) return;
+    if (connection.state !== OPEN || this.isSubscribed(connection, address)) return;
     let topic = this.topics.get(address);
     if (topic === undefined) {
-      topic = { address, audience: engine.createAudience(), members: new Set() };
+      topic = { address, audience: 0, members: new Set(), suspended: undefined };
       this.topics.set(address, topic);
       this.interest?.gained(address);
     }
-    topic.members.add(connection);
     this.subscriptions.set(
       connection,
       (this.subscriptions.get(connection) ?? new Set()).add(topic),
     );
-    engine.join(topic.audience, sessionOf(connection));
+    join(topic, connection);
+    if (address !== undefined) this.onChange(connection, address, 1);
   }
 
   unsubscribe(connection: Connection, address: Address): void {
     const topic = this.topics.get(address);
-    if (topic === undefined || !topic.members.delete(connection)) return;
+    if (topic === undefined || !(leave(topic, connection) || topic.suspended?.delete(connection)))
+      return;
     const own = this.subscriptions.get(connection) as Set<Topic>;
     own.delete(topic);
     if (own.size === 0) this.subscriptions.delete(connection);
-    engine.leave(topic.audience, sessionOf(connection));
-    if (topic.members.size > 0) return;
-    this.topics.delete(address);
-    this.interest?.lost(address);
+    if (this.count(address) === 0) {
+      this.topics.delete(address);
+      this.interest?.lost(address);
+    }
+    if (address !== undefined) this.onChange(connection, address, -1);
   }
 
-  isSubscribed(connection: Connection, topic: string): boolean {
-    return this.topics.get(topic)?.members.has(connection) ?? false;
+  /** The connection stays a subscriber, but publishes pass it over until `resume`. */
+  suspend(connection: Connection, name: string): void {
+    const topic = this.topics.get(name);
+    if (topic === undefined || !leave(topic, connection)) return;
+    topic.suspended ??= new Set();
+    topic.suspended.add(connection);
+  }
+
+  resume(connection: Connection, name: string): void {
+    const topic = this.topics.get(name);
+    if (topic?.suspended?.delete(connection)) join(topic, connection);
+  }
+
+  isSubscribed(connection: Connection, address: Address): boolean {
+    return this.subscriptions.get(connection)?.has(this.topics.get(address) as Topic) ?? false;
+  }
+
+  allTopics(): string[] {
+    return [...this.topics.keys()].filter((address) => address !== undefined);
+  }
+
+  subscribersOf(name: string): Connection[] {
+    const topic = this.topics.get(name);
+    return [...(topic?.members ?? []), ...(topic?.suspended ?? [])];
+  }
+
+  /** How many topics the connection subscribes to. */
+  countOf(connection: Connection): number {
+    const all = this.subscriptions.get(connection)?.size ?? 0;
+    return this.isSubscribed(connection, undefined) ? all - 1 : all;
   }
 
   topicsOf(connection: Connection): string[] {
@@ -78,7 +116,8 @@ export class Hub implements Observer {
   }
 
   count(address: Address): number {
-    return this.topics.get(address)?.members.size ?? 0;
+    const topic = this.topics.get(address);
+    return topic === undefined ? 0 : topic.members.size + (topic.suspended?.size ?? 0);
   }
 
   held(connection: Connection, isHeld: boolean): void {
@@ -98,11 +137,10 @@ export class Hub implements Observer {
   /** Returns how many subscribers get the message. */
   deliver(publication: Publication, except: ReadonlySet<Connection> | undefined): number {
     const topic = this.topics.get(publication.topic);
-    if (topic === undefined) return 0;
+    if (topic === undefined || topic.members.size === 0) return 0;
     const { members } = topic;
     const { length } = publication.payload;
-    const flags =
-      FIN | (publication.binary ? BINARY : TEXT) | (publication.compress ? COMPRESS : 0);
+    const flags = flagsOf(publication);
     const excluded = except === undefined ? [] : [...except].filter((one) => members.has(one));
     const recipients = members.size - excluded.length;
     const isShared =
@@ -113,7 +151,7 @@ export class Hub implements Observer {
     const isFull = isShared ? undefined : this.stage(topic, publication, flags, excluded);
     if (since !== undefined) spend(since);
     // Writing can run the application's code, so it waits until everyone has the message.
-    const accepted = queued.length === 0 ? queued : enqueue(queued, publication, flags);
+    const accepted = queued.length === 0 ? queued : enqueue(queued, publication);
     if (!isShared) publishStaged(isFull);
     for (const connection of accepted) linkOf(connection).outbound.pump();
     return recipients - (queued.length - accepted.length);
@@ -148,11 +186,33 @@ export class Hub implements Observer {
   }
 }
 
-/** Returns the connections whose queues took the message. */
-function enqueue(connections: Connection[], publication: Publication, flags: number): Connection[] {
+function join(topic: Topic, connection: Connection): void {
+  if (topic.members.size === 0) topic.audience = engine.createAudience();
+  topic.members.add(connection);
+  engine.join(topic.audience, sessionOf(connection));
+}
+
+/** Returns whether the connection was a member. */
+function leave(topic: Topic, connection: Connection): boolean {
+  if (!topic.members.delete(connection)) return false;
+  engine.leave(topic.audience, sessionOf(connection));
+  return true;
+}
+
+function flagsOf({ binary, compress }: Publication): number {
+  return FIN | (binary ? BINARY : TEXT) | (compress ? COMPRESS : 0);
+}
+
+/** A publish in the form that a connection's queue takes. */
+export function toSharedMessage(publication: Publication): SharedMessage {
   const { topic, conflate, payload } = publication;
   // The length keeps one topic's keys apart from another's.
   const key = conflate === undefined ? undefined : `${topic?.length}:${topic}${conflate}`;
-  const message = new SharedMessage(topic, key, payload, flags);
+  return new SharedMessage(topic, key, payload, flagsOf(publication));
+}
+
+/** Returns the connections whose queues took the message. */
+function enqueue(connections: Connection[], publication: Publication): Connection[] {
+  const message = toSharedMessage(publication);
   return connections.filter((one) => one.state === OPEN && linkOf(one).outbound.publish(message));
 }

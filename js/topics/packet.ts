@@ -1,40 +1,114 @@
 // What servers send each other through a backplane. docs/broadcast.md gives the layout.
 
 import { byteLength, type Payload } from '../core/payload.js';
+import { clock } from '../scheduler/slices.js';
 import type { Publication } from './publication.js';
+import { isSeq, type Seq } from './seq.js';
+import type { Stamp } from './stamper.js';
 
 const MAGIC = 0x4d52;
-const VERSION = 1;
 export const ORIGIN_LENGTH = 12;
 const TOPIC_AT = 3 + ORIGIN_LENGTH;
 
 const BINARY = 1;
 const COMPRESS = 2;
 const HAS_KEY = 4;
+const VERSION_1_FLAGS = BINARY | COMPRESS | HAS_KEY;
+const RETAIN = 8;
+const HAS_STAMP = 16;
+const BEACON = 32;
+const FORGET = 64;
 
 /** Names are UTF-16, which unlike UTF-8 keeps every two JavaScript strings apart. */
 const NAMES = 'utf16le';
+/** A stamp's run and two ages come before its numbers. */
+const NUMBERS_AT = 20;
+const NUMBER = /^-?\d{1,39}n?$/;
+
+/** One thing that a packet says about its topic. */
+export type Item =
+  | { kind: 'message'; publication: Publication; stamp: Stamp | undefined }
+  | { kind: 'beacon'; stamp: Stamp }
+  | { kind: 'forget'; key: string | undefined };
 
 export interface Packet {
   origin: Buffer;
-  publications: Publication[];
+  topic: string | undefined;
+  items: Item[];
 }
 
-export function encodeHeader(origin: Buffer, topic: string | undefined): Buffer {
+/** An item travels in the oldest version that knows its flags, which are its first byte. */
+export function versionOf(flags: number): number {
+  return flags & ~VERSION_1_FLAGS ? 2 : 1;
+}
+
+export function encodeHeader(version: number, origin: Buffer, topic: string | undefined): Buffer {
   const name = Buffer.from(topic ?? '', NAMES);
   const header = Buffer.allocUnsafe(TOPIC_AT + 4 + name.length);
-  origin.copy(header, header.writeUInt8(VERSION, header.writeUInt16BE(MAGIC)));
+  origin.copy(header, header.writeUInt8(version, header.writeUInt16BE(MAGIC)));
   writeField(header, TOPIC_AT, name);
   return header;
 }
 
+export function encodeMessage(publication: Publication, stamp: Stamp | undefined): Buffer {
+  const { payload, binary, compress, conflate, retain, seq } = publication;
+  const flags = (binary ? BINARY : 0) | (compress ? COMPRESS : 0) | (retain ? RETAIN : 0);
+  return encodeItem(flags, conflate, stamp && encodeStamp(stamp, seq), payload);
+}
+
+export function encodeBeacon(stamp: Stamp): Buffer {
+  return encodeItem(BEACON, undefined, encodeStamp(stamp, undefined), '');
+}
+
+export function encodeForget(key: string | undefined): Buffer {
+  return encodeItem(FORGET, key, undefined, '');
+}
+
 /** A packet is a header and then any number of these. */
-export function encodeMessage({ payload, binary, compress, conflate }: Publication): Buffer {
-  const key = conflate === undefined ? undefined : Buffer.from(conflate, NAMES);
-  const message = Buffer.allocUnsafe(1 + (key ? 4 + key.length : 0) + 4 + byteLength(payload));
-  message[0] = (binary ? BINARY : 0) | (compress ? COMPRESS : 0) | (key ? HAS_KEY : 0);
-  writeField(message, key ? writeField(message, 1, key) : 1, payload);
-  return message;
+function encodeItem(
+  flags: number,
+  keyText: string | undefined,
+  stamp: Buffer | undefined,
+  payload: Payload,
+): Buffer {
+  const key = keyText === undefined ? undefined : Buffer.from(keyText, NAMES);
+  const optional = (key ? 4 + key.length : 0) + (stamp ? 4 + stamp.length : 0);
+  const item = Buffer.allocUnsafe(1 + optional + 4 + byteLength(payload));
+  let at = item.writeUInt8(flags | (key ? HAS_KEY : 0) | (stamp ? HAS_STAMP : 0));
+  if (key) at = writeField(item, at, key);
+  if (stamp) at = writeField(item, at, stamp);
+  writeField(item, at, payload);
+  return item;
+}
+
+/** Times travel as ages, because the clocks of two machines differ. */
+function encodeStamp({ run, runAt, previous, previousAt }: Stamp, seq: Seq | undefined): Buffer {
+  const numbers = `${formatSeq(previous)} ${formatSeq(seq)}`;
+  const bytes = Buffer.allocUnsafe(NUMBERS_AT + numbers.length);
+  const now = clock();
+  bytes.writeUInt32BE(run);
+  bytes.writeDoubleBE(now - runAt, 4);
+  bytes.writeDoubleBE(now - previousAt, 12);
+  bytes.write(numbers, NUMBERS_AT, 'latin1');
+  return bytes;
+}
+
+function formatSeq(seq: Seq | undefined): string {
+  return typeof seq === 'bigint' ? `${seq}n` : `${seq ?? ''}`;
+}
+
+function parseSeq(text: string): Seq | undefined {
+  if (!NUMBER.test(text)) return undefined;
+  const seq = text.endsWith('n') ? BigInt(text.slice(0, -1)) : Number(text);
+  return isSeq(seq) ? seq : undefined;
+}
+
+function decodeStamp(bytes: Buffer | undefined): [Stamp, Seq | undefined] | undefined {
+  if (bytes === undefined || bytes.length <= NUMBERS_AT) return undefined;
+  const [previous, seq] = bytes.toString('latin1', NUMBERS_AT).split(' ', 2).map(parseSeq);
+  const now = clock();
+  const [runAt, previousAt] = [now - bytes.readDoubleBE(4), now - bytes.readDoubleBE(12)];
+  return [{ run: bytes.readUInt32BE(), runAt, previous, previousAt }, seq];
 }
 
 function writeField(target: Buffer, at: number, field: Payload): number {
@@ -51,8 +125,8 @@ function writeText(target: Buffer, at: number, text: string): number {
 
 /** Returns nothing unless `bytes` are a whole packet of a version that this release reads. */
 export function decodePacket(bytes: Buffer): Packet | undefined {
-  if (bytes.length < TOPIC_AT || bytes.readUInt16BE(0) !== MAGIC || bytes[2] !== VERSION)
-    return undefined;
+  const version = bytes.length < TOPIC_AT || bytes.readUInt16BE(0) !== MAGIC ? 0 : bytes[2];
+  if (version !== 1 && version !== 2) return undefined;
   let at = TOPIC_AT;
   const field = (): Buffer | undefined => {
     const start = at + 4;
@@ -60,14 +134,36 @@ export function decodePacket(bytes: Buffer): Packet | undefined {
     return at > bytes.length ? undefined : bytes.subarray(start, at);
   };
   const topic = field()?.toString(NAMES) || undefined;
-  const publications: Publication[] = [];
+  const items: Item[] = [];
   while (at < bytes.length) {
-    const flags = bytes[at++];
-    const conflate = flags & HAS_KEY ? field()?.toString(NAMES) : undefined;
-    const payload = field();
-    if (payload === undefined) break;
-    const [binary, compress] = [(flags & BINARY) !== 0, (flags & COMPRESS) !== 0];
-    publications.push({ topic, payload, binary, compress, conflate });
+    const flags = version === 1 ? bytes[at++] & VERSION_1_FLAGS : bytes[at++];
+    const item = decodeItem(topic, flags, field);
+    if (item === undefined || versionOf(flags) !== version) return undefined;
+    items.push(item);
   }
-  return at === bytes.length ? { origin: bytes.subarray(3, TOPIC_AT), publications } : undefined;
+  return at === bytes.length ? { origin: bytes.subarray(3, TOPIC_AT), topic, items } : undefined;
+}
+
+function decodeItem(
+  topic: string | undefined,
+  flags: number,
+  field: () => Buffer | undefined,
+): Item | undefined {
+  const key = flags & HAS_KEY ? field()?.toString(NAMES) : undefined;
+  const [stamp, seq] = (flags & HAS_STAMP ? decodeStamp(field()) : undefined) ?? [];
+  const payload = field();
+  if (payload === undefined || (topic === undefined && versionOf(flags) > 1)) return undefined;
+  if (flags & FORGET) return { kind: 'forget', key };
+  if (flags & BEACON) return stamp?.previous === undefined ? undefined : { kind: 'beacon', stamp };
+  if (flags & HAS_STAMP && seq === undefined) return undefined;
+  const publication = {
+    topic,
+    payload,
+    binary: (flags & BINARY) !== 0,
+    compress: (flags & COMPRESS) !== 0,
+    conflate: key,
+    seq,
+    retain: (flags & RETAIN) !== 0,
+  };
+  return { kind: 'message', publication, stamp };
 }

@@ -1,5 +1,7 @@
 import { invalidArgument } from '../core/errors.js';
+import type { Optional } from '../core/options.js';
 import { isMessageData, type MessageData, type Payload, toPayload } from '../core/payload.js';
+import { checkSeq, type Seq } from './seq.js';
 
 /** A checked publish, as it is delivered here and passed to other processes. */
 export interface Publication {
@@ -9,20 +11,36 @@ export interface Publication {
   binary: boolean;
   compress: boolean;
   conflate: string | undefined;
+  seq: Seq | undefined;
+  retain: boolean;
 }
 
+/** How a message is published. */
 export interface MessageOptions {
   /** Default: `false` for a string, else `true`. */
-  binary?: boolean | undefined;
+  binary?: Optional<boolean>;
   /** Default `true`. It applies to the subscribers that negotiated compression. */
-  compress?: boolean | undefined;
+  compress?: Optional<boolean>;
   /** For a subscriber above its high-water mark, replaces the waiting message with this key. */
-  conflate?: string | number | undefined;
+  conflate?: Optional<string | number>;
+  /**
+   * The application's own number for the message, which rises within a topic. It is not sent to
+   * subscribers. A number that does not rise starts a new run, which is a gap.
+   */
+  seq?: Optional<Seq>;
+  /** Keeps the message as the topic's newest for its `conflate` key, until `forget`. */
+  retain?: Optional<boolean>;
 }
 
 export function checkTopic(topic: string): string {
   if (typeof topic === 'string' && topic.length > 0) return topic;
   throw invalidArgument('A topic must be a string that is not empty');
+}
+
+export function checkKey(key: MessageOptions['conflate']): string | undefined {
+  if (key === undefined || key === null) return undefined;
+  if (typeof key === 'string' || typeof key === 'number') return `${key}`;
+  throw invalidArgument('The "conflate" key must be a string or a number');
 }
 
 export function toPublication(
@@ -32,15 +50,19 @@ export function toPublication(
 ): Publication {
   if (!isMessageData(data)) throw invalidArgument('The data to publish must be a string or bytes');
   if (typeof options !== 'object') throw invalidArgument('The options must be an object');
-  const conflate = options.conflate ?? undefined;
-  if (conflate !== undefined && typeof conflate !== 'string' && typeof conflate !== 'number') {
-    throw invalidArgument('The "conflate" key must be a string or a number');
+  const seq = checkSeq('seq', options.seq);
+  const retain = options.retain ?? false;
+  if (typeof retain !== 'boolean') throw invalidArgument('"retain" must be a boolean');
+  if (topic === undefined && (retain || seq !== undefined)) {
+    throw invalidArgument('A broadcast has no topic, so it takes neither "seq" nor "retain"');
   }
   return {
     topic,
     payload: toPayload(data),
     binary: Boolean(options.binary ?? typeof data !== 'string'),
     compress: Boolean(options.compress ?? true),
-    conflate: conflate === undefined ? undefined : `${conflate}`,
+    conflate: checkKey(options.conflate),
+    seq,
+    retain,
   };
 }

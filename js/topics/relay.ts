@@ -1,75 +1,185 @@
 import { randomBytes } from 'node:crypto';
 import type { Log } from '../connection/log.js';
+import { codedError, ignore } from '../core/errors.js';
+import { clock } from '../scheduler/slices.js';
 import { nextTick } from '../scheduler/turn.js';
 import type { Backplane } from './backplane.js';
-import type { Address, Hub, Interest } from './hub.js';
-import { decodePacket, encodeHeader, encodeMessage, ORIGIN_LENGTH } from './packet.js';
+import type { Address, Interest } from './hub.js';
+import {
+  decodePacket,
+  encodeBeacon,
+  encodeForget,
+  encodeHeader,
+  encodeMessage,
+  ORIGIN_LENGTH,
+  type Packet,
+  versionOf,
+} from './packet.js';
 import type { Publication } from './publication.js';
+import { Stamper } from './stamper.js';
 
 const MAX_BATCH = 64 * 1024;
+const TOPIC_PREFIX = 'topic:';
 
+/** Whether packets flow between this process and its broker. */
 export type BackplaneState = 'up' | 'down';
+
+/** The broker refuses one topic. Its own error is the `cause`. */
+export interface BackplaneError extends Error {
+  code: 'WS_ERR_BACKPLANE_REFUSED';
+  /** Absent for broadcasts. */
+  topic: string | undefined;
+}
+
+export interface RelayListener {
+  /** Another process sent this. */
+  received(packet: Packet): void;
+  /** Packets flow again, but some of one topic, or else of any, may have been lost. */
+  interrupted(topic: string | undefined): void;
+  stateChanged(state: BackplaneState, error: Error | undefined): void;
+  refused(error: BackplaneError): void;
+}
+
+interface Channel {
+  users: number;
+  liveSince: number;
+  /** Set while the broker has not answered. */
+  confirmation: Promise<void> | undefined;
+  isRefused: boolean;
+}
 
 /** The packet names its topic exactly, so two topics may safely share a channel. */
 function channelOf(address: Address): string {
-  return address === undefined ? 'all' : `topic:${Buffer.from(address)}`;
+  return address === undefined ? 'all' : `${TOPIC_PREFIX}${Buffer.from(address)}`;
 }
 
-/** Joins a hub to a backplane. */
+function addressOf(channel: string): Address {
+  return channel.startsWith(TOPIC_PREFIX) ? channel.slice(TOPIC_PREFIX.length) : undefined;
+}
+
+function refusal(topic: Address, cause: unknown): BackplaneError {
+  const what = topic === undefined ? 'broadcasts' : `the topic ${JSON.stringify(topic)}`;
+  const message = `The backplane refuses ${what}: ${(cause as Error | undefined)?.message ?? cause}`;
+  const error = codedError('WS_ERR_BACKPLANE_REFUSED', message);
+  return Object.assign(error, { topic, cause }) as BackplaneError;
+}
+
+/** A server's side of its backplane: the channels that it is on, and the packets both ways. */
 export class Relay implements Interest {
   private readonly origin = randomBytes(ORIGIN_LENGTH);
-  /** How many topics with subscribers use each channel. */
-  private readonly channels = new Map<string, number>();
-  private batch: { topic: Address; parts: Buffer[]; size: number } | undefined = undefined;
+  private readonly startedAt = clock();
+  private readonly channels = new Map<string, Channel>();
+  private stamper: Stamper | undefined = undefined;
+  private batch: { topic: Address; version: number; parts: Buffer[]; size: number } | undefined;
   private state: BackplaneState | undefined = undefined;
+  private upSince = 0;
   private closing: Promise<void> | undefined = undefined;
 
   constructor(
     private readonly backplane: Backplane,
-    private readonly hub: Hub,
     private readonly log: Log | undefined,
-    private readonly onState: (state: BackplaneState, error?: Error) => void,
-  ) {
-    hub.interest = this;
-    backplane.start({
+    private readonly listener: RelayListener,
+  ) {}
+
+  start(): void {
+    this.backplane.start({
       packet: (packet) => this.receive(packet),
       up: () => this.enter('up'),
       down: (error) => this.enter('down', error),
+      refused: (channel, error) => this.reportRefusal(refusal(addressOf(channel), error)),
+      restored: (channel) => this.restore(channel),
     });
+    // Joined before any connection, so that the first one misses no broadcast.
+    this.gained(undefined);
   }
 
   gained(address: Address): void {
-    const channel = channelOf(address);
-    const users = this.channels.get(channel) ?? 0;
-    this.channels.set(channel, users + 1);
-    if (users === 0) this.backplane.subscribe(channel);
+    const name = channelOf(address);
+    const known = this.channels.get(name);
+    if (known !== undefined) {
+      known.users++;
+    } else if (this.closing === undefined) {
+      const channel = { users: 1, liveSince: clock(), confirmation: undefined, isRefused: false };
+      this.channels.set(name, channel);
+      this.subscribe(name, channel);
+    }
   }
 
   lost(address: Address): void {
-    const channel = channelOf(address);
-    const users = (this.channels.get(channel) ?? 0) - 1;
-    if (users > 0) this.channels.set(channel, users);
-    else if (this.channels.delete(channel)) this.backplane.unsubscribe(channel);
+    const name = channelOf(address);
+    const channel = this.channels.get(name);
+    if (channel === undefined || --channel.users > 0) return;
+    this.channels.delete(name);
+    this.backplane.unsubscribe(name);
   }
 
-  /** Only neighbours on one topic share a packet, which keeps the order across topics. */
+  /** Returns nothing if the topic's packets arrive already. It rejects if the broker refuses. */
+  whenLive(topic: string): Promise<void> | undefined {
+    const name = channelOf(topic);
+    const channel = this.channels.get(name);
+    if (channel?.isRefused) this.subscribe(name, channel);
+    return channel?.confirmation;
+  }
+
+  /** Every packet of the topic that was published after this time should have arrived. */
+  liveSince(topic: string): number {
+    return Math.max(this.upSince, this.channels.get(channelOf(topic))?.liveSince ?? Infinity);
+  }
+
   send(publication: Publication): void {
     if (this.closing !== undefined) return;
-    const { topic } = publication;
-    if (this.batch === undefined) nextTick(() => this.flush());
-    else if (this.batch.topic !== topic || this.batch.size >= MAX_BATCH) this.flush();
-    this.batch ??= { topic, parts: [encodeHeader(this.origin, topic)], size: 0 };
-    const message = encodeMessage(publication);
-    this.batch.parts.push(message);
-    this.batch.size += message.length;
+    const { topic, seq } = publication;
+    if (seq === undefined) return this.add(topic, encodeMessage(publication, undefined));
+    this.stamper ??= new Stamper(this.startedAt, (quiet, stamp) =>
+      this.add(quiet, encodeBeacon(stamp)),
+    );
+    this.add(topic, encodeMessage(publication, this.stamper.stamp(topic as string, seq)));
+  }
+
+  forget(topic: string, key: string | undefined): void {
+    if (this.closing === undefined) this.add(topic, encodeForget(key));
   }
 
   close(): Promise<void> {
+    if (this.closing !== undefined) return this.closing;
+    this.stamper?.close();
     this.flush();
-    this.closing ??= this.backplane.close().catch((error: Error) => {
+    this.lost(undefined);
+    this.closing = this.backplane.close().catch((error: Error) => {
       this.log?.write('tcp', 'warn', `The backplane did not close: ${error.message}`);
     });
     return this.closing;
+  }
+
+  private subscribe(name: string, channel: Channel): void {
+    channel.isRefused = false;
+    const answer = this.backplane.subscribe(name) as PromiseLike<void> | undefined;
+    if (typeof answer?.then !== 'function') return;
+    channel.confirmation = Promise.resolve(answer).then(
+      () => {
+        channel.confirmation = undefined;
+        channel.liveSince = clock();
+      },
+      (cause) => {
+        channel.confirmation = undefined;
+        channel.isRefused = true;
+        throw refusal(addressOf(name), cause);
+      },
+    );
+    // A plain `subscribe` does not wait for the answer.
+    channel.confirmation.catch(ignore);
+  }
+
+  /** Only neighbours on one topic share a packet, which keeps the order across topics. */
+  private add(topic: Address, item: Buffer): void {
+    const version = versionOf(item[0]);
+    const { batch } = this;
+    if (batch === undefined) nextTick(() => this.flush());
+    else if (batch.topic !== topic || batch.version !== version || batch.size >= MAX_BATCH)
+      this.flush();
+    this.batch ??= { topic, version, parts: [encodeHeader(version, this.origin, topic)], size: 0 };
+    this.batch.parts.push(item);
+    this.batch.size += item.length;
   }
 
   private flush(): void {
@@ -84,15 +194,35 @@ export class Relay implements Interest {
     if (packet === undefined) {
       this.log?.write('receive', 'warn', 'Ignored a backplane packet in an unknown format');
     } else if (!packet.origin.equals(this.origin)) {
-      for (const publication of packet.publications) this.hub.deliver(publication, undefined);
+      this.listener.received(packet);
     }
   }
 
   private enter(state: BackplaneState, error?: Error): void {
     if (state === this.state || this.closing !== undefined) return;
+    const wasDown = this.state === 'down';
     this.state = state;
     this.log?.write('tcp', state === 'up' ? 'info' : 'error', `The backplane is ${state}`);
     // Later, so that a listener added after construction hears the first, and may publish.
-    nextTick(this.onState, state, error);
+    nextTick(() => this.listener.stateChanged(state, error));
+    if (!wasDown) return;
+    this.upSince = clock();
+    this.stamper?.repeat();
+    this.listener.interrupted(undefined);
+  }
+
+  private reportRefusal(error: BackplaneError): void {
+    if (this.closing !== undefined) return;
+    this.log?.write('tcp', 'error', error.message);
+    nextTick(() => this.listener.refused(error));
+  }
+
+  private restore(name: string): void {
+    const channel = this.channels.get(name);
+    const topic = addressOf(name);
+    if (channel === undefined || topic === undefined) return;
+    channel.isRefused = false;
+    channel.liveSince = clock();
+    this.listener.interrupted(topic);
   }
 }

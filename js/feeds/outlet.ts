@@ -1,0 +1,52 @@
+import type { Connection } from '../connection/connection.js';
+import type { Link } from '../connection/link.js';
+import type { Outbound } from '../connection/outbound/outbound.js';
+import type { Entry } from './entry.js';
+
+/** A connection as feeds see it: its queue, and its limit, which all its topics share. */
+export class Outlet {
+  /** Bytes of publishes that wait for a snapshot or a replay, outside the queue. */
+  waiting = 0;
+
+  constructor(readonly connection: Connection) {}
+
+  private get outbound(): Outbound {
+    return (this.connection.link as Link).outbound;
+  }
+
+  private get limit(): number {
+    return this.connection.features.backpressure.publishLimit;
+  }
+
+  /** The reader has caught up, so a snapshot would reach it fresh. */
+  get isClear(): boolean {
+    const { mark } = this.connection.features.backpressure;
+    return this.outbound.size <= Math.min(mark, this.limit / 2);
+  }
+
+  /** As in a queue, one message of any size fits when nothing else waits. */
+  isOverLimit(newest: number): boolean {
+    const size = this.outbound.size + this.waiting;
+    return size > this.limit && size > newest;
+  }
+
+  /** Snapshots and replays leave half of the limit to live publishes. */
+  hasRoom(entry: Entry): boolean {
+    const { size } = this.outbound;
+    return size === 0 || size + entry.message.size <= this.limit / 2;
+  }
+
+  queue(entry: Entry): void {
+    this.outbound.publish(entry.message);
+  }
+
+  pump(): void {
+    this.outbound.pump();
+  }
+
+  /** Drops the message or the connection, as the `onLimit` option says. */
+  refuse(entry: Entry): void {
+    // biome-ignore lint/complexity/useLiteralKeys: the method is private.
+    this.outbound['refuse'](entry.message, this.limit);
+  }
+}

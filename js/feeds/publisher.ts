@@ -1,0 +1,202 @@
+import type { EventEmitter } from 'node:events';
+import type { Connection } from '../connection/connection.js';
+import type { Features } from '../connection/features.js';
+import { OPEN } from '../connection/states.js';
+import { codedError } from '../core/errors.js';
+import type { MessageData } from '../core/payload.js';
+import type { Backplane } from '../topics/backplane.js';
+import { type Address, Hub } from '../topics/hub.js';
+import type { Packet } from '../topics/packet.js';
+import { checkTopic, type MessageOptions, toPublication } from '../topics/publication.js';
+import { Relay } from '../topics/relay.js';
+import { Feeds } from './feeds.js';
+import { Notices } from './notices.js';
+import {
+  type FollowListener,
+  type HistoryLimits,
+  readStart,
+  type SubscribeOptions,
+  type SubscribeResult,
+} from './options.js';
+
+export interface PublisherPolicy {
+  features: Features;
+  backplane: Backplane | undefined;
+  history: HistoryLimits;
+  maxSubscriptions: number;
+}
+
+/** What a server's topics hold now, and what they have done since it started. */
+export interface TopicStats {
+  /** Topics that have a subscriber in this process. */
+  topics: number;
+  /** The subscribers of all those topics, added up. */
+  subscriptions: number;
+  /** What history and retained messages count toward `history.bytes`. */
+  historyBytes: number;
+  /** `gap` events. */
+  gaps: number;
+  /** Snapshots sent, one for each subscriber. */
+  snapshots: number;
+  /** Subscriptions that resumed from history. */
+  replays: number;
+  /** Retained messages given up for lack of room. */
+  evictions: number;
+}
+
+/** A server's way in to its topics. It joins the hub, the backplane and the feeds. */
+export class Publisher {
+  readonly hub = new Hub((connection, topic, change) => this.changed(connection, topic, change));
+  private readonly relay: Relay | undefined = undefined;
+  private readonly notices = new Notices();
+  private feeds: Feeds | undefined = undefined;
+  /** Joining the audience of broadcasts costs each connection memory, so it waits for the first. */
+  private broadcasts = false;
+
+  constructor(
+    private readonly server: EventEmitter,
+    private readonly policy: PublisherPolicy,
+    private readonly connections: ReadonlySet<Connection>,
+  ) {
+    if (policy.backplane === undefined) return;
+    this.relay = new Relay(policy.backplane, policy.features.log, {
+      received: (packet) => this.receive(packet),
+      interrupted: (topic) => this.feeds?.interrupted(topic),
+      stateChanged: (state, error) => server.emit('backplane', state, error),
+      refused: (error) => server.emit('backplaneError', error),
+    });
+    this.hub.interest = this.relay;
+    this.relay.start();
+  }
+
+  welcome(connection: Connection): void {
+    // With a backplane, the first broadcast may come from another process.
+    if (this.broadcasts || this.relay !== undefined) this.hub.subscribe(connection, undefined);
+  }
+
+  publish(
+    address: Address,
+    data: MessageData,
+    options: MessageOptions,
+    except: ReadonlySet<Connection> | undefined,
+  ): number {
+    const publication = toPublication(address, data, options);
+    if (address === undefined && !this.broadcasts) {
+      this.broadcasts = true;
+      for (const connection of this.connections) this.welcome(connection);
+    }
+    this.relay?.send(publication);
+    if (this.feeds === undefined && publication.seq === undefined && !publication.retain) {
+      return this.hub.deliver(publication, except);
+    }
+    const count = this.useFeeds().publish(publication, except);
+    this.notices.flush();
+    return count;
+  }
+
+  subscribe(connection: Connection, topic: string): void {
+    this.join(connection, topic);
+    this.notices.flush();
+  }
+
+  async subscribeFrom(
+    connection: Connection,
+    topic: string,
+    options: SubscribeOptions,
+  ): Promise<SubscribeResult> {
+    const start = readStart(options);
+    this.join(connection, checkTopic(topic));
+    if (connection.state !== OPEN) return { resumed: false };
+    const started =
+      start.after === undefined && start.snapshot === undefined
+        ? this.confirm(connection, topic)
+        : this.useFeeds().subscribe(connection, topic, start);
+    this.notices.flush();
+    return started;
+  }
+
+  unsubscribe(connection: Connection, topic: string): void {
+    this.hub.unsubscribe(connection, topic);
+    this.notices.flush();
+  }
+
+  follow(topic: string, listener: FollowListener | undefined): () => void {
+    return this.useFeeds().follow(topic, listener);
+  }
+
+  forget(topic: string, key: string | undefined): void {
+    this.relay?.forget(topic, key);
+    this.feeds?.forget(topic, key);
+  }
+
+  /** A message was dropped at the connection's limit. */
+  dropped(connection: Connection, topic: string | undefined): void {
+    if (topic !== undefined) this.feeds?.dropped(connection, topic);
+  }
+
+  stats(): TopicStats {
+    const topics = this.hub.allTopics();
+    return {
+      topics: topics.length,
+      subscriptions: topics.reduce((sum, topic) => sum + this.hub.count(topic), 0),
+      historyBytes: this.feeds?.store.bytes ?? 0,
+      ...(this.feeds?.counters ?? { gaps: 0, snapshots: 0, replays: 0, evictions: 0 }),
+    };
+  }
+
+  async close(): Promise<void> {
+    this.feeds?.close();
+    await this.relay?.close();
+  }
+
+  private useFeeds(): Feeds {
+    const { hub, relay, notices, server, policy } = this;
+    this.feeds ??= new Feeds(hub, relay, notices, server, policy.history, policy.features.log);
+    return this.feeds;
+  }
+
+  private join(connection: Connection, topic: string): void {
+    const { hub } = this;
+    const limit = this.policy.maxSubscriptions;
+    if (
+      limit !== Infinity &&
+      hub.countOf(connection) >= limit &&
+      !hub.isSubscribed(connection, topic)
+    ) {
+      const message = `A connection may subscribe to at most ${limit} topics`;
+      throw codedError('WS_ERR_TOO_MANY_SUBSCRIPTIONS', message, RangeError);
+    }
+    hub.subscribe(connection, topic);
+  }
+
+  /** With nothing to catch up on, publishes need not wait for the backplane. */
+  private async confirm(connection: Connection, topic: string): Promise<SubscribeResult> {
+    try {
+      await this.relay?.whenLive(topic);
+    } catch (error) {
+      this.hub.unsubscribe(connection, topic);
+      throw error;
+    }
+    return { resumed: false };
+  }
+
+  private changed(connection: Connection, topic: string, change: 1 | -1): void {
+    if (change < 0) this.feeds?.unsubscribed(connection, topic);
+    if (this.server.listenerCount('subscription') === 0) return;
+    const count = this.hub.count(topic);
+    this.notices.post(() => this.server.emit('subscription', topic, count, count - change));
+  }
+
+  private receive({ origin, topic, items }: Packet): void {
+    const sender = origin.toString('latin1');
+    for (const item of items) {
+      const isPlain = item.kind === 'message' && !item.stamp && !item.publication.retain;
+      if (isPlain && (this.feeds === undefined || topic === undefined)) {
+        this.hub.deliver(item.publication, undefined);
+      } else {
+        this.useFeeds().receive(sender, topic as string, item);
+        this.notices.flush();
+      }
+    }
+  }
+}

@@ -1,0 +1,118 @@
+// What a publishing process tells the others, so that they can notice a lost packet.
+
+import { clock } from '../scheduler/slices.js';
+import { Expiry, Place } from './expiry.js';
+import type { Seq } from './seq.js';
+
+/** Where a numbered message stands in its publisher's run. Times are on this process's clock. */
+export interface Stamp {
+  /** Tells apart the runs of one process. */
+  run: number;
+  /** The earliest that the run can have begun. */
+  runAt: number;
+  /** What the process last published on the topic, even in an earlier run. */
+  previous: Seq | undefined;
+  previousAt: number;
+}
+
+/** A quiet topic's newest stamp is repeated after this long, and then at ever longer intervals. */
+export const FIRST_BEACON = 250;
+/** The last one comes after about half an hour, and then the topic is forgotten. */
+const BEACONS = 14;
+/** At closing, topics that have had fewer beacons than this get another. */
+const RECENT = 3;
+const MAX_BYTES = 32 * 1024 * 1024;
+
+class Run implements Stamp {
+  readonly place = new Place<Run>(this);
+  readonly cost: number;
+  previous: Seq | undefined = undefined;
+  previousAt = 0;
+
+  constructor(
+    readonly topic: string,
+    public run: number,
+    public runAt: number,
+  ) {
+    this.cost = 256 + 2 * topic.length;
+  }
+}
+
+/**
+ * Stamps numbered publishes. The next stamp reveals a lost packet, and where none follows, a beacon
+ * does: a stamp without a message.
+ */
+export class Stamper {
+  private readonly runs = new Map<string, Run>();
+  /** Quiet topics, by the number of beacons that they have had. */
+  private readonly stages: Expiry<Run>[];
+  private bytes = 0;
+  private runsBegun = 0;
+  /** A topic that has no run has not been published to since then. */
+  private completeSince: number;
+
+  constructor(
+    startedAt: number,
+    private readonly sendBeacon: (topic: string, stamp: Stamp) => void,
+  ) {
+    this.completeSince = startedAt;
+    this.stages = Array.from({ length: BEACONS }, (_, stage) => {
+      const delay = FIRST_BEACON * 2 ** Math.max(0, stage - 1);
+      return new Expiry<Run>(delay, (run) => this.beacon(run, this.stages[stage + 1]));
+    });
+  }
+
+  stamp(topic: string, seq: Seq): Stamp {
+    const now = clock();
+    const run = this.runs.get(topic) ?? this.begin(topic);
+    const { previous, previousAt } = run;
+    if (previous !== undefined && seq <= previous) {
+      run.run = this.nextRun();
+      run.runAt = now;
+    }
+    run.previous = seq;
+    run.previousAt = now;
+    this.stages[0].add(run.place);
+    return { run: run.run, runAt: run.runAt, previous, previousAt };
+  }
+
+  /** Starts every topic's beacons again, because those sent during an outage were lost. */
+  repeat(): void {
+    for (const run of this.runs.values()) this.stages[0].add(run.place);
+  }
+
+  close(): void {
+    for (const [stage, list] of this.stages.entries()) {
+      for (const run of list.clear()) if (stage < RECENT) this.sendBeacon(run.topic, run);
+    }
+    this.runs.clear();
+  }
+
+  private begin(topic: string): Run {
+    const run = new Run(topic, this.nextRun(), this.completeSince);
+    this.bytes += run.cost;
+    while (this.bytes > MAX_BYTES && this.runs.size > 0) {
+      const quietest = this.stages.findLast((list) => list.oldest !== undefined)?.oldest;
+      this.beacon(quietest as Run, undefined);
+    }
+    this.runs.set(topic, run);
+    return run;
+  }
+
+  private nextRun(): number {
+    return this.runsBegun++ >>> 0;
+  }
+
+  /** Without a next stage, this is the topic's last beacon. */
+  private beacon(run: Run, next: Expiry<Run> | undefined): void {
+    if (next === undefined) {
+      run.place.leave();
+      this.runs.delete(run.topic);
+      this.bytes -= run.cost;
+      this.completeSince = clock();
+    } else {
+      next.add(run.place);
+    }
+    this.sendBeacon(run.topic, run);
+  }
+}
