@@ -6,6 +6,9 @@ export const METRICS = {
   wire: { title: 'Wire bytes', unit: ' B' },
   shrink: { title: 'Compression ratio', unit: '×' },
   throughput: { title: 'Throughput', unit: ' MB/s' },
+  capacity: { title: 'Most ticks a second', unit: '' },
+  firstWrite: { title: 'Until the first write', unit: ' ms' },
+  lastWrite: { title: 'Until the last write', unit: ' ms' },
   p50: { title: 'p50', unit: ' ms' },
   p99: { title: 'p99', unit: ' ms' },
   max: { title: 'Longest', unit: ' ms' },
@@ -26,14 +29,19 @@ export const METRICS = {
 
 export type Metric = keyof typeof METRICS;
 
+export function isHigherBetter(metric: Metric): boolean {
+  return ['rate', 'wallRate', 'shrink', 'throughput', 'capacity'].includes(metric);
+}
+
 const NUMBER = new Intl.NumberFormat('en-US', { maximumSignificantDigits: 3 });
 
-export function formatNumber(value: number, unit = ''): string {
-  return NUMBER.format(value) + unit;
+/** Empty for a value that is missing. */
+export function formatNumber(value: number | undefined, unit = ''): string {
+  return value === undefined || Number.isNaN(value) ? '' : NUMBER.format(value) + unit;
 }
 
 export function formatFigure(metric: Metric, value: number | undefined): string {
-  return value === undefined ? '' : formatNumber(value, METRICS[metric].unit);
+  return formatNumber(value, METRICS[metric].unit);
 }
 
 /** NaN without values. */

@@ -1,11 +1,15 @@
 /** What a workload is, and what running it yields. */
+import type { Variation } from './feeds/compose.js';
 import type { Metric } from './metrics.js';
 
-export const CONTENDERS = ['millrace', 'ws', 'uws', 'bun', 'bare'] as const;
+/** `no-uring` is Millrace with `MILLRACE_IO_URING=off`, and `baseline` is another build of it. */
+export const CONTENDERS = ['millrace', 'no-uring', 'baseline', 'ws', 'uws', 'bun', 'bare'] as const;
 export type Contender = (typeof CONTENDERS)[number];
 
 export const TITLES: Record<Contender, string> = {
   millrace: 'Millrace',
+  'no-uring': 'Without io_uring',
+  baseline: 'Baseline',
   ws: 'ws',
   uws: 'uWebSockets.js',
   bun: 'Bun',
@@ -18,6 +22,10 @@ export interface Settings {
   level?: number;
   nodeFlags: string[];
   wrap?: string;
+  /** The folder of the build that runs as the contender `baseline`. */
+  baseline?: string;
+  /** Changes the workloads that play a feed. */
+  variation: Partial<Variation>;
 }
 
 export type Figures = Partial<Record<Metric, number>>;
@@ -33,6 +41,8 @@ export interface Entrant {
   contender: Contender;
   /** Tells apart the rows of one contender. */
   variant?: string;
+  /** Takes only two fifths of the time, because it is shown but decides no close verdict. */
+  brief?: boolean;
   /** Starts and warms up whatever lasts through all rounds. */
   start(settings: Settings): Promise<Round>;
 }
@@ -54,8 +64,10 @@ export interface Target {
   unit: string;
   floor?: number;
   goal?: number;
-  /** NaN when a row that it needs is missing. */
-  value(rows: Row[]): number;
+  /** Whether Millrace without io_uring is judged too, at a share of the floor. */
+  withoutUring?: boolean;
+  /** The value for one of Millrace's builds. NaN when a row that it needs is missing. */
+  value(rows: Row[], subject: Contender): number;
 }
 
 export interface Workload {
@@ -67,6 +79,10 @@ export interface Workload {
   targets: Target[];
   /** Unless the command line says otherwise. Default 5. */
   rounds?: number;
+  /** The rounds of `--quick`, if they differ. */
+  quickRounds?: number;
+  /** Its figures are bytes, which other work on the machine does not disturb. */
+  untimed?: boolean;
   /** Has a panel in the chart. */
   charted?: boolean;
 }
@@ -76,7 +92,14 @@ export interface Result {
   rows: Row[];
 }
 
-export function label({ contender, variant }: Entrant | Row): string {
+/** Names a row of a workload. */
+export type RowName = Pick<Row, 'contender' | 'variant'>;
+
+export function findRow(rows: Row[], { contender, variant }: RowName): Row | undefined {
+  return rows.find((row) => row.contender === contender && row.variant === variant);
+}
+
+export function label({ contender, variant }: RowName): string {
   return variant ? `${TITLES[contender]}, ${variant}` : TITLES[contender];
 }
 

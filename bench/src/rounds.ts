@@ -13,6 +13,8 @@ import { withChildren } from './processes/child.js';
 
 /** After this many rounds, an entrant that has had more than its share of time takes no more. */
 const LEAST_ROUNDS = 5;
+/** The part of the rounds' time after which a brief entrant takes no more. */
+const BRIEF_SHARE = 0.4;
 
 export async function runWorkload(
   workload: Workload,
@@ -24,15 +26,19 @@ export async function runWorkload(
     ({ contender, variant }): Row => ({ contender, variant, samples: [], figures: {} }),
   );
   await withChildren(async () => {
-    const share = 2 * rounds * settings.seconds * 1000;
+    const planned = rounds * settings.seconds * 1000;
     const spent = rows.map(() => 0);
+    const hasHadEnough = (index: number, round: number): boolean =>
+      entrants[index].brief
+        ? spent[index] >= BRIEF_SHARE * planned
+        : round >= LEAST_ROUNDS && spent[index] > 2 * planned;
     const started = new Map<Row, Round>();
     for (let round = 0; round < rounds; round++) {
       for (let turn = 0; turn < rows.length; turn++) {
         // Each round starts with the next entrant, so that none always has the same place.
         const index = (round + turn) % rows.length;
         const row = rows[index];
-        if (row.failure || (round >= LEAST_ROUNDS && spent[index] > share)) continue;
+        if (row.failure || hasHadEnough(index, round)) continue;
         process.stdout.write(`  ${round + 1}/${rounds} ${label(row).padEnd(36)}`);
         try {
           const run = started.get(row) ?? (await entrants[index].start(settings));

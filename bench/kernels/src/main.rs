@@ -58,10 +58,10 @@ fn main() -> Result<()> {
     Ok(())
 }
 
-/// In MB/s, over `seconds`, after a warm-up as long.
+/// In MB/s, over `seconds`, after a warm-up a quarter as long.
 fn throughput<T>(bytes: &mut [u8], seconds: f64, mut kernel: impl FnMut(&mut [u8]) -> T) -> f64 {
     let calls = (1_usize << 20).div_ceil(bytes.len());
-    let mut pass = || {
+    let mut pass = |seconds: f64| {
         let (start, mut done) = (Instant::now(), 0);
         while start.elapsed().as_secs_f64() < seconds {
             for _ in 0..calls {
@@ -71,6 +71,6 @@ fn throughput<T>(bytes: &mut [u8], seconds: f64, mut kernel: impl FnMut(&mut [u8
         }
         done as f64 / start.elapsed().as_secs_f64() / 1e6
     };
-    pass();
-    pass()
+    pass(seconds / 4.0);
+    pass(seconds)
 }

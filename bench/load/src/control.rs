@@ -12,20 +12,21 @@ pub fn report(figures: Value) {
     emit("result", json!({ "figures": figures }));
 }
 
-/// Holds still, with every connection open, until the harness answers. Exits if it is done instead.
-pub fn checkpoint(name: &str) -> Result<()> {
+/// Holds still, with every connection open, and gives the harness's answer. Exits if the harness is
+/// done instead.
+pub fn checkpoint(name: &str) -> Result<String> {
     emit("checkpoint", json!({ "name": name }));
-    if std::io::stdin().read_line(&mut String::new())? == 0 {
+    let mut answer = String::new();
+    if std::io::stdin().read_line(&mut answer)? == 0 {
         std::process::exit(0);
     }
-    Ok(())
+    Ok(answer)
 }
 
-/// Reports one `round` each time that the harness asks for one.
-pub fn serve_rounds(mut round: impl FnMut() -> Result<Value>) -> Result<Value> {
+/// Reports one `round` each time that the harness asks for one. `round` is given the request.
+pub fn serve_rounds(mut round: impl FnMut(&str) -> Result<Value>) -> Result<Value> {
     loop {
-        checkpoint("ready")?;
-        report(round()?);
+        report(round(checkpoint("ready")?.trim())?);
     }
 }
 

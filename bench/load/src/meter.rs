@@ -17,6 +17,13 @@ pub struct Tally {
     pub wire_bytes: u64,
 }
 
+impl Tally {
+    /// The mean size of a weighed message's frames.
+    pub fn wire(&self) -> Option<f64> {
+        (self.weighed > 0).then(|| self.wire_bytes as f64 / self.weighed as f64)
+    }
+}
+
 pub trait Scenario {
     /// Applies load for at least `duration`, then waits until nothing is in flight.
     fn run_for(&mut self, duration: Duration) -> Result<Tally>;
@@ -29,7 +36,7 @@ pub fn measure(scenario: &mut impl Scenario, options: &Options) -> Result<Value>
     // Also before the warm-up, so that the first ping does not upset the server's optimized code.
     scenario.settle()?;
     scenario.run_for(options.warm_up_duration())?;
-    serve_rounds(|| round(scenario, options))
+    serve_rounds(|_| round(scenario, options))
 }
 
 /// Both ends of a round are quiet, so the messages counted are exactly those that the server paid
@@ -44,15 +51,15 @@ fn round(scenario: &mut impl Scenario, options: &Options) -> Result<Value> {
         "wallRate": tally.messages as f64 / wall,
         "busy": cpu / wall,
     });
-    if tally.weighed > 0 {
-        figures["wire"] = json!(tally.wire_bytes as f64 / tally.weighed as f64);
+    if let Some(wire) = tally.wire() {
+        figures["wire"] = wire.into();
     }
     Ok(figures)
 }
 
 /// User and system time of all threads, ended ones too. `/proc/PID/stat` holds the same sum, but
 /// in steps of 10 ms.
-fn cpu_seconds(pid: i32) -> Result<f64> {
+pub fn cpu_seconds(pid: i32) -> Result<f64> {
     let mut clock = 0;
     let mut time = libc::timespec { tv_sec: 0, tv_nsec: 0 };
     // SAFETY: each call only writes to the local that it is given.
@@ -67,8 +74,9 @@ fn cpu_seconds(pid: i32) -> Result<f64> {
 /// The median, 99th percentile and maximum, in milliseconds.
 pub fn percentiles(mut delays: Vec<Duration>) -> Result<Value> {
     ensure!(!delays.is_empty(), "no delay was measured");
-    delays.sort_unstable();
-    let at =
-        |percent: usize| delays[(delays.len() * percent).div_ceil(100) - 1].as_secs_f64() * 1e3;
+    let mut at = |percent: usize| {
+        let rank = (delays.len() * percent).div_ceil(100) - 1;
+        delays.select_nth_unstable(rank).1.as_secs_f64() * 1e3
+    };
     Ok(json!({ "p50": at(50), "p99": at(99), "max": at(100) }))
 }

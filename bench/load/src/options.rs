@@ -6,7 +6,7 @@ use serde::Deserialize;
 use crate::payload::Kind;
 
 /// Mirrors `LoadOptions` in `src/processes/load.ts`, which documents each field.
-#[derive(Default, Deserialize)]
+#[derive(Clone, Default, Deserialize)]
 #[serde(default, rename_all = "camelCase", deny_unknown_fields)]
 pub struct Options {
     pub port: u16,
@@ -19,15 +19,19 @@ pub struct Options {
     pub burst: usize,
     pub count: usize,
     pub rate: f64,
+    pub reader_rate: f64,
     pub payload: Kind,
     pub size: usize,
     pub deflate: bool,
     pub send_plain: bool,
+    pub inflate_all: bool,
+    pub sleeps: bool,
     pub certificate: Option<PathBuf>,
     pub topics: usize,
     pub topics_each: usize,
     pub private_topics: usize,
     pub publish: bool,
+    pub record_size: Option<usize>,
     pub file: PathBuf,
 }
 

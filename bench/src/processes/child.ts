@@ -1,8 +1,8 @@
-/** A process pinned to one CPU that prints events as lines of JSON and ends when its input does. */
+/** A process pinned to its CPUs that prints events as lines of JSON and ends when its input does. */
 import { type ChildProcessWithoutNullStreams, spawn } from 'node:child_process';
 import { createInterface } from 'node:readline';
 import type { Figures, Settings } from '../model.js';
-import { benchPath, RESULTS } from '../paths.js';
+import { RESULTS } from '../paths.js';
 import { CPUS } from './proc.js';
 
 export interface Events {
@@ -23,9 +23,9 @@ export class Child {
   readonly #closed: Promise<void>;
   #errors = '';
 
-  constructor(cpu: string, command: string[]) {
+  constructor(cpus: string, command: string[]) {
     // Profiles are written to the working directory.
-    this.#process = spawn('taskset', ['--cpu-list', cpu, ...command], { cwd: RESULTS });
+    this.#process = spawn('taskset', ['--cpu-list', cpus, ...command], { cwd: RESULTS });
     this.#lines = createInterface(this.#process.stdout)[Symbol.asyncIterator]();
     this.#closed = new Promise((resolve) => this.#process.on('close', () => resolve()));
     this.#process.on('error', (error) => this.#complain(error.message));
@@ -89,16 +89,7 @@ export async function withChildren<T>(task: () => Promise<T>): Promise<T> {
 }
 
 /** Starts the process whose figures count, under the user's wrapper if there is one. */
-export function startMeasured(command: string[], { wrap }: Settings): Child {
+export function startMeasured(command: string[], { wrap }: Settings, cpus = CPUS.measured): Child {
   const wrapper = wrap ? ['sh', '-c', `exec ${wrap} "$@"`, 'sh'] : [];
-  return new Child(CPUS.measured, [...wrapper, ...command]);
-}
-
-/** The command line for one of `src/programs`. */
-export function nodeProgram(name: string, config: object, flags: string[] = []): string[] {
-  return [process.execPath, ...flags, ...programArguments(name, config)];
-}
-
-export function programArguments(name: string, config: object): string[] {
-  return [benchPath(`dist/programs/${name}.js`), JSON.stringify(config)];
+  return new Child(cpus, [...wrapper, ...command]);
 }

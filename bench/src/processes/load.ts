@@ -21,15 +21,23 @@ export interface LoadOptions {
   burst?: number;
   /** The length of a job that is not timed. */
   count?: number;
-  /** Publishes per second, for `latency`. */
+  /** Publishes per second, for `freshness` and for the warm-up of `paced`. */
   rate?: number;
+  /** Ticks per second that the slow reader of `freshness` takes. */
+  readerRate?: number;
   payload?: 'tick' | 'ticks' | 'book' | 'prose' | 'unicode' | 'random';
   size?: number;
   deflate?: boolean;
   /** Negotiates deflate but sends uncompressed, so that the server only has to compress. */
   sendPlain?: boolean;
-  /** Connects over TLS, trusting this PEM file. */
+  /** Inflates and compares on every connection, and not only on a sample. */
+  inflateAll?: boolean;
+  /** Sleeps while it waits, where the server's CPU time is not measured. */
+  sleeps?: boolean;
+  /** Uses TLS. A client trusts this PEM file, and `feed` presents it. */
   certificate?: string;
+  /** The most bytes that `feed` puts in one TLS record. */
+  recordSize?: number;
   /** Shared topics, and how many of them each subscriber takes. */
   topics?: number;
   topicsEach?: number;
@@ -37,7 +45,7 @@ export interface LoadOptions {
   privateTopics?: number;
   /** Makes `bare` a send loop instead of an echo. */
   publish?: boolean;
-  /** Where `certificate` and `sample` write. */
+  /** Where `certificate` and `sample` write, and where a script is. */
   file?: string;
 }
 
@@ -46,7 +54,12 @@ export type Job =
   | 'echo-counted'
   | 'fan'
   | 'fan-counted'
-  | 'latency'
+  | 'script'
+  | 'script-counted'
+  | 'paced'
+  | 'sweep'
+  | 'freshness'
+  | 'resume'
   | 'topic-churn'
   | 'connect'
   | 'probe'

@@ -19,3 +19,5 @@ const allowed = status(process.pid, 'Cpus_allowed_list').split(/[,-]/);
 
 /** The first CPU tends to take the interrupts, so the measured process gets the last. */
 export const CPUS = { load: allowed[0], measured: allowed[allowed.length - 1] };
+
+export const BOTH_CPUS = `${CPUS.load},${CPUS.measured}`;

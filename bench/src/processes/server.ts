@@ -1,9 +1,15 @@
 /** Starts a contender's server. */
 import type { Contender, Figures, Settings } from '../model.js';
-import { BUN } from '../paths.js';
 import type { Query, ServerConfig } from '../programs/servers/shared.js';
-import { nodeProgram, programArguments, startMeasured } from './child.js';
-import { type LoadOptions, loadCommand } from './load.js';
+import { startMeasured } from './child.js';
+import { type LoadOptions, loadCommand, makeFile } from './load.js';
+import { programOf } from './program.js';
+
+export interface ServerSetup extends Omit<ServerConfig, 'certificate' | 'level'> {
+  tls?: boolean;
+  /** Where the server may run, if not on the one measured CPU. */
+  cpus?: string;
+}
 
 export interface Server {
   pid: number;
@@ -14,15 +20,17 @@ export interface Server {
 
 export async function startServer(
   contender: Contender,
-  config: ServerConfig,
+  { tls, cpus, ...setup }: ServerSetup,
   settings: Settings,
 ): Promise<Server> {
-  const { level, nodeFlags, seconds, warmUp } = settings;
-  const child = startMeasured(command(contender, { ...config, level }, nodeFlags), settings);
+  const { level, seconds, warmUp } = settings;
+  const certificate = tls ? await makeFile('certificate') : undefined;
+  const config: ServerConfig = { ...setup, certificate, level };
+  const child = startMeasured(command(contender, config, settings), settings, cpus);
   const { port, pid } = await child.expect('listening');
   return {
     pid,
-    load: { port, pid, seconds, warmUp, deflate: config.deflate, certificate: config.certificate },
+    load: { port, pid, seconds, warmUp, deflate: config.deflate, certificate },
     async ask(query: Query): Promise<Figures> {
       child.send(query);
       return (await child.expect('result')).figures;
@@ -30,8 +38,8 @@ export async function startServer(
   };
 }
 
-function command(contender: Contender, config: ServerConfig, nodeFlags: string[]): string[] {
+function command(contender: Contender, config: ServerConfig, settings: Settings): string[] {
   if (contender === 'bare') return loadCommand('bare', { publish: config.mode !== 'echo' });
-  if (contender === 'bun') return [BUN, ...programArguments('servers/bun', config)];
-  return nodeProgram(`servers/${contender}`, config, ['--expose-gc', ...nodeFlags]);
+  const program = contender === 'no-uring' || contender === 'baseline' ? 'millrace' : contender;
+  return programOf(contender, `servers/${program}`, config, settings);
 }

@@ -1,10 +1,14 @@
-/** Reads the generator's feed with the client of `ws` or Millrace, and measures itself. */
+/** Reads the generator's feed with one contender's client, and measures itself. */
+import { readFileSync } from 'node:fs';
+import type { Contender } from '../model.js';
 import { emit, followHarness, readConfig } from './harness.js';
-import { loadMillrace, loadWs, type WebSocket } from './libraries.js';
+import { loadMillrace, loadWs } from './libraries.js';
 
 export interface FeedClientConfig {
-  contender: string;
+  contender: Contender;
   port: number;
+  /** Connects over TLS, trusting this PEM file. */
+  certificate?: string;
   seconds: number;
   warmUp: number;
 }
@@ -16,11 +20,20 @@ export interface FeedClientConfig {
 const STRIDE = 63;
 const SILENCE = 20_000;
 
-const { contender, port, seconds, warmUp } = readConfig<FeedClientConfig>();
-const library = contender === 'ws' ? loadWs() : loadMillrace();
-const ws: WebSocket = new library.WebSocket(`ws://127.0.0.1:${port}`);
+/** Bun delivers text as strings. */
+type Tick = Buffer | string;
 
-let ticks: Buffer[];
+declare const WebSocket: new (
+  url: string,
+  options: object,
+) => {
+  onmessage(event: { data: string }): void;
+  onerror(event: { message: string }): void;
+};
+
+const { contender, port, certificate, seconds, warmUp } = readConfig<FeedClientConfig>();
+
+let ticks: Tick[];
 let received = 0;
 let deadline: number;
 let start: ReturnType<typeof snapshot> | undefined;
@@ -30,10 +43,14 @@ function snapshot(): { received: number; cpu: number; wall: number } {
   return { received, cpu: (user + system) / 1e6, wall: performance.now() / 1000 };
 }
 
-function onTick(data: Buffer): void {
+function equals(data: Tick, expected: Tick): boolean {
+  return typeof data === 'string' ? data === expected : data.equals(expected as Buffer);
+}
+
+function onTick(data: Tick): void {
   const expected = ticks[received++ % ticks.length];
   const sampled = received % STRIDE === 0;
-  const right = sampled || !start ? data.equals(expected) : data.length === expected.length;
+  const right = sampled || !start ? equals(data, expected) : data.length === expected.length;
   if (!right) throw new Error(`Tick ${received} is ${data}, not ${expected}`);
   // A timer would be late under a flood, so the clock is read here.
   if (sampled && performance.now() >= deadline) endPhase();
@@ -51,12 +68,28 @@ function endPhase(): void {
   deadline = performance.now() + seconds * 1000;
 }
 
-ws.once('message', (list: Buffer) => {
+/** The first message lists the ticks that will follow. */
+function onList(list: Tick): void {
   const lines = list.toString().split('\n');
-  ticks = lines.map((line) => Buffer.from(line));
+  ticks = typeof list === 'string' ? lines : lines.map((line) => Buffer.from(line));
   deadline = performance.now() + warmUp * 1000;
-  ws.on('message', onTick);
-});
+}
+
+const url = `${certificate ? 'wss' : 'ws'}://127.0.0.1:${port}`;
+const trust = certificate ? { ca: readFileSync(certificate, 'utf8') } : {};
+if (contender === 'bun') {
+  const ws = new WebSocket(url, { tls: trust });
+  ws.onmessage = ({ data }) => (ticks ? onTick(data) : onList(data));
+  ws.onerror = ({ message }) => {
+    throw new Error(message);
+  };
+} else {
+  const ws = new (contender === 'ws' ? loadWs() : loadMillrace()).WebSocket(url, trust);
+  ws.once('message', (list: Buffer) => {
+    onList(list);
+    ws.on('message', onTick);
+  });
+}
 followHarness();
 setTimeout(
   () => {

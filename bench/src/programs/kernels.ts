@@ -25,7 +25,7 @@ const kernels = {
 };
 
 /** In MB/s. */
-function throughput(run: () => unknown): number {
+function throughput(run: () => unknown, seconds: number): number {
   const calls = Math.ceil(2 ** 20 / bytes.length);
   const start = performance.now();
   let done = 0;
@@ -36,7 +36,7 @@ function throughput(run: () => unknown): number {
   return done / (performance.now() - start) / 1000;
 }
 
-throughput(kernels[kernel]);
-const figures: Figures = { throughput: throughput(kernels[kernel]) };
+throughput(kernels[kernel], seconds / 4);
+const figures: Figures = { throughput: throughput(kernels[kernel], seconds) };
 if (kernel === 'deflate') figures.shrink = bytes.length / kernels.deflate().length;
 emit('result', { figures });

@@ -1,5 +1,7 @@
 /** Loads a library only when asked, so that no process holds another contender's code. */
+import { existsSync } from 'node:fs';
 import { createRequire } from 'node:module';
+import { join } from 'node:path';
 import type Millrace from '../../../dist/index.js';
 import { benchPath } from '../paths.js';
 
@@ -14,8 +16,16 @@ export function loadWs(): Pick<typeof Millrace, 'WebSocket' | 'WebSocketServer'>
   return require('ws');
 }
 
+/** The harness sets this for the contender that is another build of Millrace. */
+const baseline = process.env.BENCH_BASELINE;
+
 export function loadMillrace(): typeof Millrace {
-  return require(benchPath('..'));
+  return require(baseline ?? benchPath('..'));
+}
+
+/** A baseline from before the `tls` option runs the TLS workloads on Node's TLS. */
+export function lacksOwnTls(): boolean {
+  return baseline !== undefined && !existsSync(join(baseline, 'dist/tls.js'));
 }
 
 /** The `perMessageDeflate` option of both libraries. */

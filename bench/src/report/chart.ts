@@ -5,8 +5,8 @@ import type { Machine } from './machine.js';
 
 const MARGIN = 24;
 const HEADER = 64;
-const PANEL = { width: 400, height: 140, gap: 32 };
-const BAR = { left: 112, longest: 216, height: 14, pitch: 20 };
+const PANEL = { width: 400, height: 160, gap: 32 };
+const BAR = { left: 120, longest: 208, height: 14, pitch: 20 };
 
 // The chart paints its own background: an image follows the system's theme, which need not be the
 // theme of the page around it.
@@ -22,6 +22,7 @@ const STYLE = `
   .soft { font-size: 12px; fill: var(--soft, #59636e) }
   g rect { fill: var(--peer, #a4adb8) }
   .millrace rect { fill: var(--ours, #0969da) }
+  .no-uring rect { fill: var(--ours, #0969da); opacity: 0.55 }
   .bare rect { fill: none; stroke: var(--peer, #a4adb8) }`;
 
 export function chart(results: Result[], machine: Machine): string {

@@ -1,7 +1,9 @@
 import { formatFigure, formatNumber, METRICS, type Metric } from '../metrics.js';
 import { label, type Result, type Row, type Settings, valuesOf } from '../model.js';
-import { type Judgement, judgeAll } from '../workloads/targets.js';
+import { geometricMean, ratiosByVariant } from '../ratios.js';
 import type { Machine } from './machine.js';
+import { table } from './table.js';
+import { type Check, countFloors, type Judgement, judge } from './verdicts.js';
 
 export function markdown(results: Result[], machine: Machine, settings: Settings): string {
   const versions = Object.entries(machine.versions).map((entry) => entry.join(' '));
@@ -10,7 +12,7 @@ export function markdown(results: Result[], machine: Machine, settings: Settings
     '# Benchmark results',
     `${machine.hardware}. ${versions.join(', ')}.`,
     `Timed rounds last ${seconds} s and follow ${warmUp} s of warm-up, at deflate level ` +
-      `${level ?? 'default'}. Figures are medians, and ratios of rates the medians of each round's. ` +
+      `${level ?? 'default'}. Figures are medians, and ratios the medians of each round's. ` +
       `"Best" is the better of uWebSockets.js and Bun.`,
     summary(results),
     ...results.flatMap(details),
@@ -18,60 +20,84 @@ export function markdown(results: Result[], machine: Machine, settings: Settings
   return `${sections.join('\n\n')}\n`;
 }
 
-/** Every floor and goal, and every run that failed. */
+/** Every floor and goal, the change from the baseline, and every run that failed. */
 export function summary(results: Result[]): string {
-  const judged = results.flatMap(({ workload: { name, targets }, rows }) =>
-    judgeAll(targets, rows).map((judgement) => ({ name, ...judgement })),
-  );
-  const lines = judged.map((it) => [
-    it.name,
-    it.what,
-    Number.isNaN(it.value) ? '' : formatNumber(it.value, it.unit),
-    limitCell(it, 'floor'),
-    limitCell(it, 'goal'),
-  ]);
-  const floors = (verdict: string): number =>
-    judged.filter((it) => it.verdicts.floor === verdict).length;
+  const judged = results.flatMap(judge);
+  const { met, missed, open } = countFloors(judged);
   const failures = results.flatMap(({ workload, rows }) =>
     rows.filter((row) => row.failure).map((row) => `FAILED: ${label(row)} in ${workload.name}.`),
   );
   return [
-    table(['Workload', 'Measure', 'Millrace', 'Floor', 'Goal'], lines),
-    `Floors: ${floors('met')} met, ${floors('MISSED')} missed, ${floors('not judged')} not judged.`,
+    verdictTable(judged),
+    `Floors: ${met} met, ${missed} missed, ${open} not judged.`,
+    ...changes(results),
     ...failures,
   ].join('\n\n');
 }
 
-function limitCell(judgement: Judgement, kind: 'floor' | 'goal'): string {
-  const { bound, unit, verdicts, [kind]: limit } = judgement;
-  if (limit === undefined) return '';
-  return `${bound === 'at least' ? '≥' : '≤'} ${formatNumber(limit, unit)} ${verdicts[kind]}`;
+export function verdictTable(judged: Judgement[]): string {
+  const lines = judged.map(({ workload, what, bound, unit, millrace, withoutUring, baseline }) => {
+    const limit = (check?: Check): string =>
+      check
+        ? `${bound === 'at least' ? '≥' : '≤'} ${formatNumber(check.limit, unit)} ${check.verdict}`
+        : '';
+    return [
+      `\`${workload}\``,
+      what,
+      formatNumber(millrace.value, unit),
+      limit(millrace.floor),
+      limit(millrace.goal),
+      formatNumber(withoutUring?.value, unit),
+      limit(withoutUring?.floor),
+      formatNumber(baseline?.value, unit),
+    ];
+  });
+  return table(
+    [
+      'Workload',
+      'Measure',
+      'Millrace',
+      'Floor',
+      'Goal',
+      'Without io_uring',
+      'Its floor',
+      'Baseline',
+    ],
+    lines,
+  );
 }
 
-function details({ workload: { name, what, metrics }, rows }: Result): string[] {
-  const lines = rows.map((row) => [
-    label(row),
-    ...metrics.map((metric) => formatFigure(metric, row.figures[metric])),
-    row.failure ? 'FAILED' : rounds(row, metrics[0]),
-  ]);
-  const notes = rows.flatMap((row) => {
+function changes(results: Result[]): string[] {
+  const lines = results.flatMap(({ workload: { name, metrics }, rows }) => {
+    const change = geometricMean(ratiosByVariant(rows, metrics[0], 'millrace', 'baseline'));
+    return Number.isNaN(change)
+      ? []
+      : [[name, METRICS[metrics[0]].title, formatNumber(change, '×')]];
+  });
+  return lines.length > 0 ? [table(['Workload', 'Measure', 'Against the baseline'], lines)] : [];
+}
+
+function details(result: Result): string[] {
+  const notes = result.rows.flatMap((row) => {
     const note = row.failure?.replace(/\s+/g, ' ') ?? row.samples.at(-1)?.note;
     return note ? `${label(row)}. ${note}` : [];
   });
-  const titles = ['Contender', ...metrics.map((metric) => METRICS[metric].title), 'Rounds'];
-  return [`## ${name}`, `${what}.`, table(titles, lines), ...notes];
+  return [`## ${result.workload.name}`, `${result.workload.what}.`, rowTable(result), ...notes];
 }
 
-function rounds(row: Row, metric: Metric): string {
+/** Every figure of one workload. */
+export function rowTable({ workload: { metrics }, rows }: Result): string {
+  const lines = rows.map((row) => [
+    label(row),
+    ...metrics.map((metric) => formatFigure(metric, row.figures[metric])),
+    row.failure ? 'FAILED' : spread(row, metrics[0]),
+  ]);
+  return table(['Contender', ...metrics.map((metric) => METRICS[metric].title), 'Rounds'], lines);
+}
+
+/** The number of rounds and their range, if there were several. */
+export function spread(row: Row, metric: Metric): string {
   const values = valuesOf(row, metric);
   const range = [Math.min(...values), Math.max(...values)].map((it) => formatFigure(metric, it));
-  return values.length > 1 ? `${values.length}, from ${range.join(' to ')}` : `${values.length}`;
-}
-
-/** Padded, so that it also reads well in a terminal. */
-function table(titles: string[], lines: string[][]): string {
-  const widths = titles.map((_, at) => Math.max(...[titles, ...lines].map((it) => it[at].length)));
-  return [titles, widths.map((width) => '-'.repeat(width)), ...lines]
-    .map((cells) => `| ${cells.map((cell, at) => cell.padEnd(widths[at])).join(' | ')} |`)
-    .join('\n');
+  return values.length > 1 ? `${values.length}, from ${range.join(' to ')}` : '';
 }

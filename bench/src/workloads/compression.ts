@@ -9,7 +9,7 @@ function compression(name: string, what: string, setup: Setup): Workload {
   const { size = Number.NaN } = setup.load;
   async function start(contender: Contender, settings: Settings): Promise<Round> {
     // The bytes are what is judged, and they settle quickly.
-    const brief = { ...settings, seconds: 2 * settings.seconds, warmUp: settings.warmUp / 4 };
+    const brief = { ...settings, warmUp: settings.warmUp / 4 };
     const round = await startTimed(contender, setup, brief);
     return async () => {
       const { rate = Number.NaN, wire = Number.NaN } = (await round()).figures;
@@ -22,6 +22,8 @@ function compression(name: string, what: string, setup: Setup): Workload {
     entrants: each(WS_API, start),
     metrics: ['wire', 'shrink', 'throughput'],
     targets: [wire(1.1)],
+    rounds: 1,
+    quickRounds: 5,
   };
 }
 

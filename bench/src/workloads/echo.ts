@@ -1,43 +1,29 @@
 import type { Workload } from '../model.js';
-import { each, LIBRARIES, WITH_BARE } from './entrants.js';
+import { LIBRARIES, WITH_BARE, WS_API } from './entrants.js';
 import { faster, wire } from './targets.js';
-import { echoing, RATE_ROUNDS, startTimed, timed } from './timed.js';
+import { echoing, timed } from './timed.js';
 
-function connecting(name: string, what: string, orderly: boolean): Workload {
-  const load = { connections: 100, orderly };
-  return {
-    name,
-    what,
-    entrants: each(LIBRARIES, (contender, settings) => {
-      // Code that runs once for each connection takes this much longer to be optimized.
-      const longer = { ...settings, warmUp: 3 * settings.warmUp };
-      return startTimed(contender, { job: 'connect', server: { mode: 'echo' }, load }, longer);
-    }),
-    rounds: 2 * RATE_ROUNDS - 1,
-    metrics: ['rate', 'wallRate', 'busy'],
-    targets: [faster('ws', 1)],
-  };
-}
+const LARGE = { payload: 'ticks', size: 16 * 1024 } as const;
 
 export const ECHO: Workload[] = [
   {
     name: 'echo-small',
     what: '200 connections, 1 tick in flight each',
     ...timed(WITH_BARE, echoing({})),
-    targets: [faster('best', 0.85, 1.05)],
+    targets: [faster('best', 0.95, 1.15)],
     charted: true,
   },
   {
     name: 'echo-burst',
     what: '200 connections, 16 ticks per write',
     ...timed(WITH_BARE, echoing({}, { burst: 16 })),
-    targets: [faster('best', 0.85, 1.2)],
+    targets: [faster('best', 0.95, 1.2)],
     charted: true,
   },
   {
     name: 'echo-16k',
     what: '200 connections, 16 KiB of text',
-    ...timed(WITH_BARE, echoing({}, { payload: 'ticks', size: 16 * 1024 })),
+    ...timed(WITH_BARE, echoing({}, LARGE)),
     targets: [faster('best', 1, 1.25)],
     charted: true,
   },
@@ -45,7 +31,7 @@ export const ECHO: Workload[] = [
     name: 'echo-deflate',
     what: 'echo-small with deflate',
     ...timed(LIBRARIES, echoing({ deflate: true })),
-    targets: [faster('best', 0.9, 1.5), wire(1.35, 1.15)],
+    targets: [faster('best', 1.3, 2), wire(1.35, 1.15)],
     charted: true,
   },
   {
@@ -54,6 +40,23 @@ export const ECHO: Workload[] = [
     ...timed(LIBRARIES, echoing({ strings: true })),
     targets: [faster('best', 0.85, 1.05)],
   },
-  connecting('connect', 'Connections opened, closed and reset, 100 at a time', false),
-  connecting('connect-orderly', 'connect, ending with FIN', true),
+  {
+    name: 'echo-small-tls',
+    what: 'echo-small over TLS',
+    ...timed(LIBRARIES, echoing({ tls: true })),
+    targets: [faster('best', 0.95, 1.15)],
+    charted: true,
+  },
+  {
+    name: 'echo-16k-tls',
+    what: 'echo-16k over TLS',
+    ...timed(LIBRARIES, echoing({ tls: true }, LARGE)),
+    targets: [faster('best', 0.9, 1.15)],
+  },
+  {
+    name: 'echo-small-https',
+    what: "echo-small on Node's https server",
+    ...timed(WS_API, echoing({ tls: true, nodeTls: true })),
+    targets: [faster('ws', 1.1, 1.4)],
+  },
 ];

@@ -5,10 +5,11 @@
 import { execFileSync } from 'node:child_process';
 import type { Contender, Sample, Settings, Workload } from '../model.js';
 import { benchPath } from '../paths.js';
-import { nodeProgram, startMeasured } from '../processes/child.js';
+import { startMeasured } from '../processes/child.js';
 import { type LoadOptions, makeFile } from '../processes/load.js';
+import { nodeProgram } from '../processes/program.js';
 import type { KernelConfig } from '../programs/kernels.js';
-import { eachAfresh, WS_API } from './entrants.js';
+import { eachAfresh } from './entrants.js';
 
 type Kernel = KernelConfig['kernel'];
 
@@ -27,7 +28,7 @@ async function time(
 ): Promise<Sample> {
   const { seconds, level, nodeFlags } = settings;
   const sample = await makeFile('sample', input);
-  const config: KernelConfig = { kernel, sample, seconds: seconds / 2, level };
+  const config: KernelConfig = { kernel, sample, seconds, level };
   const command =
     contender === 'millrace'
       ? [buildKernels(), JSON.stringify(config)]
@@ -39,12 +40,13 @@ function alone(kernel: Kernel, what: string, inputs: Record<string, LoadOptions>
   return {
     name: `kernel-${kernel}`,
     what,
-    entrants: Object.entries(inputs).flatMap(([variant, input]) => {
-      const pair = eachAfresh(WS_API, (it, settings) => time(it, kernel, input, settings));
-      return pair.map((entrant) => ({ ...entrant, variant }));
-    }),
+    entrants: Object.entries(inputs).flatMap(([variant, input]) =>
+      eachAfresh(['millrace', 'ws'], (it, settings) => time(it, kernel, input, settings), variant),
+    ),
     metrics: kernel === 'deflate' ? ['throughput', 'shrink'] : ['throughput'],
     targets: [],
+    rounds: 1,
+    quickRounds: 5,
   };
 }
 

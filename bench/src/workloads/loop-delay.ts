@@ -3,7 +3,7 @@ import type { Contender, Figures, Sample, Settings, Workload } from '../model.js
 import type { Child } from '../processes/child.js';
 import { runLoad, startLoad } from '../processes/load.js';
 import { startServer } from '../processes/server.js';
-import { eachAfresh, WS_API } from './entrants.js';
+import { BUILDS, eachAfresh, WS_API } from './entrants.js';
 import { absolute } from './targets.js';
 import { echoing, fanning, type Setup } from './timed.js';
 
@@ -53,8 +53,18 @@ export const LOOP_DELAY: Workload[] = [
     job: 'fan-counted',
   }),
   // ws would need 3 GB, and about 20 seconds for each burst.
-  loopDelay('fan-deflate', 'The same with deflate, 20 ticks per write', ['millrace'], {
+  loopDelay('fan-deflate', 'The same with deflate, 20 ticks per write', BUILDS, {
     ...fanning({ deflate: true }, CROWD),
     job: 'fan-counted',
   }),
+  loopDelay(
+    'replay',
+    '5,000 compressed clients resume at once, each up to 200 ticks behind',
+    ['millrace'],
+    {
+      job: 'resume',
+      server: { mode: 'publish', deflate: true, options: { history: { messages: 1000 } } },
+      load: { connections: 5000, count: 200, inflateAll: true },
+    },
+  ),
 ];

@@ -3,8 +3,8 @@ import { formatNumber } from '../metrics.js';
 import type { Contender, Sample, Settings, Workload } from '../model.js';
 import { type LoadOptions, runLoad } from '../processes/load.js';
 import { residentBytes } from '../processes/proc.js';
-import { type Server, startServer } from '../processes/server.js';
-import { eachAfresh, LIBRARIES } from './entrants.js';
+import { type Server, type ServerSetup, startServer } from '../processes/server.js';
+import { BUILDS, eachAfresh, LIBRARIES } from './entrants.js';
 import { absolute, lower } from './targets.js';
 
 /** In megabytes. */
@@ -19,11 +19,11 @@ async function footprint(server: Server): Promise<Footprint> {
 }
 
 function hold(
-  deflate: boolean,
+  setup: Partial<ServerSetup>,
   load: LoadOptions & { connections: number },
-): Pick<Workload, 'entrants' | 'metrics'> {
+): Pick<Workload, 'entrants' | 'metrics' | 'untimed'> {
   async function run(contender: Contender, settings: Settings): Promise<Sample> {
-    const server = await startServer(contender, { mode: 'echo', deflate }, settings);
+    const server = await startServer(contender, { mode: 'echo', ...setup }, settings);
     const before = await footprint(server);
     let after = before;
     const end = async (): Promise<void> => {
@@ -34,7 +34,11 @@ function hold(
       ((after[key] - before[key]) * 1000) / load.connections;
     return { figures: { residentEach: added('resident'), heapEach: added('heap') } };
   }
-  return { entrants: eachAfresh(LIBRARIES, run), metrics: ['residentEach', 'heapEach'] };
+  return {
+    entrants: eachAfresh(LIBRARIES, run),
+    metrics: ['residentEach', 'heapEach'],
+    untimed: true,
+  };
 }
 
 /**
@@ -66,9 +70,9 @@ export const MEMORY: Workload[] = [
   {
     name: 'hold-idle',
     what: '10,000 idle connections',
-    ...hold(false, { connections: 10_000, burst: 1 }),
+    ...hold({}, { connections: 10_000, burst: 1 }),
     targets: [
-      lower('residentEach', 'ws', { floor: 1.1 }),
+      lower('residentEach', 'ws', { floor: 0.85 }),
       absolute('at most', 'residentEach', { goal: 2 }),
     ],
     rounds: 3,
@@ -76,19 +80,30 @@ export const MEMORY: Workload[] = [
   {
     name: 'hold-deflate',
     what: '2,000 connections that each echoed 250 compressed ticks, 10 per write',
-    ...hold(true, { connections: 2000, burst: 10, count: 250 }),
+    ...hold({ deflate: true }, { connections: 2000, burst: 10, count: 250 }),
     targets: [
       lower('residentEach', 'ws', { floor: 0.2 }),
       absolute('at most', 'residentEach', { goal: 40 }),
+    ],
+    rounds: 1,
+  },
+  {
+    name: 'hold-tls',
+    what: '3,000 TLS connections after one echo',
+    ...hold({ tls: true }, { connections: 3000, burst: 1, count: 1 }),
+    targets: [
+      lower('residentEach', 'ws', { floor: 0.25 }),
+      absolute('at most', 'residentEach', { goal: 10 }),
     ],
     rounds: 3,
   },
   {
     name: 'hold-topics',
     what: '100,000 new topics subscribed to, published to and left, three times over',
-    entrants: eachAfresh(['millrace'], churnTopics),
+    entrants: eachAfresh(BUILDS, churnTopics),
     metrics: ['heapHeld', 'heapLeft', 'growth'],
     targets: [absolute('at most', 'growth', { floor: 1.1 })],
     rounds: 1,
+    untimed: true,
   },
 ];

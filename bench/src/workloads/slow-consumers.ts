@@ -4,7 +4,7 @@ import type { Contender, Sample, Settings, Workload } from '../model.js';
 import { runLoad } from '../processes/load.js';
 import { peakResidentBytes, residentBytes } from '../processes/proc.js';
 import { startServer } from '../processes/server.js';
-import { eachAfresh } from './entrants.js';
+import { BUILDS, eachAfresh } from './entrants.js';
 import { absolute } from './targets.js';
 import { AUDIENCE } from './timed.js';
 
@@ -15,8 +15,8 @@ const LIMIT = 1024 * 1024;
 
 function slowConsumers(onLimit: 'close' | 'drop'): Workload {
   async function run(contender: Contender, settings: Settings): Promise<Sample> {
-    const backpressure = { limit: LIMIT, onLimit };
-    const server = await startServer(contender, { mode: 'publish', backpressure }, settings);
+    const options = { backpressure: { limit: LIMIT, onLimit } };
+    const server = await startServer(contender, { mode: 'publish', options }, settings);
     const resident: number[] = [];
     const figures: Sample['figures'] = {};
     await runLoad(
@@ -39,13 +39,14 @@ function slowConsumers(onLimit: 'close' | 'drop'): Workload {
   return {
     name: `slow-${onLimit}`,
     what: `1,000 subscribers of which ${STALLED} never read, a limit of 1 MiB and '${onLimit}'`,
-    entrants: eachAfresh(['millrace'], run),
+    entrants: eachAfresh(BUILDS, run),
     metrics: ['peak', 'growth', 'limited'],
     targets: [
       absolute('at most', 'growth', { floor: 1.1 }),
       absolute('at least', 'limited', { floor: STALLED }),
     ],
     rounds: 1,
+    untimed: true,
   };
 }
 

@@ -1,18 +1,22 @@
-import type { Sample, Settings, Workload } from '../model.js';
-import { Child, nodeProgram, startMeasured } from '../processes/child.js';
+import type { Contender, Sample, Settings, Workload } from '../model.js';
+import { Child, startMeasured } from '../processes/child.js';
 import { makeFile } from '../processes/load.js';
 import { CPUS } from '../processes/proc.js';
+import { programOf } from '../processes/program.js';
 import type { StreamConfig } from '../programs/stream.js';
-import { eachAfresh } from './entrants.js';
+import { BUILDS, eachAfresh } from './entrants.js';
 import { absolute } from './targets.js';
 
-async function stream(deflate: boolean, settings: Settings): Promise<Sample> {
-  const { level, nodeFlags } = settings;
+async function stream(contender: Contender, deflate: boolean, settings: Settings): Promise<Sample> {
+  const { level } = settings;
   const sample = await makeFile('sample', { payload: 'ticks', size: 2 ** 20 });
   const config: StreamConfig = { sample, size: 2 ** 30, deflate, level };
-  const receiver = startMeasured(nodeProgram('stream', config, nodeFlags), settings);
+  const receiver = startMeasured(programOf(contender, 'stream', config, settings), settings);
   const { port } = await receiver.expect('listening');
-  const sender = new Child(CPUS.load, nodeProgram('stream', { ...config, port }, nodeFlags));
+  const sender = new Child(
+    CPUS.load,
+    programOf(contender, 'stream', { ...config, port }, settings),
+  );
   const [sent, received] = await Promise.all([sender.expect('result'), receiver.expect('result')]);
   return { figures: { ...sent.figures, ...received.figures } };
 }
@@ -21,7 +25,7 @@ function streaming(name: string, what: string, deflate: boolean): Workload {
   return {
     name,
     what,
-    entrants: eachAfresh(['millrace'], (_, settings) => stream(deflate, settings)),
+    entrants: eachAfresh(BUILDS, (it, settings) => stream(it, deflate, settings)),
     metrics: ['senderPeak', 'receiverPeak', 'throughput'],
     targets: [
       absolute('at most', 'senderPeak', { floor: 150 }),

@@ -1,53 +1,63 @@
 /** What the workloads that load a server for a set time have in common. */
-import type { Contender, Round, Settings, Workload } from '../model.js';
-import { type Job, type LoadOptions, makeFile, startLoad } from '../processes/load.js';
-import { startServer } from '../processes/server.js';
-import type { ServerConfig } from '../programs/servers/shared.js';
-import { each } from './entrants.js';
+import type { Contender, Entrant, Round, Sample, Settings, Workload } from '../model.js';
+import { type Job, type LoadOptions, startLoad } from '../processes/load.js';
+import { type ServerSetup, startServer } from '../processes/server.js';
+import { each, withoutUringToo } from './entrants.js';
 
 export const RATES: Workload['metrics'] = ['rate', 'wallRate', 'busy', 'wire'];
 
-/** A shared machine changes speed from second to second, so turns are short and many. */
-export const RATE_ROUNDS = 41;
+/** Short rounds are noisy, so there are many. */
+export const QUICK_ROUNDS = 21;
 
 /** 1,000 subscribers to one topic, 20 ticks per write. */
 export const AUDIENCE: LoadOptions = { connections: 1000, burst: 20, topics: 1, topicsEach: 1 };
 
 export interface Setup {
   job: Job;
-  server: ServerConfig;
+  server: ServerSetup;
   load: LoadOptions;
-  tls?: boolean;
 }
 
-/** The server and its connections last through all rounds, so one long warm-up serves them all. */
+/**
+ * The server and its connections last through all rounds, so one warm-up serves them all. A round
+ * of the job `paced` is given its ticks a second.
+ */
 export async function startTimed(
   contender: Contender,
-  { job, server, load, tls }: Setup,
+  { job, server, load }: Setup,
   settings: Settings,
-): Promise<Round> {
-  const certificate = tls ? await makeFile('certificate') : undefined;
-  const started = await startServer(contender, { ...server, certificate }, settings);
+): Promise<(rate?: number) => Promise<Sample>> {
+  const started = await startServer(contender, server, settings);
   const generator = startLoad(job, { ...started.load, ...load });
-  return async () => {
+  await generator.expect('checkpoint');
+  return async (rate = load.rate) => {
+    generator.send(`${rate ?? 'continue'}`);
+    const sample = await generator.expect('result');
     await generator.expect('checkpoint');
-    generator.send('continue');
-    return generator.expect('result');
+    return sample;
   };
 }
 
-export function timed(
+/**
+ * The entrants of a workload that judges a rate. By default `ws` is brief wherever uWebSockets.js
+ * and Bun run, since they are then the ones to beat.
+ */
+export function rated(
   contenders: Contender[],
-  setup: Setup,
-): Pick<Workload, 'entrants' | 'metrics' | 'rounds'> {
-  return {
-    entrants: each(contenders, (it, settings) => startTimed(it, setup, settings)),
-    metrics: RATES,
-    rounds: RATE_ROUNDS,
-  };
+  start: (contender: Contender, settings: Settings) => Promise<Round>,
+  brief: Contender[] = contenders.includes('uws') ? ['ws', 'bare'] : [],
+): Pick<Workload, 'entrants' | 'metrics' | 'quickRounds'> {
+  const entrants = each(withoutUringToo(contenders), start).map(
+    (entrant): Entrant => ({ ...entrant, brief: brief.includes(entrant.contender) }),
+  );
+  return { entrants, metrics: RATES, quickRounds: QUICK_ROUNDS };
 }
 
-export function echoing(server: Partial<ServerConfig>, load: LoadOptions = {}): Setup {
+export function timed(contenders: Contender[], setup: Setup): ReturnType<typeof rated> {
+  return rated(contenders, (contender, settings) => startTimed(contender, setup, settings));
+}
+
+export function echoing(server: Partial<ServerSetup>, load: LoadOptions = {}): Setup {
   return {
     job: 'echo',
     server: { mode: 'echo', ...server },
@@ -55,6 +65,6 @@ export function echoing(server: Partial<ServerConfig>, load: LoadOptions = {}): 
   };
 }
 
-export function fanning(server: Partial<ServerConfig>, load: LoadOptions = {}): Setup {
+export function fanning(server: Partial<ServerSetup>, load: LoadOptions = {}): Setup {
   return { job: 'fan', server: { mode: 'publish', ...server }, load: { ...AUDIENCE, ...load } };
 }

@@ -1,20 +1,19 @@
-//! A publishing connection, its subscribers, and what each of them is owed.
+//! A publishing connection and its subscribers.
 //!
-//! A subscriber sends `+` or `-` and a list of topics. Every other message is published, under the
-//! symbol that it begins with.
+//! A subscriber sends commands, which `src/programs/servers/commands.ts` describes. What the
+//! publisher sends is published, under the symbol that it begins with.
 
-use std::collections::VecDeque;
 use std::ops::Range;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 
-use super::checker::Checker;
-use super::clients::{Clients, only_messages};
-use crate::meter::Tally;
+use super::checker::{Checker, PRIMED};
+use super::clients::Clients;
+use super::ledger::{Ledger, Published};
 use crate::options::Options;
 use crate::payload::{Encoder, Source, symbol};
-use crate::wire::{Message, Role, frame};
+use crate::wire::{Role, frame};
 
 const PUBLISHER: usize = 0;
 
@@ -22,6 +21,8 @@ pub struct Audience {
     pub clients: Clients,
     pub ledger: Ledger,
     encoder: Encoder,
+    /// The publisher's next write.
+    outgoing: Vec<u8>,
     topics: Vec<Topic>,
 }
 
@@ -30,54 +31,35 @@ struct Topic {
     subscribers: Vec<usize>,
 }
 
-#[derive(Default)]
-pub struct Ledger {
-    pub tally: Tally,
-    /// From each publish to each arrival, while this is set.
-    pub delays: Option<Vec<Duration>>,
-    /// By connection number.
-    inboxes: Vec<Inbox>,
-    in_flight: Vec<(Vec<u8>, Instant)>,
-    owed: usize,
-}
-
-struct Inbox {
-    checker: Checker,
-    /// Positions in [`Ledger::in_flight`].
-    owed: VecDeque<u32>,
-}
-
-impl Ledger {
-    fn receive(&mut self, index: usize, message: Message) -> Result<()> {
-        let inbox = &mut self.inboxes[index];
-        let position = inbox.owed.pop_front().context("a message arrived that was not due")?;
-        let (expected, published) = &self.in_flight[position as usize];
-        if let Some(delays) = &mut self.delays {
-            delays.push(published.elapsed());
-        }
-        self.owed -= 1;
-        inbox.checker.check(&message, expected, &mut self.tally)
-    }
-}
-
 impl Audience {
     pub fn new(options: &Options) -> Result<Self> {
         let mut audience = Self {
             clients: Clients::new(options)?,
             ledger: Ledger::default(),
             encoder: Encoder::new(options, Role::Client),
+            outgoing: Vec::new(),
             topics: Vec::new(),
         };
         audience.join(options, 1)?;
         Ok(audience)
     }
 
+    /// Opens connections, of which the audience's first [`PRIMED`] subscribers are weighed.
     pub fn join(&mut self, options: &Options, count: usize) -> Result<Range<usize>> {
+        self.join_weighing(options, count, |index| index <= PRIMED)
+    }
+
+    pub fn join_weighing(
+        &mut self,
+        options: &Options,
+        count: usize,
+        is_weighed: impl Fn(usize) -> bool,
+    ) -> Result<Range<usize>> {
         let numbers = self.clients.open(count)?;
-        self.ledger.inboxes.extend(numbers.clone().map(|index| Inbox {
-            checker: Checker::new(options, index.saturating_sub(1)),
-            owed: VecDeque::new(),
-        }));
+        for index in numbers.clone() {
+            let place = index.saturating_sub(1);
+            self.ledger.add_inbox(Checker::new(options, place, is_weighed(index)));
+        }
         Ok(numbers)
     }
 
@@ -89,13 +71,26 @@ impl Audience {
     }
 
     pub fn subscribe(&mut self, index: usize, topics: &[usize]) -> Result<()> {
+        self.enlist(index, '+', topics)
+    }
+
+    /// Sends a command after which the connection gets the messages of `topics`.
+    pub fn enlist(&mut self, index: usize, sign: char, topics: &[usize]) -> Result<()> {
         topics.iter().for_each(|&topic| self.topics[topic].subscribers.push(index));
-        self.command(index, '+', topics)
+        self.command(index, sign, topics)
     }
 
     pub fn unsubscribe(&mut self, index: usize, topics: &[usize]) -> Result<()> {
         topics.iter().for_each(|&topic| self.topics[topic].subscribers.retain(|&it| it != index));
         self.command(index, '-', topics)
+    }
+
+    /// Subscribes as one who has had the first `after` messages. They must all be of this topic.
+    pub fn resume(&mut self, index: usize, topic: usize, after: usize) -> Result<()> {
+        (after..self.ledger.published.len()).for_each(|position| self.ledger.owe(index, position));
+        self.topics[topic].subscribers.push(index);
+        let command = format!("<{},{after}", symbol(topic));
+        self.clients.send_frame(index, frame::TEXT, command.as_bytes())
     }
 
     pub fn command(&mut self, index: usize, sign: char, topics: &[usize]) -> Result<()> {
@@ -104,42 +99,56 @@ impl Audience {
     }
 
     /// Publishes one message to each of `topics`, in one write. Returns the size of the messages.
-    pub fn publish(&mut self, topics: impl Iterator<Item = usize>) -> Result<usize> {
-        let ledger = &mut self.ledger;
-        let (mut bytes, first) = (Vec::new(), ledger.in_flight.len());
+    pub fn publish(&mut self, topics: impl IntoIterator<Item = usize>) -> Result<usize> {
+        let mut size = 0;
         for topic in topics {
-            let Topic { source, subscribers } = &mut self.topics[topic];
-            for &index in subscribers.iter() {
-                ledger.inboxes[index].owed.push_back(ledger.in_flight.len() as u32);
-            }
-            ledger.owed += subscribers.len();
-            let message = source.message();
-            self.encoder.write(&mut bytes, &message)?;
-            ledger.in_flight.push((message, Instant::now()));
+            size += self.stage_next(topic, Instant::now())?;
         }
-        self.clients.pool.send(PUBLISHER, &bytes)?;
-        Ok(ledger.in_flight[first..].iter().map(|(message, _)| message.len()).sum())
+        self.flush()?;
+        Ok(size)
+    }
+
+    /// Adds the topic's next message to the publisher's next write, and returns its size.
+    pub fn stage_next(&mut self, topic: usize, due: Instant) -> Result<usize> {
+        let payload = self.topics[topic].source.message();
+        let size = payload.len();
+        self.stage(b"", Published { topic, payload, due })?;
+        Ok(size)
+    }
+
+    /// Adds a message to the publisher's next write, behind a `label` that the server removes.
+    pub fn stage(&mut self, label: &[u8], message: Published) -> Result<()> {
+        for &index in &self.topics[message.topic].subscribers {
+            self.ledger.owe(index, self.ledger.published.len());
+        }
+        self.encoder.write(&mut self.outgoing, &[label, &message.payload].concat())?;
+        self.ledger.published.push(message);
+        Ok(())
+    }
+
+    pub fn flush(&mut self) -> Result<()> {
+        if !self.outgoing.is_empty() {
+            self.clients.pool.send(PUBLISHER, &self.outgoing)?;
+            self.outgoing.clear();
+        }
+        Ok(())
     }
 
     /// Waits until every subscriber has all that it is owed.
     pub fn drain(&mut self) -> Result<()> {
-        while self.ledger.owed > 0 {
+        while !self.ledger.is_clear() {
             self.clients.await_messages(|index, message, _| self.ledger.receive(index, message))?;
         }
-        self.ledger.in_flight.clear();
+        self.ledger.published.clear();
         Ok(())
     }
 
-    pub fn receive_until(&mut self, deadline: Instant) -> Result<()> {
-        while Instant::now() < deadline {
-            self.clients.pool.turn(Some(Duration::ZERO), |index, event, _| {
-                only_messages(event, |message| self.ledger.receive(index, message))
-            })?;
-        }
-        Ok(())
+    /// Takes in what has arrived, without waiting for more.
+    pub fn poll(&mut self) -> Result<()> {
+        self.clients.poll_messages(|index, message| self.ledger.receive(index, message))
     }
 
     pub fn settle(&mut self) -> Result<()> {
-        self.clients.settle(0..self.ledger.inboxes.len())
+        self.clients.settle(0..self.ledger.inbox_count())
     }
 }

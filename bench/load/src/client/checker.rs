@@ -11,7 +11,7 @@ use crate::wire::{Message, frame};
 /// bytes are weighed. Otherwise a slow server would be weighed with its windows still empty.
 pub const PRIMED: usize = 8;
 pub const PRIMING_BYTES: usize = WINDOW;
-/// Inflating on every connection would make the generator the bottleneck.
+/// Inflating on every connection makes the generator the bottleneck, so a job has to ask for that.
 const INFLATE_EVERY: usize = 50;
 
 pub struct Checker {
@@ -21,9 +21,9 @@ pub struct Checker {
 }
 
 impl Checker {
-    pub fn new(options: &Options, index: usize) -> Self {
-        let weighed = index < PRIMED;
-        let inflates = options.deflate && (weighed || (index + 1).is_multiple_of(INFLATE_EVERY));
+    pub fn new(options: &Options, index: usize, weighed: bool) -> Self {
+        let sampled = weighed || (index + 1).is_multiple_of(INFLATE_EVERY);
+        let inflates = options.deflate && (options.inflate_all || sampled);
         let flags = options.payload.opcode() | if options.deflate { frame::COMPRESSED } else { 0 };
         Self { flags, inflater: inflates.then(|| Box::new(Inflater::new())), weighed }
     }

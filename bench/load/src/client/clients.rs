@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Result, bail, ensure};
 use mio::net::TcpStream;
-use rustls::{ClientConfig, ClientConnection};
+use rustls::ClientConfig;
 use socket2::{Domain, Socket, Type};
 
 use crate::options::Options;
@@ -18,13 +18,15 @@ use crate::wire::{Event, Message, Role, frame, tls};
 const OPENED_AT_ONCE: usize = 100;
 /// How long a server may stay silent while it owes an answer. Deflating 64 MiB takes seconds, and
 /// many more on a busy machine.
-const PATIENCE: Duration = Duration::from_secs(60);
+pub const PATIENCE: Duration = Duration::from_secs(60);
 
 pub struct Clients {
     pub pool: Pool,
     address: SocketAddr,
     tls: Option<Arc<ClientConfig>>,
     opened: usize,
+    /// How long one wait for the sockets may last.
+    nap: Duration,
 }
 
 impl Clients {
@@ -34,6 +36,7 @@ impl Clients {
             address: ([127, 0, 0, 1], options.port).into(),
             tls: options.certificate.as_deref().map(tls::client_config).transpose()?,
             opened: 0,
+            nap: Duration::from_millis(options.sleeps.into()),
         })
     }
 
@@ -66,8 +69,7 @@ impl Clients {
     fn connect(&mut self, socket: Socket) -> Result<()> {
         socket.connect(&self.address.into())?;
         socket.set_nonblocking(true)?;
-        let host = tls::HOST.try_into()?;
-        let tls = self.tls.clone().map(|config| ClientConnection::new(config, host)).transpose()?;
+        let tls = self.tls.as_ref().map(tls::connect).transpose()?;
         self.pool.add(TcpStream::from_std(socket.into()), tls)
     }
 
@@ -103,20 +105,31 @@ impl Clients {
         self.wait(|index, event, reply| only_messages(event, |it| listener(index, it, reply)))
     }
 
-    /// Spins, because waking a sleeping generator would be charged to the server's writes.
+    /// Handles the messages that have arrived, if there are any.
+    pub fn poll_messages(
+        &mut self,
+        mut listener: impl FnMut(usize, Message) -> Result<()>,
+    ) -> Result<()> {
+        self.pool.turn(Some(self.nap), |index, event, _| {
+            only_messages(event, |message| listener(index, message))
+        })?;
+        Ok(())
+    }
+
+    /// Spins unless the job `sleeps`, because waking the generator would be charged to the server.
     fn wait(
         &mut self,
         mut listener: impl FnMut(usize, Event, &mut Vec<u8>) -> Result<()>,
     ) -> Result<()> {
         let start = Instant::now();
-        while !self.pool.turn(Some(Duration::ZERO), &mut listener)? {
+        while !self.pool.turn(Some(self.nap), &mut listener)? {
             ensure!(start.elapsed() < PATIENCE, "a message is lost: the server has gone silent");
         }
         Ok(())
     }
 }
 
-pub fn only_messages(event: Event, listener: impl FnOnce(Message) -> Result<()>) -> Result<()> {
+fn only_messages(event: Event, listener: impl FnOnce(Message) -> Result<()>) -> Result<()> {
     match event {
         Event::Message(message) => listener(message),
         Event::Close => bail!("the server has closed the connection"),

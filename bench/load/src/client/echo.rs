@@ -92,7 +92,7 @@ impl Echo {
     fn join(&mut self, options: &Options, count: usize) -> Result<()> {
         for index in self.clients.open(count)? {
             self.talkers.push(Talker {
-                checker: Checker::new(options, index),
+                checker: Checker::new(options, index, index < PRIMED),
                 sent: 0,
                 received: 0,
             });

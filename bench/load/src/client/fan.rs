@@ -9,8 +9,8 @@ use serde_json::{Value, json};
 
 use super::audience::Audience;
 use super::checker::{PRIMED, PRIMING_BYTES};
-use crate::control::{checkpoint, serve_rounds};
-use crate::meter::{Scenario, Tally, measure, percentiles};
+use crate::control::checkpoint;
+use crate::meter::{Scenario, Tally, measure};
 use crate::options::Options;
 use crate::wire::connection::Connection;
 
@@ -33,24 +33,6 @@ pub fn counted(options: &Options) -> Result<Value> {
     checkpoint("end")?;
     fan.audience.settle()?;
     Ok(json!({}))
-}
-
-/// Publishes on a fixed schedule, whether or not the server keeps up.
-pub fn latency(options: &Options) -> Result<Value> {
-    let mut fan = Fan::gather(options)?;
-    fan.run_for(options.warm_up_duration())?;
-    serve_rounds(|| {
-        fan.audience.ledger.delays = Some(Vec::new());
-        let start = Instant::now();
-        for tick in 0..(options.rate * options.seconds).ceil() as u32 {
-            fan.audience
-                .receive_until(start + Duration::from_secs(tick.into()).div_f64(options.rate))?;
-            fan.publish()?;
-        }
-        fan.audience.drain()?;
-        fan.settle()?;
-        percentiles(fan.audience.ledger.delays.take().unwrap_or_default())
-    })
 }
 
 /// Fills and empties new private topics `count` times, with the checkpoints `held` and `released`.
@@ -88,14 +70,14 @@ fn hold_private_topics(
     Ok(held)
 }
 
-struct Fan<'a> {
-    audience: Audience,
+pub struct Fan<'a> {
+    pub audience: Audience,
     options: &'a Options,
     rng: Rng,
 }
 
 impl<'a> Fan<'a> {
-    fn gather(options: &'a Options) -> Result<Self> {
+    pub fn gather(options: &'a Options) -> Result<Self> {
         let mut fan = Self { audience: Audience::new(options)?, options, rng: Rng::with_seed(7) };
         fan.audience.add_topics(options, options.topics);
         let first = fan.add_subscribers(PRIMED)?;
@@ -144,13 +126,9 @@ impl<'a> Fan<'a> {
         Ok(numbers.filter_map(|index| self.audience.clients.pool.take(index)).collect())
     }
 
-    fn publish(&mut self) -> Result<usize> {
-        let Options { burst, topics, .. } = *self.options;
-        self.audience.publish((0..burst).map(|_| self.rng.usize(..topics)))
-    }
-
     fn burst(&mut self) -> Result<usize> {
-        let size = self.publish()?;
+        let Options { burst, topics, .. } = *self.options;
+        let size = self.audience.publish((0..burst).map(|_| self.rng.usize(..topics)))?;
         self.audience.drain()?;
         Ok(size)
     }

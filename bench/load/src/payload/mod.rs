@@ -2,6 +2,7 @@
 
 mod market;
 mod prose;
+pub mod script;
 
 use anyhow::Result;
 use fastrand::Rng;

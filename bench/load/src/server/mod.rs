@@ -8,11 +8,13 @@ use serde_json::json;
 
 use crate::control;
 use crate::options::Options;
-use crate::wire::{Role, pool::Pool};
+use crate::wire::{Role, pool::Pool, tls};
 
 fn listen(options: &Options) -> Result<Pool> {
     let mut pool = Pool::new(Role::Server, options.deflate)?;
+    let configure = |certificate| tls::server_config(certificate, options.record_size);
+    let port = pool.listen(options.certificate.as_deref().map(configure).transpose()?)?;
     control::exit_with_harness();
-    control::emit("listening", json!({ "port": pool.listen()?, "pid": std::process::id() }));
+    control::emit("listening", json!({ "port": port, "pid": std::process::id() }));
     Ok(pool)
 }

@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 
-use super::reader::Reader;
+use super::reader::{Listener, Reader};
 use super::transport::Transport;
 use super::{Event, Role, frame, handshake};
 
@@ -46,5 +46,12 @@ impl Connection {
         self.transport.flush()?;
         self.transport.send(reply)?;
         Ok(open)
+    }
+
+    /// Reads once and answers nothing, for a caller that sets its own pace. Returns false at the end
+    /// of the stream.
+    pub fn read_once(&mut self, scratch: &mut [u8], mut listener: impl Listener) -> Result<bool> {
+        let deliver = |bytes: &mut [u8]| self.reader.read(bytes, &mut listener);
+        Ok(self.transport.receive_once(scratch, deliver)? != Some(0))
     }
 }

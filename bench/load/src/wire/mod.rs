@@ -10,6 +10,7 @@ pub mod tls;
 mod transport;
 
 pub use reader::{Event, Message};
+pub use transport::unless_blocked;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Role {

@@ -1,15 +1,16 @@
 //! Many connections on one epoll instance.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
 use mio::net::{TcpListener, TcpStream};
 use mio::{Events, Interest, Poll, Token};
-use rustls::ClientConnection;
+use rustls::ServerConfig;
 
 use super::connection::Connection;
 use super::transport::{Transport, unless_blocked};
-use super::{Event, Role};
+use super::{Event, Role, tls};
 
 const LISTENER: Token = Token(usize::MAX);
 
@@ -18,6 +19,7 @@ pub struct Pool {
     events: Events,
     connections: Vec<Option<Connection>>,
     listener: Option<TcpListener>,
+    server_tls: Option<Arc<ServerConfig>>,
     role: Role,
     deflate: bool,
     scratch: Vec<u8>,
@@ -31,6 +33,7 @@ impl Pool {
             events: Events::with_capacity(1024),
             connections: Vec::new(),
             listener: None,
+            server_tls: None,
             role,
             deflate,
             scratch: vec![0; 256 * 1024],
@@ -39,14 +42,15 @@ impl Pool {
     }
 
     /// Accepts connections on a free loopback port, which it returns.
-    pub fn listen(&mut self) -> Result<u16> {
+    pub fn listen(&mut self, tls: Option<Arc<ServerConfig>>) -> Result<u16> {
+        self.server_tls = tls;
         let listener = self.listener.insert(TcpListener::bind(([127, 0, 0, 1], 0).into())?);
         self.poll.registry().register(listener, LISTENER, Interest::READABLE)?;
         Ok(listener.local_addr()?.port())
     }
 
     /// Connections are numbered in the order in which they are added.
-    pub fn add(&mut self, mut socket: TcpStream, tls: Option<ClientConnection>) -> Result<()> {
+    pub fn add(&mut self, mut socket: TcpStream, tls: Option<rustls::Connection>) -> Result<()> {
         socket.set_nodelay(true)?;
         let token = Token(self.connections.len());
         let interest = Interest::READABLE | Interest::WRITABLE;
@@ -67,6 +71,11 @@ impl Pool {
 
     pub fn send(&mut self, index: usize, bytes: &[u8]) -> Result<()> {
         self.get(index).context("the server has closed a connection")?.transport.send(bytes)
+    }
+
+    /// Keeps each turn short, for a caller that has a schedule to keep between turns.
+    pub fn serve_at_most(&mut self, connections: usize) {
+        self.events = Events::with_capacity(connections);
     }
 
     /// Serves the connections that are ready, and says whether there were any.
@@ -101,7 +110,7 @@ impl Pool {
         while let Some(listener) = &self.listener
             && let Some((socket, _)) = unless_blocked(listener.accept())?
         {
-            self.add(socket, None)?;
+            self.add(socket, self.server_tls.as_ref().map(tls::accept).transpose()?)?;
         }
         Ok(())
     }

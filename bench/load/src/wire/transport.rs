@@ -4,17 +4,20 @@ use std::io::{self, ErrorKind, Read, Write};
 
 use anyhow::Result;
 use mio::net::TcpStream;
-use rustls::ClientConnection;
+use rustls::Connection;
 
 pub struct Transport {
-    socket: TcpStream,
-    tls: Option<Box<ClientConnection>>,
+    pub socket: TcpStream,
+    tls: Option<Box<Connection>>,
     backlog: Vec<u8>,
     backlog_sent: usize,
 }
 
 impl Transport {
-    pub fn new(socket: TcpStream, tls: Option<ClientConnection>) -> Self {
+    pub fn new(socket: TcpStream, mut tls: Option<Connection>) -> Self {
+        if let Some(tls) = &mut tls {
+            tls.set_buffer_limit(None);
+        }
         Self { socket, tls: tls.map(Box::new), backlog: Vec::new(), backlog_sent: 0 }
     }
 
@@ -55,11 +58,7 @@ impl Transport {
         scratch: &mut [u8],
         mut deliver: impl FnMut(&mut [u8]) -> Result<()>,
     ) -> Result<bool> {
-        while let Some(length) = unless_blocked(self.socket.read(scratch))? {
-            match &mut self.tls {
-                Some(tls) => deliver(&mut decrypt(tls, &scratch[..length])?)?,
-                None => deliver(&mut scratch[..length])?,
-            }
+        while let Some(length) = self.receive_once(scratch, &mut deliver)? {
             // A short read has emptied the socket, which saves the call that would block.
             if length < scratch.len() {
                 return Ok(length > 0);
@@ -67,9 +66,23 @@ impl Transport {
         }
         Ok(true)
     }
+
+    /// Hands `deliver` what one read brings, and gives its length unless nothing had arrived.
+    pub fn receive_once(
+        &mut self,
+        scratch: &mut [u8],
+        deliver: impl FnOnce(&mut [u8]) -> Result<()>,
+    ) -> Result<Option<usize>> {
+        let Some(length) = unless_blocked(self.socket.read(scratch))? else { return Ok(None) };
+        match &mut self.tls {
+            Some(tls) => deliver(&mut decrypt(tls, &scratch[..length])?)?,
+            None => deliver(&mut scratch[..length])?,
+        }
+        Ok(Some(length))
+    }
 }
 
-fn decrypt(tls: &mut ClientConnection, mut records: &[u8]) -> Result<Vec<u8>> {
+fn decrypt(tls: &mut Connection, mut records: &[u8]) -> Result<Vec<u8>> {
     let mut plain = Vec::new();
     while !records.is_empty() && tls.read_tls(&mut records)? > 0 {
         let start = plain.len();

@@ -1,16 +1,7 @@
 /** Bun delivers text as strings and sends bytes as binary, so its text is always a string. */
 import { readFileSync } from 'node:fs';
-import {
-  announce,
-  config,
-  GENEROUS_LIMIT,
-  HOST,
-  isCommand,
-  NO_IDLE_TIMEOUT,
-  obey,
-  TOPIC_END,
-  TOPIC_START,
-} from './shared.js';
+import { isCommand, obey, relay, TOPIC_END, TOPIC_START } from './commands.js';
+import { announce, config, GENEROUS_LIMIT, HOST, NO_IDLE_TIMEOUT } from './shared.js';
 
 interface Socket {
   send(message: string | Buffer, compress: boolean): number;
@@ -21,7 +12,7 @@ interface Socket {
 interface Server {
   port: number;
   upgrade(request: Request): boolean;
-  publish(topic: string, message: string, compress: boolean): number;
+  publish(topic: string, message: string | Buffer, compress: boolean): number;
 }
 
 declare const Bun: { serve(options: object): Server; gc(synchronous: boolean): void };
@@ -38,6 +29,12 @@ function publish(ws: Socket, message: string): void {
   else server.publish(message.slice(TOPIC_START, TOPIC_END), message, deflate);
 }
 
+const onLabelled = relay<Socket>({
+  subscriber: (ws) => ws,
+  publish: (topic, payload) => server.publish(topic, payload, deflate),
+  send: echo,
+});
+
 const server: Server = Bun.serve({
   hostname: HOST,
   port: 0,
@@ -49,7 +46,7 @@ const server: Server = Bun.serve({
     maxPayloadLength: GENEROUS_LIMIT,
     idleTimeout: NO_IDLE_TIMEOUT,
     backpressureLimit: GENEROUS_LIMIT,
-    message: mode === 'echo' ? echo : publish,
+    message: { echo, publish, relay: onLabelled, loop: undefined }[mode],
   },
 });
 announce(server.port, () => Bun.gc(true));

@@ -1,20 +1,69 @@
-import { loadMillrace } from '../libraries.js';
-import { config, isCommand, limited, obey, TOPIC_END, TOPIC_START } from './shared.js';
-import { echo, loop, outgoing, serverOptions } from './ws-program.js';
+import { readFileSync } from 'node:fs';
+import type { AddressInfo } from 'node:net';
+import {
+  deflateOption,
+  lacksOwnTls,
+  loadMillrace,
+  type WebSocket,
+  type WebSocketServer,
+} from '../libraries.js';
+import { isCommand, obey, TOPIC_END, TOPIC_START } from './commands.js';
+import { announce, config, HOST, limited } from './shared.js';
+import { echo, loop, outgoing, relayOn, serverOptions } from './ws-program.js';
 
-const { backpressure, mode } = config;
-const { WebSocketServer } = loadMillrace();
-const wss = new WebSocketServer({ ...serverOptions(), backpressure });
+const { certificate, conflate, mode, nodeTls, options } = config;
 
-if (mode === 'echo') echo(wss);
-else if (mode === 'loop') loop(wss);
-else {
+function createServer(): WebSocketServer {
+  const { WebSocketServer } = loadMillrace();
+  if (!certificate || nodeTls || lacksOwnTls()) {
+    return new WebSocketServer({ ...serverOptions(), ...options });
+  }
+  const pem = readFileSync(certificate);
+  const own = { host: HOST, port: 0, tls: { key: pem, cert: pem } };
+  const wss = new WebSocketServer({ ...own, perMessageDeflate: deflateOption(config), ...options });
+  return wss.on('listening', () => announce((wss.address() as AddressInfo).port));
+}
+
+function publish(wss: WebSocketServer): void {
+  const onLimit = options?.backpressure?.onLimit;
   wss.on('connection', (ws) => {
     ws.on('message', (data: Buffer, binary: boolean) => {
-      if (isCommand(data[0])) obey(data.toString(), ws);
-      else wss.publish(data.toString('latin1', TOPIC_START, TOPIC_END), outgoing(data), { binary });
+      if (isCommand(data[0])) return obey(data.toString(), ws);
+      const topic = data.toString('latin1', TOPIC_START, TOPIC_END);
+      wss.publish(topic, outgoing(data), conflate ? { binary, conflate: topic } : { binary });
     });
-    if (backpressure?.onLimit === 'close') ws.on('error', () => limited.add(ws));
-    if (backpressure?.onLimit === 'drop') ws.once('dropped', () => limited.add(ws));
+    if (onLimit === 'close') ws.on('error', () => limited.add(ws));
+    if (onLimit === 'drop') ws.once('dropped', () => limited.add(ws));
   });
 }
+
+/** Numbers the publishes from 1, and takes every command as a request to resume. */
+function publishNumbered(wss: WebSocketServer): void {
+  let seq = 0;
+  wss.on('connection', (ws) => {
+    ws.on('message', (data: Buffer, binary: boolean) => {
+      if (isCommand(data[0])) resume(ws, data.toString());
+      else
+        wss.publish(data.toString('latin1', TOPIC_START, TOPIC_END), data, {
+          binary,
+          ...{ seq: ++seq },
+        });
+    });
+  });
+}
+
+async function resume(ws: WebSocket, command: string): Promise<void> {
+  const [topic, after] = command.slice(1).split(',');
+  const { resumed } = await Reflect.apply(ws.subscribe, ws, [topic, { after: Number(after) }]);
+  if (!resumed) throw new Error(`A subscriber could not resume after ${after}`);
+}
+
+function relay(wss: WebSocketServer): void {
+  relayOn(wss, {
+    subscriber: (ws) => ws,
+    publish: (topic, payload, binary) => wss.publish(topic, payload, { binary }),
+  });
+}
+
+const serve = { echo, loop, publish: options?.history ? publishNumbered : publish, relay }[mode];
+serve(createServer());

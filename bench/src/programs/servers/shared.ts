@@ -6,16 +6,26 @@ import { emit, followHarness, readConfig } from '../harness.js';
 export interface ServerConfig {
   /**
    * `echo` sends each message back. `publish` publishes it under its symbol, unless it is a
-   * command. `loop` sends it to every other client.
+   * command. `relay` publishes or sends it as its label says. `loop` sends it to every other client.
    */
-  mode: 'echo' | 'publish' | 'loop';
+  mode: 'echo' | 'publish' | 'relay' | 'loop';
   deflate?: boolean;
   level?: number;
   /** Decodes each message and sends the string. */
   strings?: boolean;
   /** A PEM file with the certificate and its key. */
   certificate?: string;
-  backpressure?: { limit: number; onLimit: 'close' | 'drop' };
+  /** Keeps Millrace on `https.createServer`, in place of its own `tls` option. */
+  nodeTls?: boolean;
+  /** Has Millrace publish each tick with its symbol as the conflation key. */
+  conflate?: boolean;
+  /** Millrace's own options. */
+  options?: {
+    backpressure?: { limit?: number; onLimit?: 'close' | 'drop'; maxLag?: number };
+    flushInterval?: number;
+    writeThreads?: number;
+    history?: object;
+  };
 }
 
 export const config = readConfig<ServerConfig>();
@@ -25,29 +35,6 @@ export const HOST = '127.0.0.1';
 export const GENEROUS_LIMIT = 2 ** 30;
 /** Connections sit idle while the other contenders have their turn. */
 export const NO_IDLE_TIMEOUT = 0;
-
-/** Where the symbol lies in a message that begins `{"symbol":"AAAAA-USD"`. */
-export const TOPIC_START = 11;
-export const TOPIC_END = 20;
-
-const OPENING_BRACE = 0x7b;
-
-export function isCommand(firstByte: number): boolean {
-  return firstByte !== OPENING_BRACE;
-}
-
-interface Subscriber {
-  subscribe(topic: string): unknown;
-  unsubscribe(topic: string): unknown;
-}
-
-/** A command is `+` or `-` and a list of topics. */
-export function obey(command: string, subscriber: Subscriber): void {
-  for (const topic of command.slice(1).split(',')) {
-    if (command[0] === '+') subscriber.subscribe(topic);
-    else subscriber.unsubscribe(topic);
-  }
-}
 
 /** The sockets that have reached the backpressure limit. */
 export const limited = new Set<object>();

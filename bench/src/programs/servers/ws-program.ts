@@ -9,7 +9,8 @@ import {
   type WebSocket,
   type WebSocketServer,
 } from '../libraries.js';
-import { announce, config, HOST, isCommand } from './shared.js';
+import { isCommand, type Library, relay } from './commands.js';
+import { announce, config, HOST } from './shared.js';
 
 export function serverOptions(): Pick<ServerOptions, 'server' | 'perMessageDeflate'> {
   const pem = config.certificate && readFileSync(config.certificate);
@@ -37,5 +38,15 @@ export function loop(wss: WebSocketServer): void {
         if (client !== ws && client.readyState === client.OPEN) client.send(message, { binary });
       }
     });
+  });
+}
+
+export function relayOn(wss: WebSocketServer, topics: Omit<Library<WebSocket>, 'send'>): void {
+  const onMessage = relay<WebSocket>({
+    ...topics,
+    send: (ws, payload, binary) => ws.send(payload, { binary }),
+  });
+  wss.on('connection', (ws: WebSocket) => {
+    ws.on('message', (data: Buffer, binary: boolean) => onMessage(ws, data, binary));
   });
 }

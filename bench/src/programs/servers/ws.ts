@@ -1,25 +1,26 @@
 import { loadWs, type WebSocket, type WebSocketServer } from '../libraries.js';
-import { config, isCommand, obey, TOPIC_END, TOPIC_START } from './shared.js';
-import { echo, loop, outgoing, serverOptions } from './ws-program.js';
+import { isCommand, Lists, obey, TOPIC_END, TOPIC_START } from './commands.js';
+import { config } from './shared.js';
+import { echo, loop, outgoing, relayOn, serverOptions } from './ws-program.js';
 
-/** `ws` has no topics, so its users keep a map of sets. */
+const topics = new Lists<WebSocket>();
+
+function sendToTopic(topic: string, payload: Buffer | string, binary: boolean): void {
+  for (const client of topics.members(topic)) client.send(payload, { binary });
+}
+
 function publish(wss: WebSocketServer): void {
-  const topics = new Map<string, Set<WebSocket>>();
   wss.on('connection', (ws: WebSocket) => {
     ws.on('message', (data: Buffer, binary: boolean) => {
-      if (isCommand(data[0])) {
-        return obey(data.toString(), {
-          subscribe: (topic) => topics.set(topic, (topics.get(topic) ?? new Set()).add(ws)),
-          unsubscribe: (topic) => topics.get(topic)?.delete(ws),
-        });
-      }
-      const message = outgoing(data);
-      for (const client of topics.get(data.toString('latin1', TOPIC_START, TOPIC_END)) ?? []) {
-        client.send(message, { binary });
-      }
+      if (isCommand(data[0])) obey(data.toString(), topics.subscriber(ws));
+      else sendToTopic(data.toString('latin1', TOPIC_START, TOPIC_END), outgoing(data), binary);
     });
   });
 }
 
-const serve = { echo, loop, publish }[config.mode];
+function relay(wss: WebSocketServer): void {
+  relayOn(wss, { subscriber: (ws) => topics.subscriber(ws), publish: sendToTopic });
+}
+
+const serve = { echo, loop, publish, relay }[config.mode];
 serve(new (loadWs().WebSocketServer)(serverOptions()));

@@ -1,0 +1,50 @@
+/**
+ * Writes the saved results into the docs. A page asks for a block with a pair of markers:
+ * `<!-- bench:KIND ARGUMENT ... -->` and `<!-- bench:end -->`. What lies between them is replaced.
+ */
+import { readFileSync, writeFileSync } from 'node:fs';
+import { benchPath } from '../paths.js';
+import { chart } from '../report/chart.js';
+import { WORKLOADS } from '../workloads/index.js';
+import { renderBlock } from './blocks.js';
+import { readSaved, type Saved } from './saved.js';
+
+const PAGES = ['README.md', 'docs/benchmarks.md'];
+const CHART = 'docs/chart.svg';
+const BLOCK = /(<!-- bench:(?!end )(.+?) -->)[\s\S]*?(<!-- bench:end -->)/g;
+
+export function publish(): void {
+  const saved = WORKLOADS.flatMap((workload) => readSaved(workload) ?? []);
+  if (saved.length === 0) throw new Error('No result is saved. Run the benchmarks first.');
+  const machines = new Set(saved.map(describeSetting));
+  if (machines.size > 1) {
+    throw new Error(
+      `The saved results are from different machines or peers:\n${[...machines].join('\n')}`,
+    );
+  }
+  // Everything is rendered first, so that a mistake in one marker leaves all files as they were.
+  const files = [
+    ...PAGES.map((page) => [page, fill(page, saved)]),
+    [CHART, chart(saved, saved[0].machine)],
+  ];
+  for (const [file, text] of files) writeFileSync(benchPath(`../${file}`), text);
+
+  const builds = new Set(saved.map(({ machine }) => machine.versions.Millrace));
+  console.log(
+    `Published ${saved.length} of ${WORKLOADS.length} workloads, measured on Millrace ${[...builds].join(', ')}.`,
+  );
+}
+
+/** Everything about a run that the docs state once for all rows. */
+function describeSetting({ machine }: Saved): string {
+  return JSON.stringify([machine.hardware, { ...machine.versions, Millrace: undefined }]);
+}
+
+function fill(page: string, saved: Saved[]): string {
+  const text = readFileSync(benchPath(`../${page}`), 'utf8');
+  if (!text.match(BLOCK)) console.error(`${page} has no markers, so it gets no figures.`);
+  return text.replace(
+    BLOCK,
+    (_, start, request, end) => `${start}\n\n${renderBlock(request, saved)}\n\n${end}`,
+  );
+}

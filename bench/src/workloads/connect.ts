@@ -1,0 +1,42 @@
+import type { Contender, Round, Settings, Workload } from '../model.js';
+import type { LoadOptions } from '../processes/load.js';
+import { LIBRARIES } from './entrants.js';
+import { faster } from './targets.js';
+import { rated, type Setup, startTimed } from './timed.js';
+
+function connecting(
+  tls: boolean,
+  load: LoadOptions = {},
+): Omit<Workload, 'name' | 'what' | 'targets'> {
+  const setup: Setup = {
+    job: 'connect',
+    server: { mode: 'echo', tls },
+    load: { connections: 100, ...load },
+  };
+  function start(contender: Contender, settings: Settings): Promise<Round> {
+    // Code that runs once for each connection takes this much longer to be optimized.
+    return startTimed(contender, setup, { ...settings, warmUp: 3 * settings.warmUp });
+  }
+  return { ...rated(LIBRARIES, start, ['uws', 'bun']), metrics: ['rate', 'wallRate', 'busy'] };
+}
+
+export const CONNECT: Workload[] = [
+  {
+    name: 'connect',
+    what: 'Connections opened, closed and reset, 100 at a time',
+    ...connecting(false),
+    targets: [faster('ws', 1.1), faster('best', undefined, 1)],
+  },
+  {
+    name: 'connect-orderly',
+    what: 'connect, ending with FIN',
+    ...connecting(false, { orderly: true }),
+    targets: [faster('ws', 1)],
+  },
+  {
+    name: 'connect-tls',
+    what: 'connect, with a full TLS handshake each',
+    ...connecting(true),
+    targets: [faster('ws', 2), faster('best', undefined, 1)],
+  },
+];
