@@ -46,7 +46,7 @@ const MEMBERS = [
     `address broadcast close follow forget getStats getSubscribers getTopics handleUpgrade publish
     shouldHandle shutdown subscriberCount`,
   ],
-  [imported.ReconnectingWebSocket, 'close readyState send socket'],
+  [imported.ReconnectingWebSocket, 'close readyState receive send socket'],
   [protocol.Protocol, 'close dispose ping pong receive send'],
 ];
 
