@@ -114,7 +114,11 @@ export class Feed implements SubscriptionHost {
       floor = previous !== undefined && previous < seq ? previous : before(seq);
     if (verdict === 'gap') return this.gap(floor);
 
-    this.restart(floor);
+    this.shelf.restart(floor);
+    for (const call of this.made?.calls.values() ?? []) {
+      if (verdict !== 'first') call.seal();
+      else if (call.start !== undefined) call.start.seq = previous;
+    }
     let isMissed = false;
     let guarded = 0;
     for (const subscription of this.made?.subscriptions.values() ?? []) {
@@ -130,7 +134,8 @@ export class Feed implements SubscriptionHost {
 
   /** Messages were missed, or may have been. The topic is unbroken again after `floor`. */
   gap(floor: Seq | undefined): void {
-    this.restart(floor);
+    this.shelf.restart(floor);
+    for (const call of this.made?.calls.values() ?? []) if (call.isMade) call.seal();
     for (const subscription of this.made?.subscriptions.values() ?? []) subscription.gap(floor);
     this.services.reportGap(this.topic);
   }
@@ -167,11 +172,6 @@ export class Feed implements SubscriptionHost {
     const sent = hub.deliver(publication, isFiltered ? this.withThoseAhead(seq, except) : except);
     if (size > 0) for (const subscription of audience?.waiting ?? []) subscription.checkLimit(size);
     return sent + waiting;
-  }
-
-  private restart(floor: Seq | undefined): void {
-    this.shelf.restart(floor);
-    for (const call of this.made?.calls.values() ?? []) if (call.isMade) call.seal();
   }
 
   private withThoseAhead(seq: Seq, except: ReadonlySet<Connection> | undefined): Set<Connection> {
