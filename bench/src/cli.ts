@@ -72,7 +72,7 @@ export function readCommandLine(): Plan | string {
   if (values.help) return USAGE;
   if (values.list) return WORKLOADS.map(({ name, what }) => `${name.padEnd(25)}${what}`).join('\n');
 
-  const { publish = false, quick } = values;
+  const { publish = false } = values;
   const settings = readSettings(values);
   const rounds = number('rounds', values.rounds, isCount);
   const unpublishable = whyUnpublishable(values, settings, rounds);
@@ -84,7 +84,7 @@ export function readCommandLine(): Plan | string {
     .map((it) => ({
       ...it,
       entrants: it.entrants.filter(isWanted),
-      rounds: rounds ?? (quick ? it.quickRounds : undefined) ?? it.rounds ?? 5,
+      rounds: rounds ?? (settings.quick ? it.quickRounds : undefined) ?? it.rounds ?? 5,
     }))
     .filter(({ entrants }) => entrants.length > 0);
   if (workloads.length === 0 && !publish) {
@@ -106,6 +106,7 @@ function readSettings(values: Values): Settings {
     sends: values.sends,
   };
   return {
+    quick: values.quick ?? false,
     seconds: number('seconds', values.seconds, (it) => it > 0) ?? (values.quick ? 0.1 : 1),
     warmUp: number('warm-up', values['warm-up'], (it) => it >= 0) ?? 1,
     level: number('level', values.level, (it) => Number.isInteger(it) && it >= 0 && it <= 9),

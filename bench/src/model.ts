@@ -17,6 +17,7 @@ export const TITLES: Record<Contender, string> = {
 };
 
 export interface Settings {
+  quick: boolean;
   seconds: number;
   warmUp: number;
   level?: number;

@@ -4,9 +4,11 @@ import { writeScript } from '../feeds/script.js';
 import { SHAPE_NAMES } from '../feeds/shapes.js';
 import type { Contender, Round, Sample, Settings, Target, Workload } from '../model.js';
 import { runLoad } from '../processes/load.js';
+import { BOTH_CPUS } from '../processes/proc.js';
 import { type ServerSetup, startServer } from '../processes/server.js';
 import { geometricMean, ratiosByVariant } from '../ratios.js';
 import { eachAfresh, LIBRARIES, WS_API } from './entrants.js';
+import { remembered } from './remembered.js';
 import { faster, type Limits, wire } from './targets.js';
 import { rated, startTimed } from './timed.js';
 
@@ -39,9 +41,12 @@ async function weigh(contender: Contender, feed: Feed, settings: Settings): Prom
   // ws compresses for each connection by itself, so the others cannot change the bytes of these.
   const subscribers = script.subscribers.filter(({ weighed }) => weighed || contender !== 'ws');
   const file = writeScript({ ...script, subscribers });
-  const server = await startServer(contender, SERVER, settings);
-  const load = { file, burst: 100, inflateAll: true, sendPlain: true, sleeps: true };
-  return { figures: await runLoad('script-counted', { ...server.load, ...load }) };
+  async function play(): Promise<Sample> {
+    const server = await startServer(contender, { ...SERVER, cpus: BOTH_CPUS }, settings);
+    const load = { file, burst: 100, inflateAll: true, sendPlain: true, sleeps: true };
+    return { figures: await runLoad('script-counted', { ...server.load, ...load }) };
+  }
+  return contender === 'ws' && settings.quick ? remembered(file, settings, play) : play();
 }
 
 function overShapes(what: string, combine: (ratios: number[]) => number, limits: Limits): Target {

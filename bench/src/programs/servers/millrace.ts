@@ -46,7 +46,7 @@ function publishNumbered(wss: WebSocketServer): void {
       else
         wss.publish(data.toString('latin1', TOPIC_START, TOPIC_END), data, {
           binary,
-          ...{ seq: ++seq },
+          seq: ++seq,
         });
     });
   });
@@ -54,7 +54,7 @@ function publishNumbered(wss: WebSocketServer): void {
 
 async function resume(ws: WebSocket, command: string): Promise<void> {
   const [topic, after] = command.slice(1).split(',');
-  const { resumed } = await Reflect.apply(ws.subscribe, ws, [topic, { after: Number(after) }]);
+  const { resumed } = await ws.subscribe(topic, { after: Number(after) });
   if (!resumed) throw new Error(`A subscriber could not resume after ${after}`);
 }
 
