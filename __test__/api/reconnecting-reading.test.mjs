@@ -77,6 +77,24 @@ onBothTransports('close() completes past a reader that is behind, and loses noth
   t.like(await t.throwsAsync(feed.receive()), { code: 'WS_ERR_CLOSED', closeCode: 1000 });
 });
 
+onBothTransports('a reset while the reader is behind loses nothing that had arrived', async (t) => {
+  const wss = await serve(t);
+  const feed = feedOf(t, wss.url, { maxRetries: 0 });
+  const loop = feed[Symbol.asyncIterator]();
+  const [server, request] = await next(wss, 'connection');
+  const { socket } = feed;
+  for (const number of range(300)) server.send(numbered(number));
+  await until(() => socket.isPaused);
+  request.socket.resetAndDestroy();
+  await until(() => socket.readyState === socket.CLOSED || socket.ping());
+  const numbers = [];
+  const read = async () => {
+    for await (const { data } of loop) numbers.push(Number(data));
+  };
+  await t.throwsAsync(read, { code: 'WS_ERR_MAX_RETRIES' });
+  t.deepEqual(numbers, range(socket.getStats().received.messages));
+});
+
 onBothTransports('what came before the first read is kept for it', async (t) => {
   const feed = feedOf(t, (await serve(t, {}, (ws) => ws.send('early'))).url);
   await until(() => feed.socket?.getStats().received.messages);
