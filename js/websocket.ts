@@ -6,9 +6,8 @@ import { Dial } from './client/dial.js';
 import { DEFAULT_DIAL_OPTIONS, type DialOptions } from './client/options.js';
 import * as events from './compat/event-target.js';
 import { definePrivateMembers } from './compat/private-members.js';
-import { Connection, type ConnectionOptions } from './connection/connection.js';
-import { PAUSED } from './connection/inbound/inbound.js';
-import type { Link, LinkOptions } from './connection/link.js';
+import { Connection } from './connection/connection.js';
+import type { ConnectionOptions, OpenOptions } from './connection/options.js';
 import type { Dropped } from './connection/outbound/outbound.js';
 import {
   CLOSED,
@@ -165,14 +164,16 @@ export class WebSocket extends Emitter<WebSocketEvents> {
       onUrl: (href) => {
         this[kUrl] = href;
       },
-      onUpgraded: (socket, head, linkOptions) => this.setSocket(socket, head, linkOptions),
+      onUpgraded: (socket, head, openOptions) => this.setSocket(socket, head, openOptions),
     });
     this[kDial].start(address);
   }
 
   /** The form in which binary messages are given. Default `'nodebuffer'`. */
+  // Stub libraries read these on objects that no constructor has run for, hence the `?.`.
+
   get binaryType(): BinaryType {
-    return this[kConnection].delivery.binaryType;
+    return this[kConnection]?.delivery.binaryType;
   }
 
   set binaryType(type: BinaryType) {
@@ -181,12 +182,12 @@ export class WebSocket extends Emitter<WebSocketEvents> {
 
   /** Bytes that were sent and that the operating system has not taken yet. */
   get bufferedAmount(): number {
-    return (this[kConnection].link?.outbound.size ?? 0) + this[kUnsent];
+    return this[kConnection] && this[kConnection].bufferedAmount + this[kUnsent];
   }
 
   /** `'permessage-deflate'` if compression was negotiated, and else empty. */
   get extensions(): string {
-    return this[kConnection].deflateParameters === undefined ? '' : DEFLATE;
+    return this[kConnection]?.deflateParameters === undefined ? '' : DEFLATE;
   }
 
   /** Whether `pause` was called, and `resume` not since. */
@@ -196,12 +197,12 @@ export class WebSocket extends Emitter<WebSocketEvents> {
 
   /** The subprotocol that the server chose, or an empty string. */
   get protocol(): string {
-    return this[kConnection].protocol;
+    return this[kConnection]?.protocol;
   }
 
   /** `CONNECTING`, `OPEN`, `CLOSING` or `CLOSED`. */
   get readyState(): ReadyState {
-    return this[kConnection].state;
+    return this[kConnection]?.state;
   }
 
   /** The URL that a client connected to. A server's end has none. */
@@ -210,7 +211,7 @@ export class WebSocket extends Emitter<WebSocketEvents> {
   }
 
   /** Opens the connection on a stream that has been upgraded. `head` is what was already read. */
-  setSocket(socket: Duplex, head: Uint8Array, options: LinkOptions = {}): void {
+  setSocket(socket: Duplex, head: Uint8Array, options: OpenOptions = {}): void {
     this[kConnection].open(socket, head, options);
   }
 
@@ -225,7 +226,6 @@ export class WebSocket extends Emitter<WebSocketEvents> {
     if (connection.state !== OPEN) return refuse(this, data, callback);
 
     const payload = toSendable(data);
-    const { outbound } = connection.link as Link;
     let binary = typeof data !== 'string' && typeof data !== 'number';
     let mask = !connection.isServer;
     let compress = true;
@@ -237,7 +237,7 @@ export class WebSocket extends Emitter<WebSocketEvents> {
       if ('compress' in options) compress = Boolean(options.compress);
       if ('fin' in options) fin = Boolean(options.fin);
     }
-    outbound.send(payload, binary, compress, fin, mask, callback);
+    connection.send(payload, { binary, compress, fin, mask }, callback);
   }
 
   /** Sends a ping of at most 125 bytes. */
@@ -264,16 +264,16 @@ export class WebSocket extends Emitter<WebSocketEvents> {
 
   /** Stops reading and emitting messages until `resume`. */
   pause(): void {
-    const { link, state } = this[kConnection];
-    if (link === undefined || state === CLOSED) return;
+    const { hasOpened, state } = this[kConnection];
+    if (!hasOpened || state === CLOSED) return;
     this[kPaused] = true;
-    link.inbound.hold(PAUSED);
+    this[kConnection].pause();
   }
 
   /** Goes on reading after `pause`. */
   resume(): void {
-    const { link, state } = this[kConnection];
-    if (link === undefined || state === CLOSED) return;
+    const { hasOpened, state } = this[kConnection];
+    if (!hasOpened || state === CLOSED) return;
     this[kPaused] = false;
     this[kConnection].resume();
   }

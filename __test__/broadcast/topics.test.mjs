@@ -66,13 +66,13 @@ onBothTransports('a publish reaches exactly the subscribers of its topic', async
 
 onBothTransports('closing unsubscribes, and an empty topic holds nothing', async (t) => {
   const { wss, server } = await pair(t);
-  const [, audiences] = engine.census();
+  const { audiences } = engine.census();
   server.subscribe('x');
   server.removeAllListeners();
   server.close();
   server.subscribe('y');
   t.deepEqual([wss.subscriberCount('x'), wss.publish('y', 'a'), server.getTopics()], [0, 0, []]);
-  t.is(engine.census()[1], audiences);
+  t.is(engine.census().audiences, audiences);
 });
 
 onBothTransports(

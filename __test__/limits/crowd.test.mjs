@@ -117,7 +117,7 @@ if (process.platform !== 'win32') {
     const [[peer]] = await Promise.all([once(server, 'connection'), once(socket, 'connect')]);
     const stage = (text) => {
       const session = openSession(true, undefined, {});
-      engine.attach(session, socket._handle.fd);
+      engine.attach(session, socket._handle.fd, 0);
       engine.setWritable(session, true);
       engine.sendRaw(session, Buffer.from(text));
       return session;
@@ -125,7 +125,7 @@ if (process.platform !== 'win32') {
     const released = stage('old');
     engine.release(released);
     t.is(stage('new'), released);
-    t.is(engine.flush(SENDS), undefined);
+    t.deepEqual([engine.flush(SENDS, 0), engine.nextRefused()], [false, undefined]);
     engine.release(released);
     socket.end();
     t.is(`${Buffer.concat(await peer.toArray())}`, 'new');

@@ -57,7 +57,11 @@ export async function report(counts) {
   // The end of a timer is reported a turn later.
   await new Promise(setImmediate);
   const [sessions, audiences, stagedBytes] =
-    engine?.census().map((count, at) => count - nativeAtStart[at]) ?? [];
+    engine === undefined
+      ? []
+      : ['sessions', 'audiences', 'staged'].map(
+          (name) => engine.census()[name] - nativeAtStart[name],
+        );
   const ring = isMillrace && countRings() > ringsAtStart ? 1 : 0;
   const descriptors = Math.max(0, countDescriptors() - allowedDescriptors - ring);
   const left = { descriptors, timers: timers.size, sessions, audiences, stagedBytes };

@@ -8,6 +8,8 @@ export { once, sleep };
 
 export const HOST = '127.0.0.1';
 
+const HELD = ['sessions', 'audiences', 'staged', 'writeThreads'];
+
 /** Declares a test for each transport. It also fails if native state outlives the connections. */
 export function onBothTransports(title, body) {
   for (const transport of ['direct', 'stream']) {
@@ -15,7 +17,7 @@ export function onBothTransports(title, body) {
       process.env.MILLRACE_TRANSPORT = transport;
       const before = engine.census();
       // Teardowns run last first, so this one sees what the others left.
-      t.teardown(() => until(() => engine.census().every((count, at) => count <= before[at])));
+      t.teardown(() => until(() => HELD.every((name) => engine.census()[name] <= before[name])));
       await body(t, transport);
     });
   }

@@ -2,7 +2,7 @@ import type { ClientRequest, IncomingMessage } from 'node:http';
 import type { Socket } from 'node:net';
 import type { Connection } from '../connection/connection.js';
 import { readFeatures } from '../connection/features.js';
-import type { LinkOptions } from '../connection/link.js';
+import type { OpenOptions } from '../connection/options.js';
 import { logPeer, logTls, useAgreement, useFeatures } from '../connection/setup.js';
 import { CONNECTING } from '../connection/states.js';
 import { codedError, ignore } from '../core/errors.js';
@@ -17,7 +17,7 @@ import { Requests } from './request.js';
 export interface Dialler {
   /** The URL of the request about to be made. */
   onUrl(href: string): void;
-  onUpgraded(socket: Socket, head: Buffer, options: LinkOptions): void;
+  onUpgraded(socket: Socket, head: Buffer, options: OpenOptions): void;
 }
 
 /** A client's opening handshake, through any redirects. */

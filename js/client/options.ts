@@ -5,9 +5,9 @@ import type {
   SecureContextOptions,
   ConnectionOptions as TlsOptions,
 } from 'node:tls';
-import { type ConnectionOptions, DEFAULT_CONNECTION_OPTIONS } from '../connection/connection.js';
 import type { FeatureOptions } from '../connection/features.js';
-import type { LinkOptions } from '../connection/link.js';
+import type { OpenOptions } from '../connection/options.js';
+import { type ConnectionOptions, DEFAULT_CONNECTION_OPTIONS } from '../connection/options.js';
 import {
   isOff,
   type Limit,
@@ -24,7 +24,7 @@ export type CertMeta = string | string[] | Buffer | Buffer[];
 /** Whatever `http.request` and `tls.connect` take is passed on to them. */
 export interface DialOptions<Socket>
   extends ConnectionOptions,
-    LinkOptions,
+    OpenOptions,
     FeatureOptions,
     SecureContextOptions,
     Omit<ClientRequestArgs, 'headers' | 'createConnection' | 'port' | 'signal'>,

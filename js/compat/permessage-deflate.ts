@@ -15,8 +15,9 @@ import {
   type PerMessageDeflateOptions,
 } from '../handshake/deflate-options.js';
 import type { ExtensionParameters } from '../handshake/extensions.js';
-import { BINARY, COMPRESS, CONTINUATION, FIN } from '../native/engine.js';
+import { BINARY, COMPRESS, CONTINUATION, FIN, type Session } from '../native/engine.js';
 import { Protocol } from '../sans-io/endpoint.js';
+import { nextTick } from '../scheduler/clock.js';
 import { frame } from './frame.js';
 
 interface Options extends PerMessageDeflateOptions {
@@ -35,7 +36,7 @@ export class PerMessageDeflate {
 
   params: DeflateParameters | null = null;
   readonly #options: Options;
-  #sending: { session: number; release(): void } | undefined;
+  #sending: { session: Session; release(): void } | undefined;
   #receiving: Protocol | undefined;
   #isInflating = false;
 
@@ -67,12 +68,12 @@ export class PerMessageDeflate {
   compress(data: Payload, fin: boolean, callback: Result): void {
     if (this.#sending === undefined) {
       const session = openSession(true, this.compression, {});
-      this.#sending = { session, release: releaseWith(this, session) };
+      this.#sending = { session, release: releaseWith(this, session, this.compression) };
     }
     // As a continuation it is never sent plain, which the caller could not tell.
     const flags = CONTINUATION | COMPRESS | (fin ? FIN : 0);
     const { parts } = new Deflation(this.#sending.session, data, flags, this.compression).finish();
-    process.nextTick(callback, null, Buffer.concat(parts));
+    nextTick(callback, null, Buffer.concat(parts));
   }
 
   decompress(data: Uint8Array, fin: boolean, callback: Result): void {
@@ -87,11 +88,11 @@ export class PerMessageDeflate {
     const parts = frame(data, { opcode, fin, rsv1: !this.#isInflating, mask: isServer });
     const [event] = this.#receiving.receive(Buffer.concat(parts));
     this.#isInflating = !fin;
-    if (event?.type === 'frame') return process.nextTick(callback, null, event.data);
+    if (event?.type === 'frame') return nextTick(callback, null, event.data);
     this.#receiving.dispose();
     this.#receiving = undefined;
     this.#isInflating = false;
-    process.nextTick(callback, (event as { error: Error }).error);
+    nextTick(callback, (event as { error: Error }).error);
   }
 
   cleanup(): void {

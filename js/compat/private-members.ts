@@ -2,26 +2,29 @@
 
 import type { Dial } from '../client/dial.js';
 import type { Connection } from '../connection/connection.js';
-import type { Link } from '../connection/link.js';
 import { notOpenError, OPEN } from '../connection/states.js';
 import type { Callback } from '../core/errors.js';
 import type { Payload } from '../core/payload.js';
 import { DEFLATE } from '../handshake/deflate-negotiation.js';
+import { FrameScanner } from './frame-scanner.js';
 
-const senders = new WeakMap<Link, object>();
+const senders = new WeakMap<Connection, object>();
 
 /** engine.io encodes a broadcast once with `Sender.frame`, and writes it to each socket with this. */
 function senderOf(connection: Connection): object | null {
-  const { link } = connection;
-  if (link === undefined) return null;
-  const sender = senders.get(link) ?? {
-    _socket: link.socket,
+  if (!connection.hasOpened) return null;
+  const known = senders.get(connection);
+  if (known !== undefined) return known;
+  const scanner = new FrameScanner();
+  const sender = {
+    _socket: connection.socket,
     sendFrame(parts: readonly Payload[], callback?: Callback): void {
-      if (connection.state === OPEN) link.outbound.sendEncoded(parts, callback);
-      else if (callback) process.nextTick(callback, notOpenError(connection.state));
+      const { outbound, state } = connection;
+      if (state === OPEN) outbound.sendEncoded(scanner.scan(parts, outbound.inMessage), callback);
+      else if (callback) process.nextTick(callback, notOpenError(state));
     },
   };
-  senders.set(link, sender);
+  senders.set(connection, sender);
   return sender;
 }
 
@@ -32,7 +35,7 @@ interface Parts {
 }
 
 const VIEWS: Record<string, (parts: Parts) => unknown> = {
-  _socket: ({ connection }) => connection.link?.socket ?? null,
+  _socket: ({ connection }) => (connection.hasOpened ? connection.socket : null),
   _sender: ({ connection }) => senderOf(connection),
   _extensions: ({ connection: { deflateParameters: params } }) =>
     params ? { [DEFLATE]: { params } } : {},
@@ -52,6 +55,14 @@ const FIELDS: Record<string, keyof Connection> = {
   _closeFrameReceived: 'closeReceived',
 };
 
+/** What `ws` has in a field that a connection leaves unset. */
+const UNSET: Record<string, (() => unknown) | undefined> = { _closeMessage: () => Buffer.alloc(0) };
+
+/** A test double may put its own value in a view's place. */
+function shadow(ws: object, name: string, value: unknown): void {
+  Object.defineProperty(ws, name, { value, configurable: true, writable: true });
+}
+
 export function definePrivateMembers<Socket extends object>(
   prototype: Socket,
   partsOf: (ws: Socket) => Parts,
@@ -64,23 +75,26 @@ export function definePrivateMembers<Socket extends object>(
     Object.defineProperty(prototype, name, {
       configurable: true,
       get(this: Socket): unknown {
-        return this === prototype ? undefined : get(partsOf(this));
+        // The prototype has no connection, and neither has a stub that was made from it.
+        const parts = partsOf(this);
+        return parts.connection === undefined ? undefined : get(parts);
       },
       set,
     });
   };
   for (const [name, view] of Object.entries(VIEWS)) {
-    // A test double may put its own in the view's place.
     define(name, view, function (value) {
-      Object.defineProperty(this, name, { value, configurable: true, writable: true });
+      shadow(this, name, value);
     });
   }
   for (const [name, field] of Object.entries(FIELDS)) {
     define(
       name,
-      ({ connection }) => connection[field],
+      ({ connection }) => connection[field] ?? UNSET[name]?.(),
       function (value) {
-        Object.assign(partsOf(this).connection, { [field]: value });
+        const { connection } = partsOf(this);
+        if (connection === undefined) shadow(this, name, value);
+        else Object.assign(connection, { [field]: value });
       },
     );
   }

@@ -1,14 +1,14 @@
 import { Writable } from 'node:stream';
 import { Delivery } from '../connection/inbound/delivery.js';
 import { Inbound } from '../connection/inbound/inbound.js';
-import type { LinkOptions } from '../connection/link.js';
+import type { OpenOptions } from '../connection/options.js';
 import type { BinaryType } from '../core/assembler.js';
 import { ignore } from '../core/errors.js';
 import { openSession, releaseWith } from '../core/session.js';
 import { DEFLATE } from '../handshake/deflate-negotiation.js';
 import type { Extensions } from './permessage-deflate.js';
 
-interface ReceiverOptions extends Omit<LinkOptions, 'generateMask'> {
+interface ReceiverOptions extends Omit<OpenOptions, 'generateMask'> {
   binaryType?: BinaryType | undefined;
   extensions?: Extensions | undefined;
   isServer?: boolean | undefined;
@@ -29,29 +29,29 @@ export class Receiver extends Writable {
     delivery.binaryType = options.binaryType ?? delivery.binaryType;
     const compression = options.extensions?.[DEFLATE]?.compression;
     const session = openSession(Boolean(options.isServer), compression, options);
-    this.#release = releaseWith(this, session);
+    this.#release = releaseWith(this, session, compression);
     this.#inbound = new Inbound(
       session,
+      { inflates: Boolean(compression), oneEventPerTurn: options.allowSynchronousEvents === false },
       {
-        onData: (kind, source, start, end) => delivery.piece(kind, source, start, end),
+        onPiece: (piece) => delivery.take(piece),
         onPing: (data) => this.emit('ping', data),
         onPong: (data) => this.emit('pong', data),
-        onClose: (code, reason) => {
+        onCloseFrame: (code, reason) => {
           this.emit('conclude', code, reason);
           this.end();
         },
         onViolation: ({ error }) => {
           this.#error = error;
         },
-        onFlow: ignore,
+        onInputWanted: ignore,
       },
-      options.allowSynchronousEvents === false,
     );
   }
 
   override _write(chunk: Buffer, _encoding: string, callback: (error?: Error) => void): void {
     this.#inbound.receive(chunk);
-    this.#inbound.drain(0, () => callback(this.#error));
+    this.#inbound.whenIdle(() => callback(this.#error));
   }
 
   override _destroy(error: Error | null, callback: (error: Error | null) => void): void {

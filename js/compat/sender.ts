@@ -6,6 +6,7 @@ import { checkControlPayload, closePayload, compresses, Framing } from '../core/
 import { isPayload, type Payload, type SendData, toSendable } from '../core/payload.js';
 import { DEFLATE } from '../handshake/deflate-negotiation.js';
 import { CLOSE, COMPRESS, CONTINUATION, FIN, OPCODE, PING, PONG } from '../native/engine.js';
+import { nextTick } from '../scheduler/clock.js';
 import type { SendOptions } from '../websocket.js';
 import { type FrameOptions, frame } from './frame.js';
 import type { Extensions, PerMessageDeflate } from './permessage-deflate.js';
@@ -100,9 +101,9 @@ export class Sender {
     blob.arrayBuffer().then(
       (bytes) => {
         item.data = new Uint8Array(bytes);
-        process.nextTick(() => this.#proceed());
+        nextTick(() => this.#proceed());
       },
-      (error: Error) => process.nextTick(() => this.#fail(error)),
+      (error: Error) => nextTick(() => this.#fail(error)),
     );
   }
 

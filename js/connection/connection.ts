@@ -1,90 +1,77 @@
 import type { Blob } from 'node:buffer';
 import type { EventEmitter } from 'node:events';
-import { performance } from 'node:perf_hooks';
 import type { Duplex } from 'node:stream';
 import { type Callback, codedError, rethrowLater } from '../core/errors.js';
 import { closePayload } from '../core/framing.js';
+import { startTimeLimit } from '../core/options.js';
 import type { Payload } from '../core/payload.js';
-import type { Compression } from '../core/session.js';
+import { type Compression, openSession, setLimits } from '../core/session.js';
 import type { Violation } from '../core/violations.js';
 import type { DeflateParameters } from '../handshake/deflate-options.js';
-import { EMPTY, MASK, PING, PONG } from '../native/engine.js';
-import { ENDS_MESSAGE, IS_BINARY, type Source, STARTS_MESSAGE } from '../native/inbox.js';
-import { nextTick } from '../scheduler/turn.js';
+import { MASK, PING, PONG, type Session } from '../native/engine.js';
+import type { Piece } from '../native/records.js';
+import { nextTick } from '../scheduler/clock.js';
+import { Transport, type TransportOwner } from '../transport/transport.js';
 import { DEFAULT_FEATURES, type Features } from './features.js';
 import { type Consumer, Delivery } from './inbound/delivery.js';
+import { Inbound, type InboundOwner, Pause } from './inbound/inbound.js';
 import { RateMeter } from './limits/rate-meter.js';
-import { Link, type LinkOptions, type LinkOwner } from './link.js';
 import type { Log } from './log.js';
-import type { Dropped } from './outbound/outbound.js';
+import { type ObserverOf, withObserver } from './observers.js';
+import { type ConnectionOptions, DEFAULT_CONNECTION_OPTIONS, type OpenOptions } from './options.js';
+import {
+  type Dropped,
+  type FrameOptions,
+  Outbound,
+  type OutboundOwner,
+  type Publish,
+} from './outbound/outbound.js';
+import { Writer } from './outbound/writer.js';
+import { Pings } from './pings.js';
+import { listenTo, prepareSocket, type SocketOwner } from './socket-events.js';
 import { CLOSED, CLOSING, CONNECTING, OPEN, type ReadyState } from './states.js';
 
-export interface ConnectionOptions {
-  /** Answers pings. Default `true`. */
-  autoPong?: boolean | undefined;
-  /** Past this many answers that a peer has not taken, it is dropped. Default 60; 0 is no limit. */
-  maxPendingAutoPongs?: number | undefined;
-  /** How long the closing handshake may take. Default 30 seconds. */
-  closeTimeout?: number | undefined;
-}
-
-export const DEFAULT_CONNECTION_OPTIONS = {
-  autoPong: true,
-  maxPendingAutoPongs: 60,
-  closeTimeout: 30_000,
-} as const;
-
-/**
- * How other modules follow a connection. Unlike listeners, observers survive `removeAllListeners`.
- * They run before the matching event.
- */
-export interface Observer {
-  opened?(connection: Connection): void;
-  held?(connection: Connection, isHeld: boolean): void;
-  drained?(connection: Connection): void;
-  /** A message was dropped at the limit. Unlike the event, this comes before the next is queued. */
-  dropped?(connection: Connection, dropped: Dropped): void;
-  resumed?(connection: Connection): void;
-  /** The peer sent a close frame, or broke the protocol. */
-  peerClosed?(connection: Connection): void;
-  /** No more can be sent. */
-  closing?(connection: Connection): void;
-  closed?(connection: Connection): void;
-}
+export type Observer = ObserverOf<Connection>;
 
 const NO_OBSERVERS: readonly Observer[] = [];
-/** Most connections only ever have their server's observer, and then share one list of it. */
-const soleObservers = new WeakMap<Observer, readonly Observer[]>();
 
-/** The life of one connection: its ready state, and every decision to close it. */
-export class Connection implements LinkOwner {
+/**
+ * The life of one connection: its ready state, and every decision to close it. It calls down to its
+ * three parts, and each of them reports straight back to it through the `on` methods.
+ */
+export class Connection implements SocketOwner, TransportOwner, InboundOwner, OutboundOwner {
   state: ReadyState = CONNECTING;
-  link: Link | undefined = undefined;
   readonly delivery: Delivery;
   consumer: Consumer;
-  observers = NO_OBSERVERS;
 
-  // Set before `open`.
+  // These are set before `open`.
   features: Features = DEFAULT_FEATURES;
   log: Log | undefined = undefined;
   protocol = '';
   deflateParameters: DeflateParameters | undefined = undefined;
   compression: Compression | undefined = undefined;
 
+  // These are set by `open`, and may be used only if `hasOpened`.
+  transport!: Transport;
+  inbound!: Inbound;
+  outbound!: Outbound;
+
   closeCode = 1006;
-  closeReason: Buffer = EMPTY;
+  /** The peer's, once its close frame has come. */
+  closeReason: Buffer | undefined = undefined;
   closeSent = false;
   closeReceived = false;
   /** Why it ended, if not by a closing handshake. */
   error: Error | undefined = undefined;
   /** A promise reports errors, so the `error` event needs no listener. */
   errorsAreAwaited = false;
-  roundTripTime: number | null = null;
+  readonly closeTimeout: number;
+  pings: Pings | undefined = undefined;
 
   private readonly autoPong: boolean;
-  private readonly closeTimeout: number;
-  private spareAutoPongs: number;
-  private pingedAt: number | undefined = undefined;
+  private readonly maxPendingAutoPongs: number;
+  private observers = NO_OBSERVERS;
+  private maxPayload: OpenOptions['maxPayload'] = undefined;
   private meter: RateMeter | undefined = undefined;
   private closeTimer: NodeJS.Timeout | undefined = undefined;
   private streamsMessages = false;
@@ -97,63 +84,82 @@ export class Connection implements LinkOwner {
     options: ConnectionOptions,
   ) {
     const defaults = DEFAULT_CONNECTION_OPTIONS;
-    const autoPongs = options.maxPendingAutoPongs ?? defaults.maxPendingAutoPongs;
+    const closeTimeout = options.closeTimeout ?? defaults.closeTimeout;
     this.consumer = this.delivery = new Delivery(emitter);
     this.autoPong = Boolean(options.autoPong ?? defaults.autoPong);
-    this.closeTimeout = options.closeTimeout ?? defaults.closeTimeout;
-    this.spareAutoPongs = autoPongs > 0 ? autoPongs : Infinity;
+    this.closeTimeout = closeTimeout === false ? Infinity : closeTimeout;
+    this.maxPendingAutoPongs = options.maxPendingAutoPongs ?? defaults.maxPendingAutoPongs;
+  }
+
+  get hasOpened(): boolean {
+    return this.transport !== undefined;
+  }
+
+  get socket(): Duplex {
+    return this.transport.socket;
+  }
+
+  get session(): Session {
+    return this.transport.session;
+  }
+
+  /** The bytes that wait to be written. */
+  get bufferedAmount(): number {
+    return this.hasOpened ? this.outbound.size : 0;
+  }
+
+  /** Its queue went above the high-water mark, and has not emptied since. */
+  get isCongested(): boolean {
+    return this.hasOpened && this.outbound.isCongested;
   }
 
   observe(observer: Observer): void {
-    if (this.observers.length > 0) {
-      this.observers = this.observers.concat(observer);
-    } else {
-      this.observers = soleObservers.get(observer) ?? [observer];
-      soleObservers.set(observer, this.observers);
-    }
+    this.observers = withObserver(this.observers, observer);
   }
 
   unobserve(observer: Observer): void {
     this.observers = this.observers.filter((other) => other !== observer);
   }
 
-  open(socket: Duplex, head: Uint8Array, options: LinkOptions): void {
-    const { rateLimit, borrowPayloads } = this.features;
-    this.delivery.borrows = borrowPayloads;
-    this.meter = rateLimit && new RateMeter(rateLimit);
-    this.link = new Link(socket, head, options, this);
-    if (this.streamsMessages) this.link.liftPartLimits();
+  // What the application asks for.
+
+  open(socket: Duplex, head: Uint8Array, options: OpenOptions): void {
+    const { features, compression } = this;
+    prepareSocket(socket);
+    const session = openSession(this.isServer, compression, options);
+    const oneEventPerTurn = options.allowSynchronousEvents === false;
+    this.inbound = new Inbound(session, { inflates: Boolean(compression), oneEventPerTurn }, this);
+    this.transport = new Transport(session, socket, features, this.inbound, this);
+    const generateMask = options.generateMask || undefined;
+    const writer = new Writer(this.transport, compression, generateMask, this.log);
+    this.outbound = new Outbound(writer, features.backpressure, this);
+    this.delivery.borrows = features.borrowPayloads;
+    this.meter = features.rateLimit && new RateMeter(features.rateLimit);
+    this.maxPayload = options.maxPayload;
+    if (this.streamsMessages) this.liftPartLimits();
+    listenTo(socket, head, this);
     this.state = OPEN;
     for (const observer of this.observers) observer.opened?.(this);
     this.emitter.emit('open');
-  }
-
-  resume(): void {
-    this.link?.resume();
-    for (const observer of this.observers) observer.resumed?.(this);
-  }
-
-  /** For a reader that joins no parts, and so needs no limit on their number. */
-  liftPartLimits(): void {
-    this.streamsMessages = true;
-    this.link?.liftPartLimits();
   }
 
   /** Ends a connection that never opened. */
   failToOpen(error: Error): void {
     this.error = error;
     this.stopSending();
-    this.log?.write(
-      'handshake',
-      'warn',
-      `failed: ${(error as { code?: string }).code ?? error.name}`,
-    );
+    const { code = error.name } = error as NodeJS.ErrnoException;
+    this.log?.write('handshake', 'warn', `failed: ${code}`);
     nextTick(() => {
       this.report(error, false);
       this.finish();
     });
   }
 
+  send(data: Payload | Blob, options: FrameOptions, callback?: Callback): void {
+    this.outbound.send(data, options, callback);
+  }
+
+  /** Sends a ping or a pong. An urgent one passes the messages that are queued. */
   control(
     opcode: number,
     data: Payload | Blob,
@@ -161,8 +167,36 @@ export class Connection implements LinkOwner {
     isUrgent: boolean,
     callback?: Callback,
   ): void {
-    if (opcode === PING) this.pingedAt = performance.now();
-    this.link?.outbound.control(data, mask ? opcode | MASK : opcode, isUrgent, callback);
+    if (opcode === PING) this.ensurePings().pinged();
+    this.outbound.control(data, mask ? opcode | MASK : opcode, isUrgent, callback);
+  }
+
+  /** Queues a publish and returns true, or applies the limit. The caller then calls `pump`. */
+  queuePublish(message: Publish): boolean {
+    return this.state === OPEN && this.outbound.queuePublish(message);
+  }
+
+  pump(): void {
+    this.outbound.pump();
+  }
+
+  pause(): void {
+    this.inbound.pause(Pause.application);
+  }
+
+  /** Ends the application's pause, whether it paused the `WebSocket` or the socket. */
+  resume(): void {
+    this.transport.adoptPause();
+    this.inbound.resume(Pause.application);
+    if (this.inbound.wantsInput) this.transport.resume();
+    for (const observer of this.observers) observer.resumed?.(this);
+  }
+
+  /** For a reader that joins no parts, and so needs no limit on their number. */
+  liftPartLimits(): void {
+    this.streamsMessages = true;
+    if (!this.hasOpened || this.transport.isClosed) return;
+    setLimits(this.session, { maxPayload: this.maxPayload });
   }
 
   /** Starts or answers the closing handshake. */
@@ -171,7 +205,7 @@ export class Connection implements LinkOwner {
     const payload = closePayload(code, reason);
     this.stopSending();
     this.limitClosing();
-    this.link?.outbound.close(payload, !this.isServer, (error) => {
+    this.outbound.close(payload, !this.isServer, (error) => {
       this.closeSent = !error;
       this.endIfAgreed();
     });
@@ -179,14 +213,15 @@ export class Connection implements LinkOwner {
 
   /** Drops the connection. An `error` is one that the peer caused. */
   terminate(error?: Error): void {
-    if (this.state === CLOSED) return;
+    if (this.state === CLOSED || !this.hasOpened) return;
     this.stopSending();
     if (error !== undefined) {
       this.error ??= error;
       this.log?.write('tcp', 'warn', error.message);
       nextTick(() => this.report(error, true));
     }
-    this.link?.socket.destroy();
+    this.socket.destroy();
+    for (const observer of this.observers) observer.terminated?.(this);
   }
 
   /** Emits `error`, once. A server is not to be brought down by what one peer does. */
@@ -201,17 +236,49 @@ export class Connection implements LinkOwner {
     }
   }
 
-  onData(kind: number, source: Source, start: number, end: number): void {
+  // What the socket reports.
+
+  onSocketData(chunk: Uint8Array): void {
+    this.inbound.receive(chunk);
+    if (this.inbound.isIdle) this.transport.caughtUp();
+  }
+
+  onSocketEnd(): void {
+    this.inbound.endInput();
+    this.inbound.whenIdle(() => this.endOutput());
+  }
+
+  onSocketError(error: Error): void {
+    this.log?.write('tcp', 'warn', error.message);
+    this.stopSending();
+    this.socket.destroy();
+  }
+
+  onSocketClose(): void {
+    clearTimeout(this.closeTimer);
+    this.stopSending();
+    for (const chunk of this.transport.takeLeftovers()) this.inbound.receive(chunk);
+    this.inbound.endInput();
+    this.inbound.whenIdle(() => this.release());
+  }
+
+  onQueueChanged(): void {
+    this.outbound.pump();
+  }
+
+  // What the inbound half reports.
+
+  onPiece(piece: Piece): void {
     if (this.meter !== undefined) {
       // An empty fragment would be free otherwise. The last is spared, since streams end with one.
-      const counts = kind & STARTS_MESSAGE || (start === end && !(kind & ENDS_MESSAGE));
-      if (!this.isWithinRate(counts ? 1 : 0, end - start)) return;
+      const counts = piece.startsMessage || (piece.length === 0 && !piece.endsMessage);
+      if (!this.isWithinRate(counts ? 1 : 0, piece.length)) return;
     }
     if (this.log !== undefined) {
-      const what = `${kind & IS_BINARY ? 'binary' : 'text'}${kind & ENDS_MESSAGE ? '' : ' (part)'}`;
-      this.log.frame('receive', what, source.borrow(start, end));
+      const what = `${piece.isBinary ? 'binary' : 'text'}${piece.endsMessage ? '' : ' (part)'}`;
+      this.log.frame('receive', what, piece.borrow());
     }
-    this.consumer.piece(kind, source, start, end);
+    this.consumer.take(piece);
   }
 
   onPing(payload: Buffer): void {
@@ -222,15 +289,14 @@ export class Connection implements LinkOwner {
   }
 
   onPong(payload: Buffer): void {
-    const isUnasked = this.pingedAt === undefined;
+    const isUnasked = !this.pings?.awaitsPong;
     if (this.meter !== undefined && isUnasked && !this.isWithinRate(1, payload.length)) return;
-    if (this.pingedAt !== undefined) this.roundTripTime = performance.now() - this.pingedAt;
-    this.pingedAt = undefined;
+    this.pings?.ponged();
     this.log?.frame('receive', 'pong', payload);
     this.emitter.emit('pong', payload);
   }
 
-  onClose(code: number, reason: Buffer): void {
+  onCloseFrame(code: number, reason: Buffer): void {
     this.closeReceived = true;
     this.closeCode = code;
     this.closeReason = reason;
@@ -248,27 +314,30 @@ export class Connection implements LinkOwner {
     this.report(error, true);
   }
 
-  onFlow(isWanted: boolean): void {
+  onInputWanted(isWanted: boolean): void {
     this.meter?.readingChanged(isWanted);
-    this.link?.setFlow(isWanted);
+    if (isWanted) this.transport.resume();
+    else this.transport.pause();
   }
 
-  onHeld(isHeld: boolean): void {
-    for (const observer of this.observers) observer.held?.(this, isHeld);
+  // What the outbound half reports.
+
+  onDiverted(isDiverted: boolean): void {
+    for (const observer of this.observers) observer.diverted?.(this, isDiverted);
   }
 
   onDrain(): void {
-    if (this.state === CLOSED || this.link?.socket.destroyed) return;
+    if (this.state === CLOSED || this.socket.destroyed) return;
     for (const observer of this.observers) observer.drained?.(this);
     this.emitter.emit('drain');
   }
 
   onDropped(dropped: Dropped): void {
-    for (const observer of this.observers) observer.dropped?.(this, dropped);
     this.log?.write('send', 'warn', `dropped a message of ${dropped.bytes} bytes`);
+    for (const observer of this.observers) observer.dropped?.(this, dropped);
+    if (this.emitter.listenerCount('dropped') === 0) return;
     // Not at once: a listener that published would put its message inside another's fan-out.
-    if (this.emitter.listenerCount('dropped') > 0)
-      nextTick(() => this.emitter.emit('dropped', dropped));
+    nextTick(() => this.emitter.emit('dropped', dropped));
   }
 
   onOverflow(error: Error): void {
@@ -278,57 +347,42 @@ export class Connection implements LinkOwner {
 
   onUnreadable(error: Error): void {
     this.error ??= error;
-    this.onEnd();
+    this.endOutput();
     this.report(error, false);
   }
 
-  onEnd(): void {
-    this.stopSending();
-    this.limitClosing();
-    this.link?.outbound.end();
-  }
-
-  onLost(error?: Error): void {
-    if (error !== undefined) this.log?.write('tcp', 'warn', error.message);
-    this.stopSending();
-  }
-
-  onGone(): void {
-    const { inbound, outbound, transport } = this.link as Link;
-    clearTimeout(this.closeTimer);
-    inbound.stop();
-    transport.close();
-    outbound.abandon();
-    this.log?.write('tcp', 'info', `closed with ${this.closeCode}`);
-    // Callbacks of sends that were refused come first.
-    nextTick(() => this.finish());
+  private ensurePings(): Pings {
+    this.pings ??= new Pings();
+    return this.pings;
   }
 
   private answerPing(payload: Buffer): void {
     // Only answers that queue behind unread bytes can pile up.
-    if (this.link?.transport.queued === 0) return this.control(PONG, payload, !this.isServer, true);
-    if (this.spareAutoPongs-- <= 0) {
-      this.error ??= codedError(
-        'WS_ERR_TOO_MANY_PENDING_PONGS',
-        'The peer pings and does not read',
-      );
+    if (this.transport.queued === 0) return this.control(PONG, payload, !this.isServer, true);
+    const pings = this.ensurePings();
+    if (this.maxPendingAutoPongs > 0 && pings.pendingAnswers >= this.maxPendingAutoPongs) {
+      const message = 'The peer pings and does not read';
+      this.error ??= codedError('WS_ERR_TOO_MANY_PENDING_PONGS', message);
       return this.terminate();
     }
-    this.control(PONG, payload, !this.isServer, true, () => this.spareAutoPongs++);
+    pings.pendingAnswers++;
+    this.control(PONG, payload, !this.isServer, true, () => pings.pendingAnswers--);
   }
 
   private isWithinRate(messages: number, bytes: number): boolean {
     if (this.meter?.admits(messages, bytes)) return true;
-    this.link?.inbound.stop();
+    this.inbound.stop();
     const error = codedError('WS_ERR_RATE_LIMIT', 'The peer exceeded the rate limit');
     this.onViolation({ closeCode: 1008, error });
     return false;
   }
 
+  // The steps of closing, in their order.
+
   /** Nothing more is delivered, but the end of the stream is seen only by reading. */
   private readToEnd(): void {
     for (const observer of this.observers) observer.peerClosed?.(this);
-    this.link?.socket.resume();
+    this.socket.resume();
   }
 
   private stopSending(): void {
@@ -337,25 +391,41 @@ export class Connection implements LinkOwner {
     for (const observer of this.observers) observer.closing?.(this);
   }
 
-  private endIfAgreed(): void {
-    const socket = this.link?.socket;
-    if (this.closeSent && (this.closeReceived || this.peerFailed) && socket?.writable) socket.end();
+  private limitClosing(): void {
+    if (this.socket.destroyed) return;
+    this.closeTimer ??= startTimeLimit(this.closeTimeout, () => {
+      const message = 'The closing handshake has timed out';
+      if (!this.closeReceived) this.error ??= codedError('WS_ERR_CLOSE_TIMEOUT', message);
+      this.log?.write('tcp', 'warn', message);
+      this.terminate();
+    });
   }
 
-  private limitClosing(): void {
-    if (this.link?.socket.destroyed) return;
-    this.closeTimer ??= setTimeout(() => {
-      if (!this.closeReceived) {
-        this.error ??= codedError('WS_ERR_CLOSE_TIMEOUT', 'The closing handshake has timed out');
-      }
-      this.log?.write('tcp', 'warn', 'The closing handshake has timed out');
-      this.link?.socket.destroy();
-    }, this.closeTimeout);
+  private endIfAgreed(): void {
+    const isAgreed = this.closeSent && (this.closeReceived || this.peerFailed);
+    if (isAgreed && this.socket.writable) this.socket.end();
+  }
+
+  /** Ends this side of the socket without a closing handshake. */
+  private endOutput(): void {
+    this.stopSending();
+    this.limitClosing();
+    this.outbound.end();
+  }
+
+  /** The socket has closed, and all that it received has been delivered. */
+  private release(): void {
+    this.inbound.stop();
+    this.transport.close();
+    this.outbound.abandon();
+    this.log?.write('tcp', 'info', `closed with ${this.closeCode}`);
+    // Callbacks of sends that were refused come first.
+    nextTick(() => this.finish());
   }
 
   private finish(): void {
     this.state = CLOSED;
     for (const observer of this.observers) observer.closed?.(this);
-    this.emitter.emit('close', this.closeCode, this.closeReason);
+    this.emitter.emit('close', this.closeCode, this.closeReason ?? Buffer.alloc(0));
   }
 }

@@ -1,4 +1,4 @@
-import { readCounters, type Traffic } from '../core/session.js';
+import { readCounters, type Traffic } from '../native/counters.js';
 import type { Connection } from './connection.js';
 
 export interface Stats {
@@ -15,15 +15,15 @@ export interface Stats {
 }
 
 export function statsOf(connection: Connection | undefined): Stats {
-  const link = connection?.link;
-  const { sent, received } = link?.transport.counters ?? readCounters(undefined);
+  const opened = connection?.hasOpened ? connection : undefined;
+  const { sent, received } = opened?.transport.counters ?? readCounters(undefined);
   return {
     sent: { ...sent },
     received: { ...received },
-    queued: link === undefined || link.transport.isClosed ? 0 : link.outbound.size,
-    dropped: link?.outbound.dropped ?? 0,
-    conflated: link?.outbound.conflated ?? 0,
-    roundTripTime: connection?.roundTripTime ?? null,
+    queued: opened === undefined || opened.transport.isClosed ? 0 : opened.bufferedAmount,
+    dropped: opened?.outbound.dropped ?? 0,
+    conflated: opened?.outbound.conflated ?? 0,
+    roundTripTime: opened?.pings?.roundTripTime ?? null,
   };
 }
 

@@ -1,6 +1,6 @@
 import { Blob, constants } from 'node:buffer';
 import { EMPTY } from '../native/engine.js';
-import { ENDS_FRAME, ENDS_MESSAGE } from '../native/inbox.js';
+import type { Piece } from '../native/records.js';
 
 export const BINARY_TYPES = ['nodebuffer', 'arraybuffer', 'fragments', 'blob'] as const;
 export type BinaryType = (typeof BINARY_TYPES)[number];
@@ -11,6 +11,8 @@ export type BinaryType = (typeof BINARY_TYPES)[number];
  */
 const LONG = 8 * 1024 * 1024;
 const LONG_ROOM = 128 * 1024 * 1024;
+/** Past this many frames in a message, short ones are joined, because each costs a `Buffer`. */
+const MANY_FRAMES = 16_384;
 
 /**
  * Joins the pieces of a message. Its one buffer grows as bytes come, so memory follows what was
@@ -22,24 +24,24 @@ export class Assembler {
   private bytes: Buffer = EMPTY;
   private length = 0;
 
-  push(kind: number, piece: Uint8Array, marksFrames = false): void {
+  push(piece: Piece, marksFrames = false): void {
     const length = this.length + piece.length;
-    if (kind & ENDS_MESSAGE) {
+    if (piece.endsMessage) {
       if (length > this.bytes.length || length < this.bytes.length / 4) this.moveTo(length);
     } else if (length > this.bytes.length) {
       this.moveTo(
         Math.min(Math.max(2 * length, length < LONG ? 0 : LONG_ROOM), constants.MAX_LENGTH),
       );
     }
-    this.bytes.set(piece, this.length);
+    this.bytes.set(piece.borrow(), this.length);
     this.length = length;
-    if (marksFrames && kind & ENDS_FRAME && length > (this.frameEnds.at(-1) ?? 0)) {
-      this.frameEnds.push(length);
-    }
+    if (!marksFrames || !piece.endsFrame) return;
+    const least = piece.endsMessage || this.frameEnds.length < MANY_FRAMES ? 1 : 1024;
+    if (length - (this.frameEnds.at(-1) ?? 0) >= least) this.frameEnds.push(length);
   }
 
   joined(): Buffer {
-    return this.bytes.subarray(0, this.length);
+    return this.length === 0 ? Buffer.alloc(0) : this.bytes.subarray(0, this.length);
   }
 
   private moveTo(room: number): void {

@@ -1,4 +1,12 @@
-import { COMPRESS, CONTINUATION, EMPTY, engine, FIN, OPCODE } from '../native/engine.js';
+import {
+  COMPRESS,
+  CONTINUATION,
+  EMPTY,
+  engine,
+  FIN,
+  OPCODE,
+  type Session,
+} from '../native/engine.js';
 import { endsInHalfACharacter, type Payload, snapshot, toBytes } from './payload.js';
 import { type Compression, openSession } from './session.js';
 
@@ -32,7 +40,7 @@ export class Deflation {
 
   constructor(
     /** Without one, the result refers to nothing outside itself. */
-    private readonly session: number | undefined,
+    private readonly session: Session | undefined,
     private readonly input: Payload,
     private readonly flags: number,
     private readonly compression: Compression,
@@ -80,7 +88,7 @@ export class Deflation {
   }
 
   /** A session for one slice only, so that giving up part-way leaves nothing to release. */
-  private openForSlice(): number {
+  private openForSlice(): Session {
     const sending = { ...this.compression.sending, dictionary: this.previous };
     return openSession(true, { ...this.compression, sending }, {});
   }

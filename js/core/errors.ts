@@ -1,3 +1,5 @@
+import { nextTick } from '../scheduler/clock.js';
+
 export type CodedError = Error & { code: string };
 
 /** Called once, with an error unless the bytes were handed to the operating system. */
@@ -24,7 +26,7 @@ export function ignore(): void {}
  * unwinding through the other connections that the same batch serves.
  */
 export function rethrowLater(error: unknown): void {
-  process.nextTick(() => {
+  nextTick(() => {
     throw error;
   });
 }

@@ -24,6 +24,11 @@ export class Framing {
     return this.continuation !== undefined;
   }
 
+  /** Takes note of frames that were encoded elsewhere. */
+  follow(isInMessage: boolean): void {
+    this.continuation = isInMessage ? (this.continuation ?? CONTINUATION) : undefined;
+  }
+
   next(binary: boolean, compress: boolean, fin: boolean): number {
     const flags = this.continuation ?? (binary ? BINARY : TEXT) | (compress ? COMPRESS : 0);
     this.continuation = fin ? undefined : CONTINUATION | (flags & COMPRESS);

@@ -1,6 +1,7 @@
 import { Blob } from 'node:buffer';
 import { types } from 'node:util';
 import { EMPTY, MAX_INLINE } from '../native/engine.js';
+import { nextTick } from '../scheduler/clock.js';
 import { codedError } from './errors.js';
 
 /** What the addon sends. */
@@ -86,7 +87,7 @@ export function snapshot(payload: Payload): Payload {
   if (payload.length <= MAX_INLINE) {
     return typeof payload === 'string' ? payload : Buffer.from(payload);
   }
-  if (last === undefined) queueMicrotask(forgetLast);
+  if (last === undefined) nextTick(forgetLast);
   if (last?.of !== payload || (typeof payload !== 'string' && !last.copy.equals(payload))) {
     last = { of: payload, copy: Buffer.from(payload as Uint8Array) };
   }

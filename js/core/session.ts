@@ -1,4 +1,4 @@
-// Opening and reading the native half of a connection.
+// Opening and releasing the native half of a connection.
 
 import {
   CONTEXT_TAKEOVER,
@@ -6,8 +6,10 @@ import {
   engine,
   IS_SERVER,
   REQUIRE_GAIN,
+  type Session,
   VALIDATE_UTF8,
 } from '../native/engine.js';
+import { isDefaultLimit, type ReceiveOptions } from './receive-options.js';
 
 /** One direction of a compressed connection. */
 export interface Direction {
@@ -25,41 +27,6 @@ export interface Compression {
   requireGain: boolean;
 }
 
-/** For each limit, 0 means none. */
-export interface ReceiveOptions {
-  /** The longest message, before and after inflating. Default 100 MiB. */
-  maxPayload?: number | undefined;
-  /** The most frames in a message. Default 16,384. */
-  maxFragments?: number | undefined;
-  /** The most reads that one frame may be spread over. Default 262,144. */
-  maxBufferedChunks?: number | undefined;
-  skipUTF8Validation?: boolean | undefined;
-}
-
-export const DEFAULT_RECEIVE_OPTIONS = {
-  maxPayload: 100 * 1024 * 1024,
-  maxFragments: 16 * 1024,
-  maxBufferedChunks: 256 * 1024,
-  skipUTF8Validation: false,
-} as const;
-
-/** Data messages in one direction. Control frames and frame headers are left out. */
-export interface Traffic {
-  messages: number;
-  /** Payload bytes before compression. */
-  bytes: number;
-  /** Payload bytes after compression; the same as `bytes` for a plain message. */
-  wireBytes: number;
-}
-
-export interface Counters {
-  sent: Traffic;
-  received: Traffic;
-  /** Bytes that the addon moved past Node's socket. */
-  directlyWritten: number;
-  directlyRead: number;
-}
-
 function pack(direction: Direction | undefined): number {
   if (direction === undefined) return 0;
   return direction.windowBits | (direction.contextTakeover ? CONTEXT_TAKEOVER : 0);
@@ -70,7 +37,7 @@ export function openSession(
   isServer: boolean,
   compression: Compression | undefined,
   options: ReceiveOptions,
-): number {
+): Session {
   const session = engine.open(
     (isServer ? IS_SERVER : 0) |
       (options.skipUTF8Validation ? 0 : VALIDATE_UTF8) |
@@ -86,34 +53,47 @@ export function openSession(
   return session;
 }
 
-export function setLimits(session: number, options: ReceiveOptions): void {
-  const limit = (value: number | undefined): number =>
-    Number(value) >= 1 ? Number(value) : Infinity;
-  const { maxPayload, maxFragments, maxBufferedChunks } = options;
-  engine.limit(session, limit(maxPayload), limit(maxFragments), limit(maxBufferedChunks));
+export function setLimits(session: Session, options: ReceiveOptions): void {
+  const limit = (value: unknown): number => (Number(value) >= 1 ? Number(value) : Infinity);
+  engine.limit(
+    session,
+    limit(options.maxPayload),
+    limit(options.maxFragments),
+    limit(options.maxBufferedChunks),
+    isDefaultLimit(options, 'maxFragments'),
+    isDefaultLimit(options, 'maxBufferedChunks'),
+  );
 }
 
-const abandoned = new FinalizationRegistry<number>((session) => engine.release(session));
+/** About the most native memory that a session holds, without compression and with it. */
+const PLAIN_BYTES = 512;
+const COMPRESSING_BYTES = 80 * 1024;
 
-/** Releases `session` when `owner` is collected, or when the returned function is called. */
-export function releaseWith(owner: object, session: number): () => void {
-  const token = {};
-  abandoned.register(owner, session, token);
+interface Owned {
+  session: Session;
+  bytes: number;
+}
+
+function release({ session, bytes }: Owned): void {
+  engine.release(session);
+  engine.reportMemory(-bytes);
+}
+
+const abandoned = new FinalizationRegistry(release);
+
+/**
+ * Releases `session` when `owner` is collected, or when the returned function is called. V8 is told
+ * of its memory, because an owner is so small that it would otherwise be collected very late.
+ */
+export function releaseWith(
+  owner: object,
+  session: Session,
+  compression: Compression | undefined,
+): () => void {
+  const owned = { session, bytes: compression === undefined ? PLAIN_BYTES : COMPRESSING_BYTES };
+  abandoned.register(owner, owned, owned);
+  engine.reportMemory(owned.bytes);
   return () => {
-    if (abandoned.unregister(token) as unknown) engine.release(session);
-  };
-}
-
-const words = new Float64Array(8);
-
-/** All zeros without a session. */
-export function readCounters(session: number | undefined): Counters {
-  if (session === undefined) words.fill(0);
-  else engine.counters(session, words);
-  return {
-    sent: { messages: words[0], bytes: words[1], wireBytes: words[2] },
-    received: { messages: words[3], bytes: words[4], wireBytes: words[5] },
-    directlyWritten: words[6],
-    directlyRead: words[7],
+    if (abandoned.unregister(owned) as unknown) release(owned);
   };
 }

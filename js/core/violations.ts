@@ -1,3 +1,4 @@
+import type { Records } from '../native/records.js';
 import { type CodedError, codedError } from './errors.js';
 
 export interface Violation {
@@ -32,10 +33,10 @@ const TABLE: readonly Row[] = [
   [1007, 'Z_DATA_ERROR', `${FRAME} invalid compressed data`, Error],
 ];
 
-/** Explains the kind of a violation record. */
-export function violationOf(kind: number): Violation {
-  const [closeCode, code, message, type = RangeError] = TABLE[(kind >>> 8) & 0xff];
-  const error = codedError(code, message.replace('%d', `${kind >>> 16}`), type);
+/** Explains a violation record. */
+export function violationOf({ violation, value }: Records): Violation {
+  const [closeCode, code, message, type = RangeError] = TABLE[violation];
+  const error = codedError(code, message.replace('%d', `${value}`), type);
   return {
     closeCode,
     error: code === 'Z_DATA_ERROR' ? Object.assign(error, { errno: -3 }) : error,

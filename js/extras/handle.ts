@@ -1,5 +1,4 @@
 import type { Connection } from '../connection/connection.js';
-import type { Link } from '../connection/link.js';
 import { OPEN } from '../connection/states.js';
 import { ignore, invalidArgument } from '../core/errors.js';
 import { Fifo } from '../core/fifo.js';
@@ -118,7 +117,7 @@ async function serve(
   }
   await last;
   const error = thrown === undefined ? failureOf(connection) : thrown.error;
-  return { code: connection.closeCode, reason: `${connection.closeReason}`, error };
+  return { code: connection.closeCode, reason: `${connection.closeReason ?? ''}`, error };
 }
 
 function bodyOf(reply: Reply): unknown {
@@ -144,20 +143,13 @@ async function send(connection: Connection, reply: Reply): Promise<void> {
       'A reply must be a string, bytes, an array or stream of them, or { body }',
     );
   }
-  const { outbound } = connection.link as Link;
   const isBinary = binary ?? typeof parts[0] !== 'string';
   for (const [index, part] of parts.map(toPayload).entries()) {
-    outbound.send(
-      part,
-      isBinary,
-      true,
-      index === parts.length - 1,
-      !connection.isServer,
-      undefined,
-    );
+    const fin = index === parts.length - 1;
+    connection.send(part, { binary: isBinary, compress: true, fin, mask: !connection.isServer });
   }
   // A peer that asks and never reads must not make replies pile up.
-  if (outbound.isCongested) await drained(connection).catch(ignore);
+  if (connection.isCongested) await drained(connection).catch(ignore);
 }
 
 function fail(connection: Connection, error: unknown): void {

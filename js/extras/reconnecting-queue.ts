@@ -13,7 +13,7 @@ import {
   timeLimitOption,
 } from '../core/options.js';
 import type { Message, ReceiveOptions } from '../promises/receive.js';
-import { nextTurn } from '../scheduler/slices.js';
+import { nextTurn } from '../scheduler/clock.js';
 import type { RawData } from '../websocket.js';
 
 /** Reading stops once this much is unread. */

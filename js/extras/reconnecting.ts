@@ -35,6 +35,7 @@ import type { SendData } from '../core/payload.js';
 import { readDeflateOptions } from '../handshake/deflate-options.js';
 import { listSubprotocols } from '../handshake/subprotocols.js';
 import type { Message, ReceiveOptions } from '../promises/receive.js';
+import { nextTick } from '../scheduler/clock.js';
 import { type ClientOptions, type RawData, type SendOptions, WebSocket } from '../websocket.js';
 import { Backoff, type BackoffOptions } from './reconnecting-backoff.js';
 import { MessageQueue } from './reconnecting-queue.js';
@@ -164,7 +165,7 @@ export class ReconnectingWebSocket extends Emitter<ReconnectEvents> {
     if (typeof options === 'function') return this.send(data, {}, options);
     if (this.readyState === OPEN) return this.#socket?.send(data, options, callback);
     if (callback === undefined) throw notOpenError(this.readyState);
-    process.nextTick(callback, notOpenError(this.readyState));
+    nextTick(callback, notOpenError(this.readyState));
   }
 
   /**
@@ -194,7 +195,7 @@ export class ReconnectingWebSocket extends Emitter<ReconnectEvents> {
     this.#isStopped = true;
     clearTimeout(this.#timer);
     this.#signal?.removeEventListener('abort', this.#onAbort);
-    if (this.#socket === undefined) process.nextTick(() => this.#end(error));
+    if (this.#socket === undefined) nextTick(() => this.#end(error));
     else end(this.#socket);
     this.#queue.closing();
   }

@@ -1,8 +1,7 @@
 import type { Duplex } from 'node:stream';
 import { types } from 'node:util';
-import type { ConnectionOptions } from '../connection/connection.js';
 import { type FeatureOptions, readFeatures } from '../connection/features.js';
-import type { LinkOptions } from '../connection/link.js';
+import type { ConnectionOptions, OpenOptions } from '../connection/options.js';
 import { useAgreement, useFeatures } from '../connection/setup.js';
 import { invalidArgument } from '../core/errors.js';
 import { type Optional, option } from '../core/options.js';
@@ -17,7 +16,7 @@ type Nullable<T> = { [Name in keyof T]: T[Name] | null };
 export interface WrapOptions
   extends EndpointOptions,
     OwnReceiveOptions,
-    Nullable<ConnectionOptions & Omit<LinkOptions, keyof OwnReceiveOptions>>,
+    Nullable<ConnectionOptions & Omit<OpenOptions, keyof OwnReceiveOptions>>,
     FeatureOptions {
   /** The subprotocol that the handshake chose. */
   protocol?: Optional<string>;
@@ -38,7 +37,7 @@ export function wrap(stream: Duplex, options: WrapOptions): WebSocket {
     'a string',
     (name) => typeof name === 'string',
   );
-  const settled = readReceiveOptions(options) as ConnectionOptions & LinkOptions;
+  const settled = readReceiveOptions(options) as ConnectionOptions & OpenOptions;
   const ws = new WebSocket(null, undefined, settled);
   const connection = connectionOf(ws);
   connection.isServer = isServer;

@@ -1,6 +1,6 @@
 // Judges whether a topic's numbered messages follow on from each other.
 
-import { clock } from '../scheduler/slices.js';
+import { clock } from '../scheduler/clock.js';
 import { before, isSame, type Seq } from '../topics/seq.js';
 import type { Stamp } from '../topics/stamper.js';
 

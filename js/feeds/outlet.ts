@@ -1,5 +1,4 @@
 import type { Connection } from '../connection/connection.js';
-import type { Link } from '../connection/link.js';
 import type { Outbound } from '../connection/outbound/outbound.js';
 import type { Entry } from './entry.js';
 
@@ -11,7 +10,7 @@ export class Outlet {
   constructor(readonly connection: Connection) {}
 
   private get outbound(): Outbound {
-    return (this.connection.link as Link).outbound;
+    return this.connection.outbound;
   }
 
   private get limit(): number {
@@ -37,7 +36,7 @@ export class Outlet {
   }
 
   queue(entry: Entry): void {
-    this.outbound.publish(entry.message);
+    this.outbound.queuePublish(entry.message);
   }
 
   pump(): void {
@@ -46,7 +45,6 @@ export class Outlet {
 
   /** Drops the message or the connection, as the `onLimit` option says. */
   refuse(entry: Entry): void {
-    // biome-ignore lint/complexity/useLiteralKeys: the method is private.
-    this.outbound['refuse'](entry.message, this.limit);
+    this.outbound.refuse(entry.message, this.limit);
   }
 }

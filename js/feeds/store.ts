@@ -1,7 +1,7 @@
 // The history and the retained messages of every topic, within one budget.
 
 import { ignore } from '../core/errors.js';
-import { clock } from '../scheduler/slices.js';
+import { clock } from '../scheduler/clock.js';
 import { Expiry, Place } from '../topics/expiry.js';
 import type { Seq } from '../topics/seq.js';
 import type { Entry } from './entry.js';

@@ -1,5 +1,6 @@
 import { codedError } from '../core/errors.js';
-import { clock, hasTime, nextSlice, type Sliced, spend } from '../scheduler/slices.js';
+import { clock } from '../scheduler/clock.js';
+import { hasTime, nextSlice, type Sliced, spend } from '../scheduler/slices.js';
 import { type Expiry, Place } from '../topics/expiry.js';
 import type { Hub } from '../topics/hub.js';
 import { isSame, type Seq } from '../topics/seq.js';

@@ -1,11 +1,54 @@
+// The addon's functions and constants, as types. `crates/binding` has the other side.
+
+import { markAsUntransferable } from 'node:worker_threads';
 import { loadAddon } from './load.js';
 
-/**
- * The addon's functions. A session is the native half of a connection and an audience that of a
- * topic; both are numbers that are reused once released. No function calls back into JavaScript.
- */
+/** The native half of a connection. The number is reused once it has been released. */
+export type Session = number & { readonly kind: 'session' };
+/** The native half of a topic. The number is reused once its last member has left. */
+export type Audience = number & { readonly kind: 'audience' };
+/** `SENDS` or `PUBLISHES`. */
+export type Lane = number & { readonly kind: 'lane' };
+/** A system error's number, negated as in libuv. */
+export type Errno = number & { readonly kind: 'errno' };
+
+/** Whether so much is staged that it should be flushed now. */
+export type IsFull = boolean;
+
+/** What the addon holds. */
+export interface Census {
+  sessions: number;
+  audiences: number;
+  /** Staged bytes, plus one for each run of shared frames. */
+  staged: number;
+  /** The calling thread is one of them. */
+  writeThreads: number;
+  /** Whether a ring is open. One opens when several sockets are first ready together. */
+  usesIoUring: boolean;
+}
+
+/** The bytes that were written to a TCP socket, by how far they have got. */
+export interface TcpProgress {
+  /** All that the peer's kernel has ever confirmed. */
+  acknowledged: number;
+  /** Those that it has not confirmed yet, whether or not they have been sent. */
+  unacknowledged: number;
+  /** The part of `unacknowledged` that has not left this machine. */
+  unsent: number;
+}
+
+/** No function calls back into JavaScript. Times are milliseconds on the scheduler's clock. */
 interface Engine {
-  /** A direction is 0, or its window bits plus `CONTEXT_TAKEOVER`. */
+  constants(): Record<string, number>;
+  census(): Census;
+  /** Sets how many threads share a large flush, this one included. */
+  setWriteThreads(count: number): void;
+  /** Tells V8 that its objects hold this many more native bytes, or fewer if it is negative. */
+  reportMemory(change: number): void;
+  /** In base64. */
+  sha1(text: string): string;
+
+  /** A direction is 0 for no compression, or its window bits plus `CONTEXT_TAKEOVER`. */
   open(
     flags: number,
     receiving: number,
@@ -14,95 +57,109 @@ interface Engine {
     sendingDictionary: Uint8Array,
     level: number,
     threshold: number,
-  ): number;
-  limit(session: number, payload: number, fragments: number, chunks: number): void;
-  /** Lets `flush` serve the session, and write to `descriptor` unless that is `NONE`. */
-  attach(session: number, descriptor: number): void;
+  ): Session;
+  limit(
+    session: Session,
+    payload: number,
+    fragments: number,
+    chunks: number,
+    countsOnlyTinyFragments: boolean,
+    countsOnlyTinyChunks: boolean,
+  ): void;
+  /** Lets flushes serve the session, and write to `descriptor` unless that is `NONE`. */
+  attach(session: Session, descriptor: number, flushInterval: number): void;
   /** Withdraws the descriptor, from writes and from the poller. */
-  detach(session: number): void;
-  release(session: number): void;
-  counters(session: number, target: Float64Array): void;
-  /** What is held, for tests that look for leaks. */
-  census(): [sessions: number, audiences: number, stagedBytes: number];
-  /** In base64. */
-  sha1(text: string): string;
+  detach(session: Session): void;
+  release(session: Session): void;
+  /** See `counters.ts`. */
+  counters(session: Session, target: Float64Array): void;
 
-  /** Returns how many words of records are in the inbox. */
-  decode(session: number, input: Uint8Array, inbox: Uint8Array): number;
-  /** Returns false where there is no poller. */
-  startPoller(onReady: () => void): boolean;
-  /** Returns whether the poller now reads the session's descriptor. */
-  watch(session: number, wanted: boolean): boolean;
-  readReady(inbox: Uint8Array): number;
+  /** See `inbox.ts` for these two. */
+  decode(session: Session, input: Uint8Array, inbox: Uint8Array): void;
+  decodeUnread(session: Session, inbox: Uint8Array): void;
+  /**
+   * Returns whether the poller now reads the session's descriptor. When a socket is ready,
+   * `onReady` is called for as long as it returns true, with ticks and microtasks in between.
+   */
+  watch(session: Session, onReady: () => boolean): boolean;
+  unwatch(session: Session): void;
+  /** See `round.ts`. */
+  readRound(target: Int32Array): number;
+  /** Takes what the poller read for the session in this round, unless it has been decoded. */
+  takeUnread(session: Session): Buffer | undefined;
 
-  /** These stage bytes. `true` means that so many are staged that they should go out now. */
-  sendBytes(session: number, payload: Uint8Array, flags: number, key: number): true | undefined;
-  sendText(session: number, payload: string, flags: number, key: number): true | undefined;
-  sendRaw(session: number, bytes: Uint8Array): true | undefined;
-  sendHeader(session: number, flags: number, length: number, wireLength: number, key: number): void;
-  deflatePart(session: number, part: Uint8Array, endsMessage: boolean): Buffer;
+  sendBytes(session: Session, payload: Uint8Array, flags: number, key: number): IsFull;
+  sendText(session: Session, payload: string, flags: number, key: number): IsFull;
+  sendRaw(session: Session, bytes: Uint8Array): IsFull;
+  /** Stages the header for `wireLength` bytes that stand for `length`. The caller writes those. */
+  sendHeader(
+    session: Session,
+    flags: number,
+    length: number,
+    wireLength: number,
+    key: number,
+  ): IsFull;
+  deflatePart(session: Session, part: Uint8Array, endsMessage: boolean): Buffer;
   /** Call it when the peer's window changed, or did not, behind the session's back. */
-  forgetWindow(session: number): void;
+  forgetWindow(session: Session): void;
   randomKey(): number;
   /** The target may be the source itself. */
   mask(source: Uint8Array, target: Uint8Array, key: number, offset: number): void;
-  setWritable(session: number, writable: boolean): void;
-  /**
-   * Writes for the next few sessions of a lane. Returns nothing once the lane is empty, -1 if there
-   * are more, or a session whose bytes are left for `take`.
-   */
-  flush(lane: number): number | undefined;
-  /** Writes what the kernel takes of the staged bytes, and returns the rest. */
-  take(session: number): Buffer | undefined;
 
-  /** An audience is released when its last member leaves. */
-  createAudience(): number;
-  join(audience: number, session: number): void;
-  leave(audience: number, session: number): void;
-  /** Publishes pass over a held session. */
-  hold(session: number, held: boolean): void;
-  publishBytes(
-    audience: number,
-    payload: Uint8Array,
-    flags: number,
-    except: number,
-  ): true | undefined;
-  publishText(audience: number, payload: string, flags: number, except: number): true | undefined;
+  /** Says whether a write to the descriptor would keep the order of the session's bytes. */
+  setWritable(session: Session, isWritable: boolean): void;
+  /**
+   * Writes for the next few sessions of a lane, and returns whether it has more. With a `now` of
+   * `Infinity`, every flush interval counts as ended.
+   */
+  flush(lane: Lane, now: number): boolean;
+  /** A session that a flush has left with bytes for `take`. */
+  nextRefused(): Session | undefined;
+  /** When the first flush interval ends that publishes are waiting for. */
+  nextDue(): number | undefined;
+  /** Writes what the kernel takes of the staged bytes, and returns any rest. */
+  take(session: Session): Buffer | undefined;
+  /** Why the last write failed, if the kernel will not say so a second time. */
+  writeError(session: Session): Errno | undefined;
+
+  /** Returns nothing unless this is a TCP socket on Linux. */
+  tcpProgress(descriptor: number): TcpProgress | undefined;
+  /** Makes the kernel refuse writes while it holds `bytes` unsent. Returns whether it agreed. */
+  limitUnsent(descriptor: number, bytes: number): boolean;
+
+  createAudience(): Audience;
+  join(audience: Audience, session: Session): void;
+  leave(audience: Audience, session: Session): void;
+  /** Publishes pass over a session while it is diverted. */
+  setDiverted(session: Session, isDiverted: boolean): void;
+  publishBytes(audience: Audience, payload: Uint8Array, flags: number, except: Except): IsFull;
+  publishText(audience: Audience, payload: string, flags: number, except: Except): IsFull;
 }
+
+type Except = Session | typeof NONE;
 
 const addon = loadAddon() as { createEngine(mayUseIoUring: boolean): Engine };
 /** Copied, because V8 keeps an object that N-API filled as a hash table, which slows each call. */
 export const engine: Engine = { ...addon.createEngine(process.env.MILLRACE_IO_URING !== 'off') };
 
-export const EMPTY: Buffer = Buffer.alloc(0);
+/** By their names in `crates/binding/src/constants.rs`, which gives their meanings. */
+export const constants: Record<string, number> = engine.constants();
+
+/** The longest payload that one call takes, in bytes or in UTF-16 code units. */
+export const MAX_INLINE: number = constants.MAX_INLINE;
+
+/** The flags of `open`. */
+export const { IS_SERVER, VALIDATE_UTF8, REQUIRE_GAIN, CONTEXT_TAKEOVER } = constants;
+
+/** The low byte of a frame's flags is the frame's own first byte. */
+export const { CONTINUATION, TEXT, BINARY, CLOSE, PING, PONG, OPCODE, RSV1, FIN } = constants;
+export const { COMPRESS, MASK, OWN_KEY, MAY_DEFER } = constants;
+
+export const { SENDS, PUBLISHES } = constants as Record<string, Lane>;
+
 /** In place of a session or a descriptor. */
 export const NONE = -1;
-/** The longest payload that one call takes, in bytes or in UTF-16 code units. */
-export const MAX_INLINE = 64 * 1024;
 
-// Flags of `open`.
-export const IS_SERVER = 1;
-export const VALIDATE_UTF8 = 2;
-export const REQUIRE_GAIN = 4;
-export const CONTEXT_TAKEOVER = 16;
-
-// Flags of a frame to send. The low byte is the frame's own first byte.
-export const CONTINUATION = 0x0;
-export const TEXT = 0x1;
-export const BINARY = 0x2;
-export const CLOSE = 0x8;
-export const PING = 0x9;
-export const PONG = 0xa;
-export const OPCODE = 0x0f;
-export const RSV1 = 0x40;
-export const FIN = 0x80;
-export const COMPRESS = 1 << 8;
-export const MASK = 1 << 9;
-/** Mask with the `key` argument and not with a random one. */
-export const OWN_KEY = 1 << 10;
-/** The work of compressing may be left to a later call, at the latest the flush. */
-export const MAY_DEFER = 1 << 11;
-
-// Lanes of `flush`.
-export const SENDS = 0;
-export const PUBLISHES = 1;
+/** For the library's own use. An application is given an empty buffer that is its own. */
+export const EMPTY: Buffer = Buffer.alloc(0);
+markAsUntransferable(EMPTY.buffer);

@@ -1,6 +1,6 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Connection, Observer } from '../connection/connection.js';
 import { CLOSED, OPEN } from '../connection/states.js';
+import { nextTurn } from '../scheduler/clock.js';
 import { closedError } from './outcome.js';
 
 /** However many callers wait on a connection, it has one observer for them. */
@@ -8,11 +8,11 @@ const waits = new WeakMap<Connection, Promise<void>>();
 
 export function drained(connection: Connection): Promise<void> {
   if (connection.state === CLOSED) return Promise.reject(closedError(connection));
-  if (!connection.link?.outbound.isCongested) {
+  if (!connection.isCongested) {
     // Without a turn, a loop that sends and waits would keep a closing connection from closing.
-    return connection.state === OPEN && connection.link?.socket.writable
+    return connection.state === OPEN && connection.socket.writable
       ? Promise.resolve()
-      : nextTurn();
+      : new Promise<void>(nextTurn);
   }
   const wait = waits.get(connection) ?? waitForDrain(connection);
   waits.set(connection, wait);

@@ -39,7 +39,7 @@ function loop<T>(connection: Connection, makeReader: ReaderMaker<T>): AsyncItera
     if (isOver) return;
     isOver = true;
     mailbox.loops--;
-    mailbox.reviewSoon();
+    mailbox.considerHandOver();
   };
 
   return {

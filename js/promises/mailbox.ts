@@ -1,24 +1,16 @@
 import type { Connection, Observer } from '../connection/connection.js';
 import type { Consumer } from '../connection/inbound/delivery.js';
-import { PAUSED, READER_FULL } from '../connection/inbound/inbound.js';
-import { CLOSED, OPEN } from '../connection/states.js';
+import { Pause } from '../connection/inbound/inbound.js';
+import { CLOSED } from '../connection/states.js';
 import { codedError, rethrowLater } from '../core/errors.js';
 import { Fifo } from '../core/fifo.js';
-import {
-  ENDS_MESSAGE,
-  IS_BINARY,
-  type Source,
-  STARTS_MESSAGE,
-  WHOLE_MESSAGE,
-} from '../native/inbox.js';
-import { nextTurn } from '../scheduler/slices.js';
+import type { Piece } from '../native/records.js';
+import { nextTurn } from '../scheduler/clock.js';
 import { IncomingMessageStream } from './message-stream.js';
 import { closedError } from './outcome.js';
+import { Unread } from './unread.js';
 
-/** Reading stops once this much is unread. */
-const HIGH_WATER_MARK = 64 * 1024;
-const PIECE_OVERHEAD = 128;
-
+/** A request for the next message, whole. */
 export interface MessageReader {
   /** It copies what it is given, so it can be lent the bytes. */
   readonly copies: boolean;
@@ -28,6 +20,7 @@ export interface MessageReader {
   ended(): void;
 }
 
+/** A request for the next message, as a stream. */
 export interface StreamReader {
   /** A stream before it that nobody has begun to read is given up, and not waited for. */
   readonly skipsAbandoned: boolean;
@@ -37,30 +30,26 @@ export interface StreamReader {
 
 type Reader = MessageReader | StreamReader;
 
-interface Piece {
-  kind: number;
-  bytes: Buffer;
-}
-
 /**
- * Keeps a connection's messages until they are asked for, and stops the reading when they are not.
- * Once nobody asks and there are `message` listeners, it hands them what it has and steps aside.
+ * The consumer of a connection that is read through promises. It has a queue of pieces and a queue
+ * of readers, and `match` gives the first of the one to the first of the other. Once nobody asks
+ * and there are `message` listeners, it hands them what it has and steps aside.
  */
 export class Mailbox implements Consumer, Observer {
-  /** How many loops are reading. */
+  /** How many loops are reading. A loop counts as asking also between its requests. */
   loops = 0;
-  private readonly pieces = new Fifo<Piece>();
+  private readonly unread: Unread;
   private readonly readers = new Fifo<Reader>();
-  private size = 0;
+  /** The stream that the pieces of the current message go to. */
   private stream: IncomingMessageStream | undefined = undefined;
-  private isDiscarding = false;
-  private isReviewDue = false;
-  private isPumping = false;
+  private isMatching = false;
+  private isHandOverDue = false;
   private readonly onNewListener = (event: string | symbol): void => {
-    if (event === 'message') this.reviewSoon();
+    if (event === 'message') this.considerHandOver();
   };
 
   private constructor(private readonly connection: Connection) {
+    this.unread = new Unread(connection);
     connection.consumer = this;
     connection.errorsAreAwaited = true;
     connection.observe(this);
@@ -73,175 +62,153 @@ export class Mailbox implements Consumer, Observer {
 
   request(reader: Reader): void {
     this.readers.push(reader);
-    this.pump();
+    this.match();
   }
 
   cancel(reader: Reader): void {
     this.readers.retain((other) => other !== reader);
-    this.reviewSoon();
+    this.considerHandOver();
   }
 
-  piece(kind: number, source: Source, start: number, end: number): void {
-    if (this.isDiscarding) return;
-    const reader = this.readers.peek();
-    const isNext = this.pieces.length === 0 && this.stream === undefined && !this.isPumping;
-    const isLent = isNext && reader !== undefined && 'copies' in reader && reader.copies;
-    const piece = { kind, bytes: isLent ? source.borrow(start, end) : source.keep(start, end) };
-    this.pieces.push(piece);
-    this.size += piece.bytes.length + PIECE_OVERHEAD;
-    this.pump(isLent ? piece : undefined);
+  take(piece: Piece): void {
+    if (!this.lend(piece)) this.unread.push(piece);
+    this.match();
   }
 
   resumed(): void {
-    this.reviewSoon();
+    this.considerHandOver();
   }
 
   closing(): void {
-    this.reviewSoon();
+    this.unread.review();
+  }
+
+  terminated(): void {
+    this.unread.stopWaiting();
   }
 
   closed(): void {
-    this.pump();
-    this.review();
+    this.match();
+    this.handOver();
   }
 
-  reviewSoon(): void {
-    if (this.isReviewDue) return;
-    this.isReviewDue = true;
-    // A whole turn, so that code which awaits one message after another counts as still asking.
-    nextTurn(() => {
-      this.isReviewDue = false;
-      this.review();
-    });
+  /** Spares a copy for a reader that waits and makes its own. Returns whether it took the piece. */
+  private lend(piece: Piece): boolean {
+    const reader = this.readers.peek();
+    if (reader === undefined || !('copies' in reader && reader.copies)) return false;
+    const isNext = this.unread.first === undefined && !this.unread.hasGivenUp && !this.isMatching;
+    if (!isNext || !piece.startsMessage || !piece.endsMessage || this.hasListeners) return false;
+    this.readers.shift();
+    return reader.message(piece.borrow(), piece.isBinary);
+  }
+
+  private match(): void {
+    // A `message` listener may ask for the next one, which this loop then serves.
+    if (this.isMatching) return;
+    const { connection, unread } = this;
+    this.isMatching = true;
+    while (unread.first !== undefined && this.offer(unread.first));
+    this.isMatching = false;
+    unread.review();
+
+    if (connection.state === CLOSED && unread.first === undefined) {
+      this.stream?.destroy(closedError(connection));
+      this.stream = undefined;
+      while (this.readers.length > 0) this.readers.shift()?.ended();
+    }
+    if (!this.isAsked && this.hasListeners) this.considerHandOver();
+  }
+
+  /** Takes one step with the first piece. Returns false if it has to wait. */
+  private offer(piece: Piece): boolean {
+    if (this.stream !== undefined) return this.feed(this.stream, piece);
+    const reader = this.readers.peek();
+    if (reader === undefined) return false;
+    if ('stream' in reader) this.startStream(reader, piece);
+    else if (piece.startsMessage && piece.endsMessage) this.give(reader, piece);
+    else this.join(piece);
+    return true;
+  }
+
+  private join(piece: Piece): void {
+    const whole = this.connection.delivery.join(piece);
+    if (whole === undefined) this.unread.dropFirst();
+    else this.unread.replaceFirst(piece, whole.joined());
+  }
+
+  private give(reader: MessageReader, message: Piece): void {
+    this.readers.shift();
+    if (!reader.message(message.keep(), message.isBinary)) return;
+    this.unread.dropFirst();
+    if (this.hasListeners) this.emit(message);
+  }
+
+  private startStream(reader: StreamReader, first: Piece): void {
+    this.stream = new IncomingMessageStream(first.isBinary, () => this.match());
+    const start = this.connection.delivery.takePartial();
+    if (start !== undefined) this.stream.add(start, false);
+    this.readers.shift();
+    reader.stream(this.stream);
+  }
+
+  /** Returns false if the stream has no room. */
+  private feed(stream: IncomingMessageStream, piece: Piece): boolean {
+    if (stream.isFull && !stream.destroyed) {
+      const next = this.readers.peek();
+      const isSkipped = next !== undefined && 'stream' in next && next.skipsAbandoned;
+      if (!isSkipped || !stream.isAbandoned) return false;
+      const message = 'The loop went on without reading the message';
+      stream.destroy(codedError('WS_ERR_MESSAGE_SKIPPED', message));
+    }
+    this.unread.dropFirst();
+    if (piece.endsMessage) this.stream = undefined;
+    stream.add(piece.keep(), piece.endsMessage);
+    return true;
   }
 
   private get isAsked(): boolean {
     return this.loops > 0 || this.readers.length > 0 || this.stream !== undefined;
   }
 
-  private pump(lent?: Piece): void {
-    // A `message` listener may ask for the next one.
-    if (this.isPumping) return;
-    this.isPumping = true;
-    for (let piece = this.pieces.peek(); piece !== undefined; piece = this.pieces.peek()) {
-      if (!this.offer(piece, piece === lent)) break;
-    }
-    this.isPumping = false;
-    if (lent !== undefined && this.pieces.peek() === lent) lent.bytes = Buffer.from(lent.bytes);
-
-    const { connection } = this;
-    if (connection.state === CLOSED && this.pieces.length === 0) {
-      this.stream?.destroy(closedError(connection));
-      this.stream = undefined;
-      while (this.readers.length > 0) this.readers.shift()?.ended();
-    }
-    if (this.size > HIGH_WATER_MARK) connection.link?.inbound.hold(READER_FULL);
-    else if (this.pieces.length === 0) connection.link?.inbound.release(READER_FULL);
-    if (!this.isAsked && (connection.state !== OPEN || this.hasListeners)) this.reviewSoon();
-  }
-
-  /** Returns whether to go on to the piece that is now first. */
-  private offer(piece: Piece, isLent: boolean): boolean {
-    const reader = this.readers.peek();
-    const { stream } = this;
-    if (stream !== undefined) return this.feed(stream, piece, reader);
-    if (reader === undefined) return false;
-    if ('stream' in reader) {
-      this.readers.shift();
-      reader.stream(this.openStream(piece));
-      return true;
-    }
-    return this.hand(reader, piece, isLent);
-  }
-
-  private feed(stream: IncomingMessageStream, piece: Piece, next: Reader | undefined): boolean {
-    if (stream.isFull && !stream.destroyed) {
-      if (!(next !== undefined && 'stream' in next && next.skipsAbandoned && stream.isAbandoned))
-        return false;
-      stream.destroy(
-        codedError('WS_ERR_MESSAGE_SKIPPED', 'The loop went on without reading the message'),
-      );
-    }
-    const isLast = (piece.kind & ENDS_MESSAGE) !== 0;
-    this.dropFirst();
-    if (isLast) this.stream = undefined;
-    stream.add(piece.bytes, isLast);
-    return true;
-  }
-
-  private openStream(first: Piece): IncomingMessageStream {
-    const { delivery } = this.connection;
-    this.stream = new IncomingMessageStream((first.kind & IS_BINARY) !== 0, () => this.pump());
-    if (delivery.partial !== undefined) this.stream.add(delivery.partial.joined(), false);
-    delivery.partial = undefined;
-    return this.stream;
-  }
-
-  private hand(reader: MessageReader, piece: Piece, isLent: boolean): boolean {
-    const { delivery } = this.connection;
-    if ((piece.kind & WHOLE_MESSAGE) !== WHOLE_MESSAGE) {
-      const whole = delivery.join(piece.kind, piece.bytes)?.joined();
-      if (whole === undefined) return this.dropFirst();
-      // The whole message takes its last piece's place, in case the reader turns it down.
-      this.size += whole.length - piece.bytes.length;
-      piece.bytes = whole;
-      piece.kind |= STARTS_MESSAGE;
-    }
-    this.readers.shift();
-    if (!reader.message(piece.bytes, (piece.kind & IS_BINARY) !== 0)) {
-      // The next reader may keep what it is given.
-      if (isLent) piece.bytes = Buffer.from(piece.bytes);
-      return true;
-    }
-    this.dropFirst();
-    if (this.hasListeners) {
-      const bytes = isLent ? Buffer.from(piece.bytes) : piece.bytes;
-      guarded(() => delivery.emit(piece.kind, bytes));
-    }
-    return true;
-  }
-
-  private dropFirst(): true {
-    this.size -= (this.pieces.shift() as Piece).bytes.length + PIECE_OVERHEAD;
-    return true;
-  }
-
   private get hasListeners(): boolean {
     return this.connection.emitter.listenerCount('message') > 0;
   }
 
-  private review(): void {
-    const { connection } = this;
-    const inbound = connection.link?.inbound;
+  /** It waits a whole turn, so that code which awaits one message after another counts as asking. */
+  considerHandOver(): void {
+    if (this.isHandOverDue) return;
+    this.isHandOverDue = true;
+    nextTurn(() => {
+      this.isHandOverDue = false;
+      this.handOver();
+    });
+  }
+
+  /** If nobody asks, gives the `message` listeners what is unread, and then the connection itself. */
+  private handOver(): void {
+    const { connection, unread } = this;
     while (!this.isAsked && this.hasListeners && connection.consumer === this) {
-      if (inbound?.isHeldBy(PAUSED)) return;
-      const piece = this.pieces.peek();
-      if (piece === undefined) return this.stepAside();
-      this.dropFirst();
-      const source = { borrow: () => piece.bytes, keep: () => piece.bytes };
-      guarded(() => connection.delivery.piece(piece.kind, source, 0, 0));
+      if (connection.hasOpened && connection.inbound.isPausedBy(Pause.application)) break;
+      const piece = unread.first;
+      if (piece !== undefined) {
+        unread.dropFirst();
+        this.emit(piece);
+      } else if (unread.hasGivenUp) {
+        break;
+      } else {
+        connection.consumer = connection.delivery;
+        connection.unobserve(this);
+        connection.emitter.off('newListener', this.onNewListener);
+      }
     }
-    // With nobody reading, a full mailbox would keep the peer's close frame from being seen.
-    if (!this.isAsked && connection.state !== OPEN && inbound?.isHeldBy(READER_FULL)) {
-      this.isDiscarding = true;
-      inbound.release(READER_FULL);
-    }
+    unread.review();
   }
 
-  private stepAside(): void {
-    const { connection } = this;
-    if (this.isDiscarding) return;
-    connection.consumer = connection.delivery;
-    connection.unobserve(this);
-    connection.emitter.off('newListener', this.onNewListener);
-    connection.link?.inbound.release(READER_FULL);
-  }
-}
-
-function guarded(emit: () => void): void {
-  try {
-    emit();
-  } catch (error) {
-    rethrowLater(error);
+  private emit(piece: Piece): void {
+    try {
+      this.connection.delivery.take(piece);
+    } catch (error) {
+      rethrowLater(error);
+    }
   }
 }

@@ -1,5 +1,6 @@
 import { Readable } from 'node:stream';
 import { ignore } from '../core/errors.js';
+import { nextTick } from '../scheduler/clock.js';
 
 /** One message, read as it arrives. Destroying it skips the rest of the message. */
 export interface MessageStream extends Readable {
@@ -38,7 +39,7 @@ export class IncomingMessageStream extends Readable implements MessageStream {
   }
 
   private want(): void {
-    if (this.isFull) process.nextTick(this.onWanted);
+    if (this.isFull) nextTick(this.onWanted);
     this.isFull = false;
   }
 }

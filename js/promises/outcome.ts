@@ -10,7 +10,7 @@ export function failureOf(connection: Connection): Error | undefined {
 
 /** For a wait that the connection's end cut short. */
 export function closedError(connection: Connection): Error {
-  const { closeCode, closeReason } = connection;
+  const { closeCode, closeReason = '' } = connection;
   const closed = codedError('WS_ERR_CLOSED', `The connection closed with ${closeCode}`);
   return failureOf(connection) ?? Object.assign(closed, { closeCode, reason: `${closeReason}` });
 }

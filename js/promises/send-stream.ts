@@ -1,5 +1,4 @@
 import type { Connection, Observer } from '../connection/connection.js';
-import type { Link } from '../connection/link.js';
 import { FrameJob, type Job, type Progress } from '../connection/outbound/jobs.js';
 import type { Writer } from '../connection/outbound/writer.js';
 import { notOpenError, OPEN } from '../connection/states.js';
@@ -38,13 +37,12 @@ export function sendStream(
     if (!isStreamSource(source))
       throw invalidArgument('The source must be a stream or an iterable of chunks');
     if (connection.state !== OPEN) throw notOpenError(connection.state);
-    const { outbound } = connection.link as Link;
+    const { outbound } = connection;
     if (outbound.inMessage) {
       throw codedError('WS_ERR_MESSAGE_UNFINISHED', 'A fragmented message is still being sent');
     }
-    outbound.enqueue(
-      new StreamJob(connection, source, options, (error) => (error ? reject(error) : resolve())),
-    );
+    const settle: Callback = (error) => (error ? reject(error) : resolve());
+    outbound.enqueue(new StreamJob(connection, source, options, settle));
   });
 }
 
@@ -103,11 +101,7 @@ class StreamJob implements Job, Observer {
 
   /** The answer to a peer's close must not wait for the rest of the source. */
   peerClosed(): void {
-    this.link.outbound.abortMessages(codedError('WS_ERR_CLOSED', 'The peer closed first'));
-  }
-
-  private get link(): Link {
-    return this.connection.link as Link;
+    this.connection.outbound.abortMessages(codedError('WS_ERR_CLOSED', 'The peer closed first'));
   }
 
   private take({ done = false, value }: IteratorResult<Payload>): void {
@@ -121,16 +115,16 @@ class StreamJob implements Job, Observer {
       done ? this.callback : undefined,
     );
     this.isWaiting = false;
-    this.link.outbound.pump();
+    this.connection.pump();
   }
 
   private fail(error: Error): void {
     if (this.isOver) return;
     this.callback(error ?? codedError('WS_ERR_SOURCE_FAILED', 'The source failed'));
-    if (!this.framing.inMessage) return this.link.outbound.pump();
+    if (!this.framing.inMessage) return this.connection.pump();
     // Half a message cannot be taken back, and no other may follow it.
     this.connection.error ??= error;
-    this.link.outbound.abortMessages(error);
+    this.connection.outbound.abortMessages(error);
     this.connection.close(1011);
   }
 }

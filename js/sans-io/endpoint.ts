@@ -21,8 +21,10 @@ import {
   OWN_KEY,
   PING,
   PONG,
+  type Session,
 } from '../native/engine.js';
-import * as record from '../native/inbox.js';
+import { Inbox } from '../native/inbox.js';
+import type { Piece, Records } from '../native/records.js';
 
 /** The options of `Protocol`. */
 export interface ProtocolOptions extends EndpointOptions, OwnReceiveOptions {
@@ -55,11 +57,11 @@ export interface EncodeOptions {
 
 /** One end of a connection, without I/O. Write what its methods return, all of it and in order. */
 export class Protocol {
-  readonly #session: number;
+  readonly #session: Session;
   readonly #release: () => void;
   readonly #compression: Compression | undefined;
   readonly #mask: number;
-  readonly #endsEvent: number;
+  readonly #reportsFrames: boolean;
   readonly #framing = new Framing();
   #partial: Assembler | undefined;
   #isFirstFrame = true;
@@ -67,13 +69,11 @@ export class Protocol {
 
   constructor(options: ProtocolOptions) {
     const { isServer, deflate, deflateOptions } = readEndpoint(options);
-    this.#endsEvent = booleanOption('frames', options.frames)
-      ? record.ENDS_FRAME
-      : record.ENDS_MESSAGE;
+    this.#reportsFrames = booleanOption('frames', options.frames);
     this.#compression = deflate && compressionFor(isServer, deflate, deflateOptions);
     this.#mask = isServer ? 0 : MASK;
     this.#session = openSession(isServer, this.#compression, readReceiveOptions(options));
-    this.#release = releaseWith(this, this.#session);
+    this.#release = releaseWith(this, this.#session, this.#compression);
   }
 
   /** Takes bytes from the peer, split anywhere, and returns the events that they complete. */
@@ -81,22 +81,13 @@ export class Protocol {
     if (!types.isUint8Array(bytes)) throw invalidArgument('The input must be a Uint8Array');
     const session = this.#liveSession();
     const events: ProtocolEvent[] = [];
-    const inbox = record.Inbox.take();
+    const inbox = Inbox.take();
     for (let input: Uint8Array | undefined = bytes; input !== undefined; ) {
-      const words = engine.decode(session, input, inbox.bytes);
-      const whole: Uint8Array = input;
-      input = undefined;
-      inbox.begin(words);
-      for (let at = 0; at < words; at += record.RECORD_WORDS) {
-        const [kind, start, end] = [
-          inbox.records[at],
-          inbox.records[at + 1],
-          inbox.records[at + 2],
-        ];
-        if (kind === record.UNFINISHED_RECORD) input = whole.subarray(start, end);
-        else if ((kind & record.TYPE) === record.DATA_RECORD)
-          this.#piece(kind, inbox, start, end, events);
-        else events.push(controlEvent(kind, Buffer.from(inbox.borrow(start, end))));
+      input = inbox.decode(session, input);
+      while (inbox.hasNext) {
+        inbox.next();
+        const event = inbox.type === 'data' ? this.#dataEvent(inbox) : controlEvent(inbox);
+        if (event !== undefined) events.push(event);
       }
     }
     inbox.giveBack();
@@ -154,7 +145,7 @@ export class Protocol {
     this.#release();
   }
 
-  #liveSession(): number {
+  #liveSession(): Session {
     if (this.#isDisposed) throw codedError('WS_ERR_DISPOSED', 'The protocol has been disposed of');
     return this.#session;
   }
@@ -171,25 +162,20 @@ export class Protocol {
     return engine.take(session) as Buffer;
   }
 
-  #piece(
-    kind: number,
-    source: record.Source,
-    start: number,
-    end: number,
-    events: ProtocolEvent[],
-  ): void {
-    const isLast = (kind & this.#endsEvent) !== 0;
+  /** Returns nothing until a piece ends what is reported: a message, or a frame. */
+  #dataEvent(piece: Piece): ProtocolEvent | undefined {
+    const isLast = this.#reportsFrames ? piece.endsFrame : piece.endsMessage;
     if (!isLast || this.#partial !== undefined) {
       this.#partial ??= new Assembler();
-      this.#partial.push(kind, source.borrow(start, end));
+      this.#partial.push(piece);
     }
-    if (!isLast) return;
-    const data = this.#partial?.joined() ?? source.keep(start, end);
-    const [isBinary, fin] = [(kind & record.IS_BINARY) !== 0, (kind & record.ENDS_MESSAGE) !== 0];
-    if (this.#endsEvent === record.ENDS_MESSAGE) events.push({ type: 'message', data, isBinary });
-    else events.push({ type: 'frame', data, isBinary, first: this.#isFirstFrame, fin });
+    if (!isLast) return undefined;
+    const { isBinary, endsMessage: fin } = piece;
+    const [data, first] = [this.#partial?.joined() ?? piece.keep(), this.#isFirstFrame];
     this.#partial = undefined;
     this.#isFirstFrame = fin;
+    if (!this.#reportsFrames) return { type: 'message', data, isBinary };
+    return { type: 'frame', data, isBinary, first, fin };
   }
 }
 
@@ -198,15 +184,9 @@ function checked(data: MessageData): Payload {
   throw invalidArgument('The data must be a string or bytes');
 }
 
-function controlEvent(kind: number, data: Buffer): ProtocolEvent {
-  switch (kind & record.TYPE) {
-    case record.PING_RECORD:
-      return { type: 'ping', data };
-    case record.PONG_RECORD:
-      return { type: 'pong', data };
-    case record.CLOSE_RECORD:
-      return { type: 'close', code: kind >>> 16, reason: data };
-    default:
-      return { type: 'error', ...violationOf(kind) };
-  }
+function controlEvent(record: Records): ProtocolEvent {
+  const { type } = record;
+  if (type === 'ping' || type === 'pong') return { type, data: record.keepAlone() };
+  if (type === 'close') return { type, code: record.value, reason: record.keepAlone() };
+  return { type: 'error', ...violationOf(record) };
 }

@@ -1,13 +1,9 @@
 // Heavy work shares about a millisecond of each turn of the event loop, so that I/O goes on.
 
-import { performance } from 'node:perf_hooks';
-import { setImmediate } from 'node:timers';
 import { Fifo } from '../core/fifo.js';
+import { clock, nextTurn } from './clock.js';
 
 const SLICE = 1;
-
-/** Kept from load time, so that a test's fake timers do not stop the work. */
-export const nextTurn: (callback: () => void) => unknown = setImmediate;
 
 export interface Sliced {
   /** Works while `hasTime()`, and asks for `nextSlice` again if there is more. */
@@ -23,18 +19,14 @@ export function hasTime(since?: number): boolean {
   return spent + (since === undefined ? 0 : clock() - since) < SLICE;
 }
 
-/** On heavy work, in this turn. */
+/** The milliseconds that heavy work has taken in this turn. */
 export function timeSpent(): number {
   return spent;
 }
 
-/** Marks the start of heavy work, for `spend`. */
-export function clock(): number {
-  return performance.now();
-}
-
+/** Counts the time from `since`, a reading of the clock, as heavy work. */
 export function spend(since: number): void {
-  spent += performance.now() - since;
+  spent += clock() - since;
   schedule();
 }
 

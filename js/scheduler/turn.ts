@@ -1,50 +1,59 @@
-// Staged frames go out once the current read has been handled, or else at the end of the tick.
+// Staged frames go out once the current reads have been handled, or else at the end of the tick.
 
 import { rethrowLater } from '../core/errors.js';
-import { engine, PUBLISHES, SENDS } from '../native/engine.js';
-import { clock, hasTime, nextSlice, type Sliced, spend } from './slices.js';
+import {
+  engine,
+  type IsFull,
+  type Lane,
+  PUBLISHES,
+  SENDS,
+  type Session,
+} from '../native/engine.js';
+import { clearRealTimeout, clock, nextTick, realProcess, setRealTimeout } from './clock.js';
+import { hasTime, nextSlice, type Sliced, spend } from './slices.js';
 
+/** Writes through Node what the addon could not write itself. */
 export interface Flushable {
   flush(): void;
 }
 
-/** Kept from load time, so that a test's fake timers do not hold messages back. */
-export const nextTick: typeof process.nextTick = process.nextTick;
-
 const bySession: (Flushable | undefined)[] = [];
-let live = 0;
-/** Those with callbacks to run, which the addon knows nothing of. */
-let expectant: Flushable[] = [];
+let registered = 0;
+/** How many reads are being handled. */
 let reads = 0;
-let sendsStaged = false;
-let publishesStaged = false;
-let tickScheduled = false;
-let sliceScheduled = false;
+let hasStagedSends = false;
+let hasStagedPublishes = false;
+let isTickScheduled = false;
+let isSliceScheduled = false;
+let isExiting = false;
+/** For the publishes that wait for the end of a flush interval. */
+let interval: { timer: NodeJS.Timeout; due: number } | undefined;
 
-export function register(session: number, transport: Flushable): void {
+export function register(session: Session, transport: Flushable): void {
   bySession[session] = transport;
   // First, so that it still runs if another listener calls `process.exit()`.
-  if (live++ === 0) process.prependListener('exit', flushAtExit);
+  if (registered++ === 0) realProcess.prependListener('exit', onExit);
 }
 
-export function unregister(session: number): void {
+export function unregister(session: Session): void {
   bySession[session] = undefined;
-  if (--live === 0) process.off('exit', flushAtExit);
+  if (--registered > 0) return;
+  realProcess.off('exit', onExit);
+  clearRealTimeout(interval?.timer);
+  interval = undefined;
 }
 
+/** Follows each call that stages a send. */
 export function sendStaged(): void {
-  sendsStaged = true;
-  if (reads === 0 && !tickScheduled) schedule();
+  hasStagedSends = true;
+  schedule();
 }
 
-export function publishStaged(isFull: true | undefined): void {
-  publishesStaged = true;
-  if (isFull) flushLane(PUBLISHES);
-  else if (reads === 0 && !tickScheduled) schedule();
-}
-
-export function expectFlush(transport: Flushable): void {
-  expectant.push(transport);
+/** Follows each call that stages a publish, and takes that call's result. */
+export function publishStaged(isFull: IsFull): void {
+  hasStagedPublishes = true;
+  if (isFull) flushLane(PUBLISHES, clock());
+  schedule();
 }
 
 export function beginRead(): void {
@@ -56,68 +65,82 @@ export function endRead(): void {
 }
 
 function schedule(): void {
-  // No tick follows an `exit` listener.
-  if ((process as { _exiting?: boolean })._exiting) return flushAtExit();
-  tickScheduled = true;
+  if (isExiting) return flushEverything();
+  if (reads > 0 || isTickScheduled) return;
+  isTickScheduled = true;
   nextTick(endTick);
 }
 
 function endTick(): void {
-  tickScheduled = false;
+  isTickScheduled = false;
   flushTurn();
 }
 
 function flushTurn(): void {
-  if (sendsStaged) {
-    sendsStaged = false;
-    flushLane(SENDS);
+  if (hasStagedSends) {
+    hasStagedSends = false;
+    flushLane(SENDS, 0);
   }
-  if (expectant.length > 0) {
-    const transports = expectant;
-    expectant = [];
-    for (const transport of transports) flushOne(transport);
+  if (hasStagedPublishes && !isSliceScheduled) flushPublishes();
+}
+
+/** Returns whether the lane has more. */
+function flushStep(lane: Lane, now: number): boolean {
+  const hasMore = engine.flush(lane, now);
+  for (let session = engine.nextRefused(); session !== undefined; session = engine.nextRefused()) {
+    try {
+      bySession[session]?.flush();
+    } catch (error) {
+      // Writing runs the code of the application's own streams.
+      rethrowLater(error);
+    }
   }
-  if (publishesStaged && !sliceScheduled) flushPublishes();
+  return hasMore;
 }
 
-/** Returns whether the lane is empty. */
-function flushStep(lane: number): boolean {
-  const session = engine.flush(lane);
-  if (session !== undefined && session >= 0) flushOne(bySession[session]);
-  return session === undefined;
-}
-
-/** Writing runs the code of the application's own streams, which may throw. */
-function flushOne(transport: Flushable | undefined): void {
-  try {
-    transport?.flush();
-  } catch (error) {
-    rethrowLater(error);
-  }
-}
-
-function flushLane(lane: number): void {
-  while (!flushStep(lane));
-}
-
-function flushAtExit(): void {
-  flushLane(SENDS);
-  flushLane(PUBLISHES);
-  // From here on `schedule` must see every send.
-  tickScheduled = false;
-  reads = 0;
+function flushLane(lane: Lane, now: number): void {
+  while (flushStep(lane, now));
 }
 
 /** A publish may have staged frames for any number of connections, so they go out in slices. */
 function flushPublishes(): void {
   const since = clock();
-  sliceScheduled = true;
+  isSliceScheduled = true;
   // One step is always taken, so that a small audience never waits for a later turn.
-  do publishesStaged = !flushStep(PUBLISHES);
-  while (publishesStaged && hasTime(since));
+  do {
+    hasStagedPublishes = false;
+    if (flushStep(PUBLISHES, clock())) hasStagedPublishes = true;
+  } while (hasStagedPublishes && hasTime(since));
   spend(since);
-  sliceScheduled = publishesStaged;
-  if (publishesStaged) nextSlice(publishFlusher);
+  isSliceScheduled = hasStagedPublishes;
+  if (hasStagedPublishes) nextSlice(publishFlusher);
+  else awaitInterval();
 }
 
 const publishFlusher: Sliced = { resumeSlice: flushPublishes };
+
+function awaitInterval(): void {
+  const due = engine.nextDue();
+  if (due === undefined || (interval !== undefined && interval.due <= due)) return;
+  clearRealTimeout(interval?.timer);
+  interval = { due, timer: setRealTimeout(endInterval, Math.ceil(due - clock())).unref() };
+}
+
+function endInterval(): void {
+  interval = undefined;
+  if (!isSliceScheduled) flushPublishes();
+}
+
+function flushEverything(): void {
+  flushLane(SENDS, 0);
+  flushLane(PUBLISHES, Infinity);
+}
+
+/** No tick follows a real exit, so until one does, each frame is written as soon as it is staged. */
+function onExit(): void {
+  isExiting = true;
+  nextTick(() => {
+    isExiting = false;
+  });
+  flushEverything();
+}

@@ -2,6 +2,7 @@ import type { AddressInfo } from 'node:net';
 import { codedError } from '../core/errors.js';
 import { closePayload } from '../core/framing.js';
 import { type Limit, type Optional, startTimeLimit, timeLimitOption } from '../core/options.js';
+import { nextTick } from '../scheduler/clock.js';
 import { Listener, type UpgradeListener } from './listener.js';
 import { type Policy, readPolicy } from './options.js';
 import { Roster } from './roster.js';
@@ -62,7 +63,7 @@ export class Lifecycle implements Host {
     if (this.state === 'closed') {
       const error = codedError('WS_ERR_NOT_RUNNING', 'The server is not running');
       if (callback) server.once('close', () => callback(error));
-      process.nextTick(() => server.emit('close'));
+      nextTick(() => server.emit('close'));
       return;
     }
     if (callback) server.once('close', callback);
@@ -79,7 +80,7 @@ export class Lifecycle implements Host {
       server.emit('close');
     };
     const finishWhenEmpty = (): void =>
-      server.clients ? roster.onceEmpty(finish) : process.nextTick(finish);
+      server.clients ? roster.onceEmpty(finish) : nextTick(finish);
     if (this.ownListener === undefined) finishWhenEmpty();
     else this.ownListener.http.close(finishWhenEmpty);
   }

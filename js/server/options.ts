@@ -1,8 +1,8 @@
 import type { Server as HttpServer, IncomingMessage, OutgoingHttpHeaders } from 'node:http';
 import type { Server as HttpsServer } from 'node:https';
-import { type ConnectionOptions, DEFAULT_CONNECTION_OPTIONS } from '../connection/connection.js';
 import { type FeatureOptions, readFeatures } from '../connection/features.js';
-import type { LinkOptions } from '../connection/link.js';
+import type { OpenOptions } from '../connection/options.js';
+import { type ConnectionOptions, DEFAULT_CONNECTION_OPTIONS } from '../connection/options.js';
 import { codedError } from '../core/errors.js';
 import {
   countLimitOption,
@@ -53,7 +53,7 @@ export interface ServerOptions<
   Request extends typeof IncomingMessage = typeof IncomingMessage,
   Context = unknown,
 > extends ConnectionOptions,
-    Omit<LinkOptions, 'generateMask'>,
+    Omit<OpenOptions, 'generateMask'>,
     FeatureOptions {
   /** The port to listen on. Exactly one of `port`, `server` and `noServer` is given. */
   port?: number | undefined;

@@ -3,6 +3,7 @@ import type { Connection, Observer } from '../connection/connection.js';
 import type { Dropped } from '../connection/outbound/outbound.js';
 import { addStats, type Stats, statsOf } from '../connection/stats.js';
 import { Publisher, type PublisherPolicy, type TopicStats } from '../feeds/publisher.js';
+import { nextTick } from '../scheduler/clock.js';
 import type { WebSocket } from '../websocket.js';
 
 /** The totals of a server's connections and topics. */
@@ -33,8 +34,8 @@ export class Roster implements Observer {
     this.publisher.welcome(connection);
   }
 
-  held(connection: Connection, isHeld: boolean): void {
-    this.publisher.hub.held(connection, isHeld);
+  diverted(connection: Connection, isDiverted: boolean): void {
+    this.publisher.hub.diverted(connection, isDiverted);
   }
 
   dropped(connection: Connection, { topic }: Dropped): void {
@@ -50,12 +51,12 @@ export class Roster implements Observer {
     addStats(this.ofClosed, statsOf(connection));
     this.onClosed(connection.emitter as WebSocket);
     if (this.connections.size > 0) return;
-    for (const callback of this.whenEmpty.splice(0)) process.nextTick(callback);
+    for (const callback of this.whenEmpty.splice(0)) nextTick(callback);
   }
 
   /** Calls back in a later tick, once no connection is left. */
   onceEmpty(callback: () => void): void {
-    if (this.connections.size === 0) process.nextTick(callback);
+    if (this.connections.size === 0) nextTick(callback);
     else this.whenEmpty.push(callback);
   }
 
@@ -65,9 +66,10 @@ export class Roster implements Observer {
     let [sum, measured] = [0, 0];
     addStats(total, this.ofClosed);
     for (const connection of this.connections) {
-      addStats(total, statsOf(connection));
-      sum += connection.roundTripTime ?? 0;
-      measured += connection.roundTripTime === null ? 0 : 1;
+      const stats = statsOf(connection);
+      addStats(total, stats);
+      sum += stats.roundTripTime ?? 0;
+      measured += stats.roundTripTime === null ? 0 : 1;
     }
     const roundTripTime = measured === 0 ? null : sum / measured;
     return {

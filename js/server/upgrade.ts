@@ -1,9 +1,9 @@
 import type { EventEmitter } from 'node:events';
 import type { IncomingMessage, OutgoingHttpHeaders } from 'node:http';
 import type { Duplex } from 'node:stream';
-import { checkUnused } from '../connection/link.js';
 import type { Log } from '../connection/log.js';
 import { logPeer, logTls, useAgreement, useFeatures } from '../connection/setup.js';
+import { checkUnused } from '../connection/socket-events.js';
 import { startTimeLimit } from '../core/options.js';
 import {
   acceptanceLines,
@@ -17,6 +17,7 @@ import { type PerMessageDeflateOptions, readDeflateOptions } from '../handshake/
 import { formatRefusal, isOneLine } from '../handshake/http.js';
 import { allowsOrigin } from '../handshake/origin.js';
 import { pathOf } from '../handshake/target.js';
+import { nextTick } from '../scheduler/clock.js';
 import { connectionOf, kPublisher, WebSocket } from '../websocket.js';
 import type {
   Policy,
@@ -153,7 +154,7 @@ export class Upgrade {
     this.wait();
     new Promise((resolve) => resolve(authorize(this.request))).then(
       // Outside the promise, so that what a `connection` listener throws is not a rejection.
-      (context) => (context ? process.nextTick(next, context) : this.refuse(401)),
+      (context) => (context ? nextTick(next, context) : this.refuse(401)),
       (error) => {
         if (isRefusal(error)) return this.refuse(error.status, undefined, error.headers);
         this.log?.write('handshake', 'error', `authorize threw ${error?.code ?? error?.name}`);
@@ -169,7 +170,7 @@ export class Upgrade {
     const refuse = (status: number): void => this.refuse(status);
     const abandon = (): void => {
       // After the application's own listeners, which may expect to find the socket half open.
-      process.nextTick(() => this.decide() && socket.destroy());
+      nextTick(() => this.decide() && socket.destroy());
     };
     const timer = startTimeLimit(host.policy.handshakeTimeout, () => refuse(408));
     host.roster.pending.add(refuse);

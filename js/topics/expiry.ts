@@ -1,5 +1,6 @@
 import { clearTimeout, setTimeout } from 'node:timers';
-import { clock, hasTime, nextSlice, type Sliced, spend } from '../scheduler/slices.js';
+import { clock } from '../scheduler/clock.js';
+import { hasTime, nextSlice, type Sliced, spend } from '../scheduler/slices.js';
 
 /** An item's place in an `Expiry`. It is in at most one at a time. */
 export class Place<T> {

@@ -1,8 +1,18 @@
 import type { Connection, Observer } from '../connection/connection.js';
-import type { Link } from '../connection/link.js';
 import { OPEN } from '../connection/states.js';
-import { BINARY, COMPRESS, engine, FIN, MAX_INLINE, NONE, TEXT } from '../native/engine.js';
-import { clock, spend } from '../scheduler/slices.js';
+import {
+  type Audience,
+  BINARY,
+  COMPRESS,
+  engine,
+  FIN,
+  type IsFull,
+  MAX_INLINE,
+  NONE,
+  TEXT,
+} from '../native/engine.js';
+import { clock } from '../scheduler/clock.js';
+import { spend } from '../scheduler/slices.js';
 import { publishStaged } from '../scheduler/turn.js';
 import type { Publication } from './publication.js';
 import { SharedMessage } from './shared-message.js';
@@ -25,7 +35,7 @@ export interface Interest {
 interface Topic {
   address: Address;
   /** The addon's list of `members`, which lasts only while there are any. */
-  audience: number;
+  audience: Audience;
   members: Set<Connection>;
   /** Subscribers that get no publishes from the hub for now. */
   suspended: Set<Connection> | undefined;
@@ -34,18 +44,15 @@ interface Topic {
 /** Hears that a topic has gained or lost a subscriber. */
 type ChangeListener = (connection: Connection, topic: string, change: 1 | -1) => void;
 
-const linkOf = (connection: Connection): Link => connection.link as Link;
-const sessionOf = (connection: Connection): number => linkOf(connection).transport.session;
-
 /**
  * The topics of one server. The addon stages a publish for every subscriber that keeps up. The few
- * that are held, being slow or inside a fragmented message, get it through their own queues.
+ * that are diverted, being slow or inside a fragmented message, get it through their own queues.
  */
 export class Hub implements Observer {
   interest: Interest | undefined = undefined;
   private readonly topics = new Map<Address, Topic>();
   private readonly subscriptions = new Map<Connection, Set<Topic>>();
-  private readonly heldConnections = new Set<Connection>();
+  private readonly divertedConnections = new Set<Connection>();
 
   constructor(private readonly onChange: ChangeListener) {}
 
@@ -53,7 +60,7 @@ export class Hub implements Observer {
     if (connection.state !== OPEN || this.isSubscribed(connection, address)) return;
     let topic = this.topics.get(address);
     if (topic === undefined) {
-      topic = { address, audience: 0, members: new Set(), suspended: undefined };
+      topic = { address, audience: NONE as Audience, members: new Set(), suspended: undefined };
       this.topics.set(address, topic);
       this.interest?.gained(address);
     }
@@ -120,15 +127,15 @@ export class Hub implements Observer {
     return topic === undefined ? 0 : topic.members.size + (topic.suspended?.size ?? 0);
   }
 
-  held(connection: Connection, isHeld: boolean): void {
+  diverted(connection: Connection, isDiverted: boolean): void {
     if (connection.state !== OPEN) return;
-    if (isHeld) this.heldConnections.add(connection);
-    else this.heldConnections.delete(connection);
-    engine.hold(sessionOf(connection), isHeld);
+    if (isDiverted) this.divertedConnections.add(connection);
+    else this.divertedConnections.delete(connection);
+    engine.setDiverted(connection.session, isDiverted);
   }
 
   closing(connection: Connection): void {
-    this.heldConnections.delete(connection);
+    this.divertedConnections.delete(connection);
     for (const topic of this.subscriptions.get(connection) ?? []) {
       this.unsubscribe(connection, topic.address);
     }
@@ -146,14 +153,14 @@ export class Hub implements Observer {
     const isShared =
       length > MAX_INLINE || (length > ALWAYS_STAGED && length * recipients > MAX_STAGED);
 
-    const queued = this.membersOf(topic, isShared ? members : this.heldConnections, except);
+    const queued = this.membersOf(topic, isShared ? members : this.divertedConnections, except);
     const since = recipients > CROWD ? clock() : undefined;
-    const isFull = isShared ? undefined : this.stage(topic, publication, flags, excluded);
+    const isFull = !isShared && this.stage(topic, publication, flags, excluded);
     if (since !== undefined) spend(since);
     // Writing can run the application's code, so it waits until everyone has the message.
     const accepted = queued.length === 0 ? queued : enqueue(queued, publication);
     if (!isShared) publishStaged(isFull);
-    for (const connection of accepted) linkOf(connection).outbound.pump();
+    for (const connection of accepted) connection.pump();
     return recipients - (queued.length - accepted.length);
   }
 
@@ -172,16 +179,16 @@ export class Hub implements Observer {
     { payload }: Publication,
     flags: number,
     excluded: Connection[],
-  ): true | undefined {
-    // The addon leaves out one session. Any others are held for the length of the call.
-    const first = excluded.length > 0 ? sessionOf(excluded[0]) : NONE;
-    const others = excluded.slice(1).filter((one) => !this.heldConnections.has(one));
-    for (const other of others) engine.hold(sessionOf(other), true);
+  ): IsFull {
+    // The addon leaves out one session. Any others are diverted for the length of the call.
+    const first = excluded.length > 0 ? excluded[0].session : NONE;
+    const others = excluded.slice(1).filter((one) => !this.divertedConnections.has(one));
+    for (const other of others) engine.setDiverted(other.session, true);
     const isFull =
       typeof payload === 'string'
         ? engine.publishText(audience, payload, flags, first)
         : engine.publishBytes(audience, payload, flags, first);
-    for (const other of others) engine.hold(sessionOf(other), false);
+    for (const other of others) engine.setDiverted(other.session, false);
     return isFull;
   }
 }
@@ -189,13 +196,13 @@ export class Hub implements Observer {
 function join(topic: Topic, connection: Connection): void {
   if (topic.members.size === 0) topic.audience = engine.createAudience();
   topic.members.add(connection);
-  engine.join(topic.audience, sessionOf(connection));
+  engine.join(topic.audience, connection.session);
 }
 
 /** Returns whether the connection was a member. */
 function leave(topic: Topic, connection: Connection): boolean {
   if (!topic.members.delete(connection)) return false;
-  engine.leave(topic.audience, sessionOf(connection));
+  engine.leave(topic.audience, connection.session);
   return true;
 }
 
@@ -214,5 +221,5 @@ export function toSharedMessage(publication: Publication): SharedMessage {
 /** Returns the connections whose queues took the message. */
 function enqueue(connections: Connection[], publication: Publication): Connection[] {
   const message = toSharedMessage(publication);
-  return connections.filter((one) => one.state === OPEN && linkOf(one).outbound.publish(message));
+  return connections.filter((one) => one.queuePublish(message));
 }

@@ -1,7 +1,7 @@
 // What servers send each other through a backplane. docs/broadcast.md gives the layout.
 
 import { byteLength, type Payload } from '../core/payload.js';
-import { clock } from '../scheduler/slices.js';
+import { clock } from '../scheduler/clock.js';
 import type { Publication } from './publication.js';
 import { isSeq, type Seq } from './seq.js';
 import type { Stamp } from './stamper.js';

@@ -1,8 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import type { Log } from '../connection/log.js';
 import { codedError, ignore } from '../core/errors.js';
-import { clock } from '../scheduler/slices.js';
-import { nextTick } from '../scheduler/turn.js';
+import { clock, nextTick } from '../scheduler/clock.js';
 import type { Backplane } from './backplane.js';
 import type { Address, Interest } from './hub.js';
 import {

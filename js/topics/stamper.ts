@@ -1,6 +1,6 @@
 // What a publishing process tells the others, so that they can notice a lost packet.
 
-import { clock } from '../scheduler/slices.js';
+import { clock } from '../scheduler/clock.js';
 import { Expiry, Place } from './expiry.js';
 import type { Seq } from './seq.js';
 

@@ -1,88 +1,34 @@
 // The Direct transport: the addon reads and writes a plain socket's descriptor while nothing unusual
 // is going on. Node still owns the socket, and gets the descriptor back for everything else: a full
-// kernel buffer, a pause, the end of the stream, an error, closing.
+// kernel buffer, a pause, another listener for the bytes, closing.
 
-import { AsyncResource } from 'node:async_hooks';
-import { Socket } from 'node:net';
+import { AsyncResource, executionAsyncId } from 'node:async_hooks';
 import type { Duplex } from 'node:stream';
-import { engine } from '../native/engine.js';
-import { type Batch, ENDED_RECORD, Inbox, RECORD_WORDS } from '../native/inbox.js';
-import { beginRead, endRead } from '../scheduler/turn.js';
+import { getSystemErrorName } from 'node:util';
+import { type Errno, engine, type Session } from '../native/engine.js';
+import type { Read } from '../native/round.js';
+import { type Handle, hasEnded } from './handle.js';
 import { watchReading } from './hooks.js';
+import { type Served, unwatch, watch } from './rounds.js';
 
-/** The parts of Node's internals that this relies on. `findHandle` checks for each. */
-interface Handle {
-  fd: number;
-  /** While true, Node does not start reading by itself. */
-  reading: boolean;
-  readStart(): number;
-  readStop(): number;
-  hasRef(): boolean;
+export interface Reader {
+  /** Handles the bytes that the poller has read for the session. */
+  receiveUnread(): void;
 }
 
-interface Internals {
-  _handle?: Handle | null;
-  _readableState?: { ended?: boolean };
-}
-
-export interface BatchReader {
-  /** Handles the records from word `from` to word `to`, or copies them for later. */
-  deliver(batch: Batch, from: number, to: number): void;
-}
-
-/** Other runtimes load the addon too, but have neither Node's sockets nor its libuv. */
-const IS_NODE = process.versions.bun === undefined && process.versions.deno === undefined;
-const IS_SUPPORTED = IS_NODE && process.platform !== 'win32';
-
-const watched: (Direct | undefined)[] = [];
-
-/** The socket's handle, if it is a plain TCP or Unix socket with the internals expected. */
-export function findHandle(socket: Duplex): Handle | undefined {
-  if (!IS_SUPPORTED || !(socket instanceof Socket) || socket.connecting) return undefined;
-  const { _handle: handle, _readableState: state } = socket as Internals;
-  const fits =
-    isPlainHandle(handle) &&
-    handle.fd >= 0 &&
-    typeof state?.ended === 'boolean' &&
-    hasNodesIo(socket);
-  return fits ? handle : undefined;
-}
-
-/** The classes of handle that have passed. Reading a class's name is slow. */
-const plainClasses = new Set<object>();
-
-function isPlainHandle(handle: Handle | null | undefined): handle is Handle {
-  if (typeof handle?.reading !== 'boolean') return false;
-  const kind = handle.constructor;
-  if (plainClasses.has(kind)) return true;
-  const methods = [handle.readStart, handle.readStop, handle.hasRef];
-  const fits = /^(TCP|Pipe)$/.test(kind.name) && methods.every((it) => typeof it === 'function');
-  if (fits) plainClasses.add(kind);
-  return fits;
-}
-
-/** If one of these is replaced, something wants to see or change the bytes. */
-function hasNodesIo(socket: Socket): boolean {
-  const { write, _write, _writev, _read, push } = Socket.prototype;
-  return (
-    socket.write === write &&
-    socket._write === _write &&
-    socket._writev === _writev &&
-    socket._read === _read &&
-    socket.push === push
-  );
-}
-
-export class Direct {
+export class Direct implements Served {
   /** Gives listeners the async context that Node's own reads would. */
   private context: AsyncResource | undefined = undefined;
   private mayRead = true;
+  private isReading = false;
+  /** What the poller had read when reading went back to Node. It waits for this socket's turn. */
+  private unread: Buffer | undefined = undefined;
 
   constructor(
-    private readonly session: number,
+    private readonly session: Session,
     private readonly socket: Duplex,
     private readonly handle: Handle,
-    private readonly reader: BatchReader,
+    private readonly reader: Reader,
   ) {}
 
   /** Lets the addon write if Node has nothing queued. */
@@ -97,30 +43,38 @@ export class Direct {
     engine.setWritable(this.session, false);
   }
 
+  /** If the addon's write met an error that the kernel reports once, Node's next write gets it. */
+  passOnWriteError(): void {
+    const errno = engine.writeError(this.session);
+    if (errno !== undefined) this.handle.writeBuffer = this.handle.writev = () => errno;
+  }
+
   /** Takes reading over from Node, if Node holds no bytes and nobody else wants them. */
   takeReading(): void {
-    const { socket, handle, session } = this;
+    const { socket, handle } = this;
     const isPlain =
       this.mayRead &&
+      !this.isReading &&
+      // Only a read of Node's own has the context that the later ones must have.
+      executionAsyncId() === handle.getAsyncId() &&
       socket.readableFlowing === true &&
       socket.readableLength === 0 &&
-      (socket as Internals)._readableState?.ended === false &&
+      !hasEnded(socket) &&
       socket.listenerCount('data') === 1 &&
       handle.hasRef();
-    if (!isPlain || watched[session] === this) return;
-    this.mayRead = engine.startPoller(onReady) && engine.watch(session, true);
-    if (!this.mayRead) return;
+    if (!isPlain) return;
+    this.isReading = this.mayRead = watch(this.session, this);
+    if (!this.isReading) return;
     handle.readStop();
     handle.reading = true;
     if (this.context === undefined) watchReading(socket);
-    this.context ??= new AsyncResource('MILLRACE_READ');
-    watched[session] = this;
+    this.context = new AsyncResource('MILLRACE_READ');
   }
 
   returnReading(): void {
-    if (watched[this.session] !== this) return;
-    watched[this.session] = undefined;
-    engine.watch(this.session, false);
+    if (!this.isReading) return;
+    this.unread = engine.takeUnread(this.session);
+    this.stopReading();
     this.handle.readStart();
   }
 
@@ -131,32 +85,44 @@ export class Direct {
     engine.detach(this.session);
   }
 
-  deliver(batch: Batch, from: number, to: number): void {
-    if (batch.records[from] === ENDED_RECORD && to > from) {
+  /** Takes the bytes that wait for this socket's turn, which will not come if it is destroyed. */
+  takeUnread(): Buffer | undefined {
+    const { unread } = this;
+    this.unread = undefined;
+    return unread;
+  }
+
+  serve(read: Read): void {
+    this.context?.runInAsyncScope(this.report, this, read);
+  }
+
+  /** Does what Node would if it made this read now, when other sockets' listeners have run. */
+  private report(read: Read): void {
+    const { socket } = this;
+    if (read === 'bytes' && this.isReading) return this.reader.receiveUnread();
+    if (socket.destroyed) return;
+    if (read === 'bytes') {
+      socket.push(this.takeUnread());
+    } else if (typeof read === 'number') {
+      socket.destroy(readError(read));
+    } else if (read === 'end' && this.isReading) {
+      this.stopReading();
+      socket.push(null);
+      socket.read(0);
+    } else {
       this.mayRead = false;
       this.returnReading();
-    } else {
-      this.context?.runInAsyncScope(this.reader.deliver, this.reader, batch, from, to);
     }
+  }
+
+  private stopReading(): void {
+    this.isReading = false;
+    unwatch(this.session);
   }
 }
 
-function onReady(): void {
-  const inbox = Inbox.take();
-  const { records } = inbox;
-  beginRead();
-  try {
-    const words = engine.readReady(inbox.bytes);
-    // A listener may stop another socket's reading, but what was read of it must still reach it.
-    const readers: (Direct | undefined)[] = [];
-    for (let at = 0; at < words; at = records[at + 2]) readers.push(watched[records[at + 1]]);
-    let at = 0;
-    for (const direct of readers) {
-      direct?.deliver(inbox, at + RECORD_WORDS, records[at + 2]);
-      at = records[at + 2];
-    }
-  } finally {
-    inbox.giveBack();
-    endRead();
-  }
+/** The error that Node makes of a failed read. */
+function readError(errno: Errno): NodeJS.ErrnoException {
+  const code = getSystemErrorName(errno);
+  return Object.assign(new Error(`read ${code}`), { errno, code, syscall: 'read' });
 }

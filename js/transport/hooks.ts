@@ -6,9 +6,10 @@ import { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 
 export interface SocketWatcher {
-  /** Comes before `write`, `cork` and `end`. */
   beforeWrite(): void;
-  /** Comes before `destroy` and `setTimeout`. From then on only Node may use the descriptor. */
+  beforeCorkOrEnd(): void;
+  beforeDestroy(error: unknown): void;
+  /** Comes before `setTimeout`, and before the handle closes. Then only Node may use the socket. */
   beforeHandOver(): void;
   /** Comes before `pause`, `unref` and a new listener for the bytes. */
   beforeReadChange(): void;
@@ -29,9 +30,9 @@ type Hooked = Record<string, Method>;
 
 const HOOKS = {
   write: 'beforeWrite',
-  cork: 'beforeWrite',
-  end: 'beforeWrite',
-  destroy: 'beforeHandOver',
+  cork: 'beforeCorkOrEnd',
+  end: 'beforeCorkOrEnd',
+  destroy: 'beforeDestroy',
   setTimeout: 'beforeHandOver',
   pause: 'beforeReadChange',
   unref: 'beforeReadChange',
@@ -98,7 +99,7 @@ function hooksOver(original: Watched): Hooked {
   const hooks: Hooked = {};
   for (const method of METHODS) {
     hooks[method] = function (...args) {
-      this[kWatcher]?.[HOOKS[method]]();
+      this[kWatcher]?.[HOOKS[method]](args[0]);
       return (original[method] as Method).apply(this, args);
     };
   }

@@ -1,32 +1,24 @@
 import type { Duplex } from 'node:stream';
-import { type Callback, codedError, rethrowLater } from '../core/errors.js';
-import { type Counters, readCounters } from '../core/session.js';
-import { EMPTY, engine, NONE } from '../native/engine.js';
-import {
-  expectFlush,
-  type Flushable,
-  nextTick,
-  register,
-  sendStaged,
-  unregister,
-} from '../scheduler/turn.js';
-import { type BatchReader, Direct, findHandle } from './direct.js';
+import { type Callback, codedError } from '../core/errors.js';
+import { type Counters, readCounters } from '../native/counters.js';
+import { EMPTY, engine, type IsFull, NONE, type Session } from '../native/engine.js';
+import { type Flushable, register, sendStaged, unregister } from '../scheduler/turn.js';
+import { Callbacks, type Pending, settle } from './callbacks.js';
+import { Direct, type Reader } from './direct.js';
+import { findHandle, type Handle } from './handle.js';
 import { type SocketWatcher, watchHandle, watchSocket } from './hooks.js';
+import { salvage } from './salvage.js';
 
-export interface WriteListener {
+export interface TransportOwner {
   /** The socket's queue grew or shrank. */
-  queueChanged(): void;
+  onQueueChanged(): void;
 }
 
-export function runCallbacks(callbacks: readonly Callback[], error: Error | null): void {
-  for (const callback of callbacks) {
-    try {
-      // Success is `null`, as Node's streams and so `ws` report it.
-      callback(error as Error);
-    } catch (thrown) {
-      rethrowLater(thrown);
-    }
-  }
+export interface TransportOptions {
+  /** Leaves all reading and writing to Node. */
+  forcesStream: boolean;
+  /** The least time between two writes of publishes. */
+  flushInterval?: number | undefined;
 }
 
 /**
@@ -34,32 +26,39 @@ export function runCallbacks(callbacks: readonly Callback[], error: Error | null
  * socket, `direct` lets the addon skip the stream.
  */
 export class Transport implements Flushable, SocketWatcher {
-  direct: Direct | undefined = undefined;
-  listener: WriteListener | undefined = undefined;
   /** Grows with every write that completes. */
   completedWrites = 0;
   private startedWrites = 0;
-  /** For the bytes that are staged. */
-  private callbacks: Callback[] | undefined = undefined;
-  /** For the bytes that the socket has. */
-  private inFlight: Set<Callback[]> | undefined = undefined;
+  private readonly handle: Handle | undefined;
+  private direct: Direct | undefined = undefined;
+  private callbacks: Callbacks | undefined = undefined;
   private isOwnWrite = false;
+  /** This paused the socket, and so may resume it. */
+  private hasPaused = false;
+  private salvaged: Buffer[] | undefined = undefined;
   private finalCounters: Counters | undefined = undefined;
 
-  /** Owns `session` from here on. Without a `reader`, it leaves the descriptor to Node. */
+  /** Owns `session` from here on. */
   constructor(
-    readonly session: number,
+    readonly session: Session,
     readonly socket: Duplex,
-    reader: BatchReader | undefined,
+    options: TransportOptions,
+    reader: Reader,
+    private readonly owner: TransportOwner,
   ) {
-    const handle = reader && findHandle(socket);
-    engine.attach(session, handle?.fd ?? NONE);
+    this.handle = findHandle(socket);
+    const handle = options.forcesStream ? undefined : this.handle;
+    engine.attach(session, handle?.fd ?? NONE, options.flushInterval ?? 0);
     register(session, this);
     watchSocket(socket, this);
     if (handle === undefined) return;
     watchHandle(handle, this);
-    this.direct = new Direct(session, socket, handle, reader as BatchReader);
+    this.direct = new Direct(session, socket, handle, reader);
     this.direct.allowWrites();
+  }
+
+  get isDirect(): boolean {
+    return this.direct !== undefined;
   }
 
   /** What the kernel has refused so far. */
@@ -80,67 +79,117 @@ export class Transport implements Flushable, SocketWatcher {
     return this.counters;
   }
 
+  /** Follows a read of Node's that has been handled in full. */
+  caughtUp(): void {
+    this.direct?.takeReading();
+  }
+
+  /** Leaves alone a socket that the application paused itself. */
+  pause(): void {
+    if (this.socket.isPaused()) return;
+    this.hasPaused = true;
+    this.socket.pause();
+  }
+
+  resume(): void {
+    if (!this.hasPaused) return;
+    this.hasPaused = false;
+    this.socket.resume();
+  }
+
+  /** Lets `resume` also end a pause that the application made on the socket itself. */
+  adoptPause(): void {
+    this.hasPaused = true;
+  }
+
+  /** Once the socket has closed: the bytes that had arrived, and that no `data` event gave. */
+  takeLeftovers(): Uint8Array[] {
+    const { socket, salvaged = [] } = this;
+    this.salvaged = undefined;
+    // A size is needed to get all that a flowing stream holds.
+    const buffered = socket.readableLength > 0 ? socket.read(socket.readableLength) : null;
+    return buffered === null ? salvaged : [buffered, ...salvaged];
+  }
+
   /** Follows each call that stages bytes, and takes that call's result. */
-  staged(isFull: true | undefined, callback: Callback | undefined): void {
-    if (callback !== undefined) {
-      if (this.callbacks === undefined) {
-        this.callbacks = [];
-        expectFlush(this);
-      }
-      this.callbacks.push(callback);
-    }
-    if (isFull) this.flush();
+  staged(isFull: IsFull, callback: Callback | undefined, isCompressed: boolean): void {
     sendStaged();
+    if (callback !== undefined) this.expect(callback, isCompressed);
+    if (isFull) this.flush();
   }
 
   flush(): void {
     if (this.isClosed) return;
-    const { callbacks } = this;
-    this.callbacks = undefined;
+    const carried = this.callbacks?.takeStaged();
     const rest = engine.take(this.session);
-    if (rest !== undefined) this.write(rest, callbacks);
-    else if (callbacks !== undefined) nextTick(runCallbacks, callbacks, null);
+    if (rest === undefined) return settle(carried, null);
+    this.direct?.passOnWriteError();
+    this.write(rest, carried);
+    this.afterWrite(carried);
   }
 
   /** Writes what is staged and then `parts`, which are not copied and so must never change. */
-  writeThrough(parts: readonly Uint8Array[], callback: Callback | undefined): void {
+  writeThrough(
+    parts: readonly Uint8Array[],
+    callback: Callback | undefined,
+    isCompressed: boolean,
+  ): void {
     // Corked, the frame leaves whole before a stream in this process can react to its start.
     this.direct?.forbidWrites();
     this.isOwnWrite = true;
     this.socket.cork();
     this.flush();
+    if (callback !== undefined) this.expect(callback, isCompressed);
+    const carried = this.callbacks?.takeStaged();
     for (const [index, part] of parts.entries()) {
-      this.write(part, callback && index === parts.length - 1 ? [callback] : undefined);
+      this.write(part, index === parts.length - 1 ? carried : undefined);
     }
     this.socket.uncork();
-    this.listener?.queueChanged();
+    this.afterWrite(carried);
   }
 
-  private write(bytes: Uint8Array, callbacks: Callback[] | undefined): void {
+  private expect(callback: Callback, isCompressed: boolean): void {
+    this.callbacks ??= new Callbacks(this);
+    this.callbacks.add(callback, isCompressed);
+  }
+
+  private write(bytes: Uint8Array, carried: Pending[] | undefined): void {
     this.direct?.forbidWrites();
-    if (callbacks !== undefined) {
-      this.inFlight ??= new Set();
-      this.inFlight.add(callbacks);
-    }
     this.startedWrites++;
     this.isOwnWrite = true;
-    this.socket.write(bytes, (error) => this.written(callbacks, error ?? null));
+    this.socket.write(bytes, (error) => this.written(carried, error ?? null));
     this.isOwnWrite = false;
-    if (!this.socket.writableCorked) this.listener?.queueChanged();
   }
 
-  private written(callbacks: Callback[] | undefined, error: Error | null): void {
+  private afterWrite(carried: Pending[] | undefined): void {
+    const { socket } = this;
+    if (socket.writableCorked) return;
+    // Node reports even a write that is already done in a later tick, which would be too late.
+    if (carried !== undefined && socket.writableLength === 0 && socket.writable) {
+      settle(carried, null);
+    }
+    this.owner.onQueueChanged();
+  }
+
+  private written(carried: Pending[] | undefined, error: Error | null): void {
     const isLast = ++this.completedWrites === this.startedWrites;
     if (error === null && isLast) this.direct?.allowWrites();
-    if (callbacks !== undefined && this.inFlight?.delete(callbacks)) runCallbacks(callbacks, error);
+    settle(carried, error);
+    this.callbacks?.run();
     if (error !== null || this.isClosed) return;
     // Only the application's own writes are left. An empty one behind them tells when they end.
     const isWaiting = this.completedWrites < this.startedWrites;
     if (!isWaiting && this.queued > 0 && this.socket.writable) this.write(EMPTY, undefined);
-    this.listener?.queueChanged();
+    this.owner.onQueueChanged();
   }
 
   beforeWrite(): void {
+    // The application's own frames may be compressed, and then change the peer's window.
+    if (!this.isOwnWrite && !this.isClosed) engine.forgetWindow(this.session);
+    this.beforeCorkOrEnd();
+  }
+
+  beforeCorkOrEnd(): void {
     if (this.isOwnWrite) {
       this.isOwnWrite = false;
       return;
@@ -149,10 +198,18 @@ export class Transport implements Flushable, SocketWatcher {
     this.direct?.forbidWrites();
   }
 
+  beforeDestroy(error: unknown): void {
+    const { direct, handle, socket } = this;
+    this.beforeHandOver();
+    const hasFailedToWrite = (error as NodeJS.ErrnoException | undefined)?.syscall === 'write';
+    if (!hasFailedToWrite || handle === undefined || socket.destroyed) return;
+    const unread = direct?.takeUnread();
+    this.salvaged = [...(unread === undefined ? [] : [unread]), ...salvage(handle.fd)];
+  }
+
   beforeHandOver(): void {
     this.flush();
-    this.direct?.withdraw();
-    this.direct = undefined;
+    this.withdraw();
   }
 
   beforeReadChange(): void {
@@ -161,15 +218,16 @@ export class Transport implements Flushable, SocketWatcher {
 
   /** Releases the session, once the socket has closed. Callbacks that still wait get an error. */
   close(): void {
-    const { inFlight, callbacks } = this;
-    this.inFlight = this.callbacks = undefined;
-    this.direct?.withdraw();
-    this.direct = undefined;
+    this.withdraw();
     this.finalCounters = this.counters;
     unregister(this.session);
     engine.release(this.session);
-    if (!inFlight?.size && callbacks === undefined) return;
-    runCallbacks([...(inFlight ?? []), callbacks ?? []].flat(), unsentError());
+    this.callbacks?.runAll(unsentError);
+  }
+
+  private withdraw(): void {
+    this.direct?.withdraw();
+    this.direct = undefined;
   }
 }
 

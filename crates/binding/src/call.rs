@@ -1,32 +1,17 @@
-//! Calls from JavaScript, straight on N-API. Generated wrappers register every borrowed argument,
-//! which costs more than framing a short message does.
+//! The arguments and results of calls from JavaScript, straight on N-API. Generated wrappers
+//! register every borrowed argument, which costs more than framing a short message does.
 
-use crate::engine::Engine;
 use napi::bindgen_prelude::ToNapiValue;
-use napi::{Env, Error, Result, Status, check_status, sys};
-use std::cell::RefCell;
+use napi::{check_status, sys};
 use std::ffi::{CStr, c_void};
 use std::marker::PhantomData;
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::ptr::{NonNull, null_mut};
 
 const MAX_ARGUMENTS: usize = 8;
 
-type Body = fn(&mut Engine, &Call) -> Result<sys::napi_value>;
-
-#[derive(Clone, Copy)]
-pub enum Function {
-    /// Runs once the deferred sends have been settled.
-    Settled(Body),
-    /// May add to them, and settles them itself if its session needs that.
-    Deferring(Body),
-}
-
-/// What a function's `data` pointer leads to. It lives until its thread's environment ends.
-struct Bound {
-    function: Function,
-    engine: std::rc::Rc<RefCell<Engine>>,
-}
+/// An error here is always a mistake in the library, never a peer's or an application's.
+pub type Result<T> = std::result::Result<T, Box<dyn std::error::Error>>;
+pub type Returned = Result<sys::napi_value>;
 
 /// The arguments of a call in progress. No JavaScript runs during a call, so nothing can move,
 /// shrink or detach the memory that they lend.
@@ -36,75 +21,22 @@ pub struct Call<'a> {
     scope: PhantomData<&'a ()>,
 }
 
-pub fn invalid(what: &str) -> Error {
-    Error::new(Status::InvalidArg, what)
-}
-
-/// Returns an object with `functions` as its properties, all on `engine`.
-pub fn export(
-    env: Env,
-    engine: Engine,
-    functions: &[(&CStr, Function)],
-) -> Result<sys::napi_value> {
-    let engine = std::rc::Rc::new(RefCell::new(engine));
-    let mut object = null_mut();
-    // SAFETY: `env` is that of the call in progress.
-    check_status!(unsafe { sys::napi_create_object(env.raw(), &mut object) })?;
-    for &(name, function) in functions {
-        let bound = Box::into_raw(Box::new(Bound { function, engine: engine.clone() }));
-        // SAFETY: the hook runs once, after the last JavaScript of this environment.
-        env.add_env_cleanup_hook(bound, |bound| drop(unsafe { Box::from_raw(bound) }))?;
-        let (env, name, mut value) = (env.raw(), name.as_ptr(), null_mut());
-        // SAFETY: `name` is a C string, and `enter` reads `bound` as the type that it has.
-        unsafe {
-            let (length, data) = (-1, bound.cast());
-            check_status!(sys::napi_create_function(
-                env,
-                name,
-                length,
-                Some(enter),
-                data,
-                &mut value
-            ))?;
-            check_status!(sys::napi_set_named_property(env, object, name, value))?;
-        }
-    }
-    Ok(object)
-}
-
-/// Runs a function. An error or a panic becomes an exception.
-unsafe extern "C" fn enter(env: sys::napi_env, info: sys::napi_callback_info) -> sys::napi_value {
-    let mut call = Call { env, arguments: [null_mut(); MAX_ARGUMENTS], scope: PhantomData };
-    let (mut count, mut data) = (MAX_ARGUMENTS, null_mut::<c_void>());
-    // SAFETY: `arguments` has room for `count` values, and `export` made `data` from a `Bound`.
-    let bound = unsafe {
-        let arguments = call.arguments.as_mut_ptr();
-        sys::napi_get_cb_info(env, info, &mut count, arguments, null_mut(), &mut data);
-        &*data.cast::<Bound>()
-    };
-    let run = AssertUnwindSafe(|| {
-        let engine = &mut bound.engine.borrow_mut();
-        match bound.function {
-            Function::Deferring(body) => body(engine, &call),
-            Function::Settled(body) => {
-                engine.settle();
-                body(engine, &call)
-            }
-        }
-    });
-    let reason = match catch_unwind(run) {
-        Ok(Ok(value)) => return value,
-        Ok(Err(error)) => error.to_string(),
-        Err(_) => "the addon panicked".into(),
-    };
-    let message = std::ffi::CString::new(format!("Internal error: {reason}")).unwrap_or_default();
-    // SAFETY: both are C strings, which the call copies.
-    unsafe { sys::napi_throw_error(env, c"WS_ERR_INTERNAL".as_ptr(), message.as_ptr()) };
-    null_mut()
-}
-
 impl Call<'_> {
-    pub const UNDEFINED: Result<sys::napi_value> = Ok(null_mut());
+    pub const UNDEFINED: Returned = Ok(null_mut());
+
+    /// Also returns the `data` of the function that was called.
+    ///
+    /// # Safety
+    /// The arguments are those of a call in progress, which the result does not outlive.
+    #[inline]
+    pub unsafe fn begin(env: sys::napi_env, info: sys::napi_callback_info) -> (Self, *mut c_void) {
+        let mut call = Call { env, arguments: [null_mut(); MAX_ARGUMENTS], scope: PhantomData };
+        let (mut count, mut data) = (MAX_ARGUMENTS, null_mut());
+        let arguments = call.arguments.as_mut_ptr();
+        // SAFETY: `arguments` has room for `count` values.
+        unsafe { sys::napi_get_cb_info(env, info, &mut count, arguments, null_mut(), &mut data) };
+        (call, data)
+    }
 
     pub fn value(&self, index: usize) -> sys::napi_value {
         self.arguments[index]
@@ -120,14 +52,29 @@ impl Call<'_> {
         Ok(value)
     }
 
+    /// A session or a descriptor that may be absent, which JavaScript says with a negative number.
+    #[inline]
+    pub fn optional(&self, index: usize) -> Result<Option<u32>> {
+        Ok(Some(self.u32(index)?).filter(|number| i32::try_from(*number).is_ok()))
+    }
+
     /// A length or a limit, which may pass 32 bits. Infinity becomes the largest value.
     pub fn u64(&self, index: usize) -> Result<u64> {
+        Ok(self.f64(index)? as u64)
+    }
+
+    /// Milliseconds, as microseconds. Infinity becomes the largest value.
+    pub fn micros(&self, index: usize) -> Result<u64> {
+        Ok((self.f64(index)? * 1000.0) as u64)
+    }
+
+    pub fn f64(&self, index: usize) -> Result<f64> {
         let mut value = 0.0;
         // SAFETY: the handle belongs to this call, and N-API checks its type.
         check_status!(unsafe {
             sys::napi_get_value_double(self.env, self.value(index), &mut value)
         })?;
-        Ok(value as u64)
+        Ok(value)
     }
 
     pub fn bool(&self, index: usize) -> Result<bool> {
@@ -170,7 +117,7 @@ impl Call<'_> {
         let (source, mut target) = (self.view(source)?, self.view(target)?);
         let (from, to) = (source.addr().get(), target.addr().get());
         if !source.is_empty() && from < to + target.len() && to < from + source.len() {
-            return Err(invalid("the source overlaps the target"));
+            return Err("the source overlaps the target".into());
         }
         // SAFETY: `view` gives live memory, and the two were just shown to be disjoint.
         Ok(unsafe { (source.as_ref(), target.as_mut()) })
@@ -200,19 +147,40 @@ impl Call<'_> {
         })?;
         // A character of up to four bytes and the terminator would have fitted, so none was cut.
         if length + 5 > room {
-            return Err(invalid("the string is too long"));
+            return Err("the string is too long".into());
         }
         Ok(&scratch[..length])
     }
 
     #[inline]
-    pub fn result(&self, value: impl ToNapiValue) -> Result<sys::napi_value> {
+    pub fn result(&self, value: impl ToNapiValue) -> Returned {
         // SAFETY: `env` is that of this call.
-        unsafe { ToNapiValue::to_napi_value(self.env, value) }
+        Ok(unsafe { ToNapiValue::to_napi_value(self.env, value) }?)
+    }
+
+    /// Like `result`, with `undefined` for nothing.
+    #[inline]
+    pub fn maybe(&self, value: Option<impl ToNapiValue>) -> Returned {
+        value.map_or(Self::UNDEFINED, |value| self.result(value))
+    }
+
+    /// An object with these properties.
+    pub fn record<'n>(&self, fields: impl IntoIterator<Item = (&'n CStr, Returned)>) -> Returned {
+        let mut object = null_mut();
+        // SAFETY: `env` is that of this call.
+        check_status!(unsafe { sys::napi_create_object(self.env, &mut object) })?;
+        for (name, value) in fields {
+            let value = value?;
+            // SAFETY: `name` is a C string, and the handles belong to this call.
+            check_status!(unsafe {
+                sys::napi_set_named_property(self.env, object, name.as_ptr(), value)
+            })?;
+        }
+        Ok(object)
     }
 
     /// Copies `bytes` into a `Buffer` that JavaScript owns, since Electron forbids external ones.
-    pub fn buffer(&self, bytes: &[u8]) -> Result<sys::napi_value> {
+    pub fn buffer(&self, bytes: &[u8]) -> Returned {
         let source = bytes.as_ptr().cast();
         let mut value = null_mut();
         // SAFETY: `source` is readable for that length.

@@ -1,16 +1,12 @@
-//! The Node.js addon: conversions, staged writes and batched reads around `millrace-protocol`.
-//! It decides nothing about a connection's life. `js/native/engine.ts` describes its functions.
+//! The Node.js addon: N-API conversions around `millrace-engine`, and the wake-up that ties its
+//! poller to libuv. `js/native/engine.ts` describes the functions.
 
-mod audience;
+mod addon;
 mod call;
-mod deferred;
-mod engine;
+mod constants;
 mod exports;
-mod inbox;
-mod kernel;
-mod outbox;
-mod poller;
-mod socket;
+mod register;
+mod wakeup;
 
 use napi::{Env, Result, sys};
 use napi_derive::napi;
@@ -24,5 +20,5 @@ pub fn version() -> &'static str {
 /// thread, as test runners load them, must not see each other's connections.
 #[napi(catch_unwind)]
 pub fn create_engine(env: Env, may_use_ring: bool) -> Result<sys::napi_value> {
-    call::export(env, engine::Engine::new(may_use_ring), exports::FUNCTIONS)
+    register::functions(env.raw(), addon::Addon::new(may_use_ring), exports::FUNCTIONS)
 }

@@ -26,7 +26,7 @@ pub enum Event {
     Violation(Violation),
 }
 
-/// Room for about a millisecond of decoding, for one connection or several.
+/// Room for about a millisecond of decoding.
 pub struct Batch<'a> {
     bytes: &'a mut [u8],
     used: usize,
@@ -49,13 +49,6 @@ impl<'a> Batch<'a> {
 
     pub fn events(&self) -> &[Event] {
         self.events
-    }
-
-    /// Whether `length` more bytes of ordinary traffic are likely to fit.
-    pub fn has_room_for(&self, length: usize) -> bool {
-        self.bytes.len() - self.used >= length + Self::MIN_ROOM
-            && self.events.len() < Self::MAX_EVENTS / 2
-            && self.work < Self::MAX_WORK / 2
     }
 
     #[inline]

@@ -21,8 +21,9 @@ pub(crate) const LENGTH_64: u8 = 127;
 pub struct Head(pub u8);
 
 impl Head {
-    const FIN: u8 = 0x80;
-    const RSV1: u8 = 0x40;
+    pub const FIN: u8 = 0x80;
+    pub const RSV1: u8 = 0x40;
+    pub const OPCODE: u8 = 0x0f;
 
     pub fn new(opcode: u8, fin: bool) -> Self {
         Self(opcode | if fin { Self::FIN } else { 0 })
@@ -46,7 +47,7 @@ impl Head {
     }
 
     pub fn opcode(self) -> u8 {
-        self.0 & 0x0f
+        self.0 & Self::OPCODE
     }
 
     pub fn is_control(self) -> bool {

@@ -1,10 +1,10 @@
 import type { EventEmitter } from 'node:events';
 import { Assembler, asBinaryType, type BinaryType } from '../../core/assembler.js';
-import { ENDS_MESSAGE, IS_BINARY, type Source, WHOLE_MESSAGE } from '../../native/inbox.js';
+import type { Piece } from '../../native/records.js';
 
 /** Takes the pieces of a connection's messages. */
 export interface Consumer {
-  piece(kind: number, source: Source, start: number, end: number): void;
+  take(piece: Piece): void;
 }
 
 /** The usual consumer: it joins pieces and emits `message`. */
@@ -12,29 +12,35 @@ export class Delivery implements Consumer {
   binaryType: BinaryType = 'nodebuffer';
   borrows = false;
   /** The start of a message whose end has not come. */
-  partial: Assembler | undefined = undefined;
+  private partial: Assembler | undefined = undefined;
 
   constructor(private readonly emitter: EventEmitter) {}
 
-  piece(kind: number, source: Source, start: number, end: number): void {
-    if ((kind & WHOLE_MESSAGE) !== WHOLE_MESSAGE) {
-      const whole = this.join(kind, source.borrow(start, end));
-      if (whole !== undefined) this.emit(kind, whole.joined(), whole.frameEnds);
-    } else {
-      this.emit(kind, this.borrows ? source.borrow(start, end) : source.keep(start, end));
+  take(piece: Piece): void {
+    if (piece.startsMessage && piece.endsMessage) {
+      return this.emit(this.borrows ? piece.borrow() : piece.keep(), piece.isBinary);
     }
+    const whole = this.join(piece);
+    if (whole !== undefined) this.emit(whole.joined(), piece.isBinary, whole.frameEnds);
   }
 
   /** Returns the message once `piece` ends it. */
-  join(kind: number, piece: Uint8Array): Assembler | undefined {
+  join(piece: Piece): Assembler | undefined {
     const partial = this.partial ?? new Assembler();
-    partial.push(kind, piece, this.binaryType === 'fragments');
-    this.partial = kind & ENDS_MESSAGE ? undefined : partial;
-    return kind & ENDS_MESSAGE ? partial : undefined;
+    partial.push(piece, this.binaryType === 'fragments');
+    this.partial = piece.endsMessage ? undefined : partial;
+    return piece.endsMessage ? partial : undefined;
   }
 
-  emit(kind: number, message: Buffer, frameEnds?: readonly number[]): void {
-    if ((kind & IS_BINARY) === 0) this.emitter.emit('message', message, false);
-    else this.emitter.emit('message', asBinaryType(message, this.binaryType, frameEnds), true);
+  /** Takes what has been joined of an unfinished message, for a reader that wants it as a stream. */
+  takePartial(): Buffer | undefined {
+    const { partial } = this;
+    this.partial = undefined;
+    return partial?.joined();
+  }
+
+  emit(message: Buffer, isBinary: boolean, frameEnds?: readonly number[]): void {
+    const data = isBinary ? asBinaryType(message, this.binaryType, frameEnds) : message;
+    this.emitter.emit('message', data, isBinary);
   }
 }

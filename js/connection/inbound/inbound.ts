@@ -1,83 +1,92 @@
 import { rethrowLater } from '../../core/errors.js';
 import { type Violation, violationOf } from '../../core/violations.js';
-import { EMPTY, engine } from '../../native/engine.js';
-import {
-  type Batch,
-  CLOSE_RECORD,
-  DATA_RECORD,
-  ENDS_MESSAGE,
-  Inbox,
-  PING_RECORD,
-  PONG_RECORD,
-  RECORD_WORDS,
-  type Source,
-  TYPE,
-  UNFINISHED_RECORD,
-} from '../../native/inbox.js';
-import { nextTurn, timeSpent } from '../../scheduler/slices.js';
-import { beginRead, endRead, nextTick } from '../../scheduler/turn.js';
-import type { BatchReader } from '../../transport/direct.js';
+import { EMPTY, engine, type Session } from '../../native/engine.js';
+import { Inbox } from '../../native/inbox.js';
+import { type Piece, Records } from '../../native/records.js';
+import { clock, nextTick, nextTurn } from '../../scheduler/clock.js';
+import { hasTime, spend, timeSpent } from '../../scheduler/slices.js';
+import { beginRead, endRead } from '../../scheduler/turn.js';
+import type { Reader } from '../../transport/direct.js';
 
-export interface FrameListener {
-  onData(kind: number, source: Source, start: number, end: number): void;
+/** Is told what the peer sent, in order. Nothing follows a close frame or a violation. */
+export interface InboundOwner {
+  onPiece(piece: Piece): void;
   onPing(payload: Buffer): void;
   onPong(payload: Buffer): void;
-  /** Nothing follows these two. */
-  onClose(code: number, reason: Buffer): void;
+  onCloseFrame(code: number, reason: Buffer): void;
   onViolation(violation: Violation): void;
-  /** Whether more input is wanted. It is not while anything holds delivery up or still waits. */
-  onFlow(isWanted: boolean): void;
+  /** Input is wanted unless something pauses it, or earlier input still waits. */
+  onInputWanted(isWanted: boolean): void;
 }
 
-// What can hold delivery up.
-export const PAUSED = 1;
-export const READER_FULL = 2;
-const NEXT_TURN = 4;
+export interface InboundOptions {
+  /** Decoding may be heavy work. */
+  inflates: boolean;
+  /** Each `message`, `ping` and `pong` event gets a turn of the event loop. */
+  oneEventPerTurn: boolean;
+}
+
+/** Why input is paused. Several reasons may apply at once. */
+export const Pause = {
+  /** The application called `pause()`. */
+  application: 1,
+  /** Too many messages wait for `receive()` or a loop. */
+  unread: 2,
+  /** Other connections get a turn first. */
+  turn: 4,
+} as const;
+export type Pause = (typeof Pause)[keyof typeof Pause];
 
 /** Once one read's listeners have caused this many milliseconds of it, the rest waits a turn. */
 const MAX_HEAVY_WORK = 2;
+/** Reading the clock is only worth it for a decode that yields this many bytes. */
+const HEAVY_OUTPUT = 32 * 1024;
 
-/** What was received and not yet delivered, in this order. */
-interface Backlog {
-  batch: Batch | undefined;
-  at: number;
-  input: Uint8Array[];
-}
-
-/** Decodes a connection's bytes and delivers the events in order, unless something holds it up. */
-export class Inbound implements BatchReader {
+/**
+ * Decodes a connection's bytes and reports the records in order. Usually that is all: `receive`,
+ * `decode`, `dispatch`. What a pause interrupts goes to the backlog, which `proceed` works off.
+ */
+export class Inbound implements Reader {
   /** Grows with every read. */
   reads = 0;
-  private holds = 0;
-  /** The holds that count. The end of the input lifts some for good. */
-  private honoured = PAUSED | READER_FULL | NEXT_TURN;
-  private backlog: Backlog | undefined = undefined;
-  private isDelivering = false;
-  private isFlowing = true;
+  private pauses = 0;
+  /** Records that were decoded, then bytes that were not. It is absent when it would be empty. */
+  private backlog: (Records | Uint8Array)[] | undefined = undefined;
+  private isDispatching = false;
+  private isInputWanted = true;
+  private hasInputEnded = false;
   private isStopped = false;
-  private turnIsFree = false;
-  private whenIdle: (() => void) | undefined = undefined;
+  /** With one event for each turn: this turn's has not been emitted. */
+  private isTurnFree = false;
+  private onIdle: (() => void) | undefined = undefined;
+  private readonly inflates: boolean;
+  private readonly oneEventPerTurn: boolean;
 
   constructor(
-    private readonly session: number,
-    private readonly listener: FrameListener,
-    private readonly oneEventPerTurn: boolean,
-  ) {}
+    private readonly session: Session,
+    options: InboundOptions,
+    private readonly owner: InboundOwner,
+  ) {
+    this.inflates = options.inflates;
+    this.oneEventPerTurn = options.oneEventPerTurn;
+  }
 
   get wantsInput(): boolean {
-    return this.isFlowing;
+    return this.isInputWanted;
   }
 
-  /** Nothing waits, so bytes may be decoded ahead of `receive`. */
+  /** Bytes that came now would be handled at once. */
   get isIdle(): boolean {
-    return this.isFlowing && !this.isDelivering && !this.isStopped;
+    return this.isInputWanted && !this.isDispatching && !this.isStopped;
   }
 
+  /** Takes bytes that Node read. */
   receive(chunk: Uint8Array): void {
     this.reads++;
     if (this.isStopped) return;
     if (!this.isIdle) {
-      this.ensureBacklog().input.push(chunk);
+      this.backlog ??= [];
+      this.backlog.push(chunk);
       return;
     }
     beginRead();
@@ -89,53 +98,134 @@ export class Inbound implements BatchReader {
     }
   }
 
-  deliver(batch: Batch, from: number, to: number): void {
+  receiveUnread(): void {
+    if (!this.isIdle) return this.receive(engine.takeUnread(this.session) ?? EMPTY);
     this.reads++;
-    this.accept(batch, from, to, undefined);
-    if (this.backlog !== undefined || this.whenIdle !== undefined) this.proceed();
+    this.decode(undefined);
+    this.proceed();
   }
 
-  isHeldBy(reason: number): boolean {
-    return (this.holds & this.honoured & reason) !== 0;
+  isPausedBy(reason: Pause): boolean {
+    return (this.pauses & reason) !== 0;
   }
 
-  hold(reason: number): void {
-    this.holds |= reason;
-    this.updateFlow();
+  pause(reason: Pause): void {
+    if (this.isStopped || (this.hasInputEnded && reason === Pause.application)) return;
+    this.pauses |= reason;
+    this.reviewInput();
   }
 
-  release(reason: number): void {
-    if ((this.holds & reason) === 0) return;
-    this.holds &= ~reason;
-    if (this.backlog === undefined) this.updateFlow();
-    else nextTick(() => this.resume());
+  resume(reason: Pause): void {
+    if (!this.isPausedBy(reason)) return;
+    this.pauses &= ~reason;
+    if (this.backlog === undefined) this.reviewInput();
+    else nextTick(() => this.proceedAndFlush());
   }
 
-  /** Delivers what waits in spite of the `lifted` holds, and then calls `callback`. */
-  drain(lifted: number, callback: () => void): void {
-    this.honoured &= ~lifted;
-    this.whenIdle = callback;
-    this.resume();
+  /** Calls back once all that was received has been reported. It replaces an earlier callback. */
+  whenIdle(callback: () => void): void {
+    this.onIdle = callback;
+    this.proceedAndFlush();
+  }
+
+  /** No more will come. As in `ws`, what has come is reported even to an application that paused. */
+  endInput(): void {
+    this.hasInputEnded = true;
+    this.pauses &= ~Pause.application;
   }
 
   /** Discards what waits and all that follows. Reading goes on, to see the end of the stream. */
   stop(): void {
     this.isStopped = true;
     this.backlog = undefined;
-    this.honoured = 0;
-    this.updateFlow();
+    this.pauses = 0;
+    this.reviewInput();
   }
 
-  private get isHeld(): boolean {
-    return (this.holds & this.honoured) !== 0;
+  /** Without a chunk, it decodes what the poller has read. */
+  private decode(chunk: Uint8Array | undefined): void {
+    const inbox = Inbox.take();
+    const since = this.inflates ? clock() : 0;
+    const rest = inbox.decode(this.session, chunk);
+    const isHeavy = this.inflates && (rest !== undefined || inbox.payloadLength >= HEAVY_OUTPUT);
+    if (isHeavy) spend(since);
+    if (rest !== undefined) this.putBack(rest);
+    this.dispatch(inbox);
+    if (inbox.hasNext) this.putBack(inbox.copyRest());
+    inbox.giveBack();
+    if (isHeavy && !hasTime()) this.waitOneTurn();
   }
 
-  private ensureBacklog(): Backlog {
-    this.backlog ??= { batch: undefined, at: 0, input: [] };
-    return this.backlog;
+  /** Reports records until they run out or input is paused. */
+  private dispatch(records: Records): void {
+    const budget = timeSpent() + MAX_HEAVY_WORK;
+    this.isDispatching = true;
+    try {
+      while (records.hasNext && this.pauses === 0 && !this.isStopped) {
+        records.next();
+        if (timeSpent() > budget || (this.oneEventPerTurn && !this.claimTurn(records))) {
+          records.putBack();
+          this.waitOneTurn();
+        } else if (records.type === 'data') {
+          this.owner.onPiece(records);
+        } else {
+          this.dispatchControl(records);
+        }
+      }
+    } catch (error) {
+      rethrowLater(error);
+      // If the process is to end of this, it ends before the next message.
+      this.waitOneTurn();
+    }
+    this.isDispatching = false;
   }
 
-  private resume(): void {
+  private dispatchControl(record: Records): void {
+    const { type } = record;
+    if (type === 'ping') return this.owner.onPing(record.keepAlone());
+    if (type === 'pong') return this.owner.onPong(record.keepAlone());
+    this.stop();
+    if (type === 'close') this.owner.onCloseFrame(record.value, record.keepAlone());
+    else this.owner.onViolation(violationOf(record));
+  }
+
+  /** Returns whether the record may be reported in this turn. */
+  private claimTurn({ type, endsMessage }: Records): boolean {
+    if (!endsMessage && type !== 'ping' && type !== 'pong') return true;
+    const wasFree = this.isTurnFree;
+    this.isTurnFree = false;
+    return wasFree;
+  }
+
+  private putBack(unhandled: Records | Uint8Array): void {
+    if (this.isStopped) return;
+    this.backlog ??= [];
+    this.backlog.unshift(unhandled);
+  }
+
+  /** Works off the backlog, as far as pauses allow. */
+  private proceed(): void {
+    if (this.isDispatching) return;
+    while (this.backlog !== undefined && this.pauses === 0) {
+      const next = this.backlog.shift();
+      if (next === undefined) {
+        this.backlog = undefined;
+      } else if (next instanceof Records) {
+        this.dispatch(next);
+        if (next.hasNext) this.putBack(next);
+      } else {
+        this.decode(next);
+      }
+    }
+    if (this.backlog?.length === 0) this.backlog = undefined;
+    this.reviewInput();
+    const { onIdle } = this;
+    if (onIdle === undefined || this.backlog !== undefined) return;
+    this.onIdle = undefined;
+    onIdle();
+  }
+
+  private proceedAndFlush(): void {
     beginRead();
     try {
       this.proceed();
@@ -144,123 +234,21 @@ export class Inbound implements BatchReader {
     }
   }
 
-  private proceed(): void {
-    if (this.isDelivering) return;
-    while (this.backlog !== undefined && !this.isHeld) {
-      const { backlog } = this;
-      if (backlog.batch !== undefined) {
-        const end = backlog.batch.records.length;
-        backlog.at = this.dispatch(backlog.batch, backlog.at, end);
-        if (backlog.at === end) backlog.batch = undefined;
-      } else if (backlog.input.length > 0) {
-        this.decode(backlog.input.shift() as Uint8Array);
-      } else {
-        this.backlog = undefined;
-      }
-    }
-    this.updateFlow();
-    const { whenIdle } = this;
-    if (whenIdle === undefined || this.backlog !== undefined) return;
-    this.whenIdle = undefined;
-    whenIdle();
-  }
-
-  private decode(chunk: Uint8Array): void {
-    const inbox = Inbox.take();
-    this.accept(inbox, 0, engine.decode(this.session, chunk, inbox.bytes), chunk);
-    inbox.giveBack();
-  }
-
-  /** Dispatches freshly decoded records, and keeps a copy of whatever has to wait. */
-  private accept(batch: Batch, from: number, to: number, input: Uint8Array | undefined): void {
-    if (from === to || this.isStopped) return;
-    const isUnfinished = batch.records[to - RECORD_WORDS] === UNFINISHED_RECORD;
-    const end = isUnfinished ? to - RECORD_WORDS : to;
-    if (isUnfinished) {
-      const [start, stop] = batch.records.subarray(to - 2, to);
-      const rest = input?.subarray(start, stop) ?? Buffer.from(batch.borrow(start, stop));
-      this.ensureBacklog().input.unshift(rest);
-    }
-    const reached = this.dispatch(batch, from, end);
-    if (this.isStopped) return;
-    if (reached < end)
-      Object.assign(this.ensureBacklog(), { batch: batch.slice(reached, end), at: 0 });
-    // A full batch is about a millisecond of work, after which other connections get a turn.
-    if (isUnfinished) this.waitOneTurn();
-  }
-
-  /** Returns the word that it got to. */
-  private dispatch(batch: Batch, from: number, to: number): number {
-    const { records } = batch;
-    const budget = timeSpent() + MAX_HEAVY_WORK;
-    let at = from;
-    batch.begin(to);
-    this.isDelivering = true;
-    try {
-      while (at < to && !this.isHeld && !this.isStopped) {
-        const kind = records[at];
-        if (this.oneEventPerTurn && isEvent(kind) && !this.claimTurn()) break;
-        if (timeSpent() > budget) {
-          this.waitOneTurn();
-          break;
-        }
-        at += RECORD_WORDS;
-        if ((kind & TYPE) === DATA_RECORD) {
-          this.listener.onData(kind, batch, records[at - 2], records[at - 1]);
-        } else {
-          this.dispatchControl(kind, batch.borrow(records[at - 2], records[at - 1]));
-        }
-      }
-    } catch (error) {
-      rethrowLater(error);
-      // If the process is to end of this, it ends before the next message.
-      this.waitOneTurn();
-    }
-    this.isDelivering = false;
-    return at;
-  }
-
-  private dispatchControl(kind: number, borrowed: Buffer): void {
-    const type = kind & TYPE;
-    if (type === PING_RECORD) return this.listener.onPing(kept(borrowed));
-    if (type === PONG_RECORD) return this.listener.onPong(kept(borrowed));
-    this.stop();
-    if (type !== CLOSE_RECORD) return this.listener.onViolation(violationOf(kind));
-    this.listener.onClose(kind >>> 16, kept(borrowed));
-  }
-
-  private claimTurn(): boolean {
-    const wasFree = this.turnIsFree;
-    this.turnIsFree = false;
-    if (!wasFree) this.waitOneTurn();
-    return wasFree;
-  }
-
   private waitOneTurn(): void {
-    if (this.holds & NEXT_TURN) return;
-    this.hold(NEXT_TURN);
+    if (this.isPausedBy(Pause.turn)) return;
+    this.pause(Pause.turn);
     nextTurn(() => {
-      this.holds &= ~NEXT_TURN;
-      this.turnIsFree = true;
-      this.resume();
-      this.turnIsFree = false;
+      this.pauses &= ~Pause.turn;
+      this.isTurnFree = true;
+      this.proceedAndFlush();
+      this.isTurnFree = false;
     });
   }
 
-  private updateFlow(): void {
-    const isFlowing = !this.isHeld && this.backlog === undefined;
-    if (isFlowing === this.isFlowing) return;
-    this.isFlowing = isFlowing;
-    this.listener.onFlow(isFlowing);
+  private reviewInput(): void {
+    const isWanted = this.pauses === 0 && this.backlog === undefined;
+    if (isWanted === this.isInputWanted) return;
+    this.isInputWanted = isWanted;
+    this.owner.onInputWanted(isWanted);
   }
-}
-
-/** A close reason is often kept for long, and a copy in Node's pool would keep the whole pool. */
-function kept(borrowed: Buffer): Buffer {
-  return borrowed.length === 0 ? EMPTY : Buffer.from(new Uint8Array(borrowed).buffer);
-}
-
-function isEvent(kind: number): boolean {
-  const type = kind & TYPE;
-  return type === DATA_RECORD ? (kind & ENDS_MESSAGE) !== 0 : type <= PONG_RECORD;
 }

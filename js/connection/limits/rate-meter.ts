@@ -1,5 +1,5 @@
-import { performance } from 'node:perf_hooks';
-import type { RateLimitOptions } from '../features.js';
+import { clock } from '../../scheduler/clock.js';
+import type { RateLimit } from '../features.js';
 
 /** Two token buckets that each hold one second's allowance. */
 export class RateMeter {
@@ -7,11 +7,11 @@ export class RateMeter {
   private readonly byteRate: number;
   private messages: number;
   private bytes: number;
-  private filledAt = performance.now();
+  private filledAt = clock();
 
-  constructor(limit: RateLimitOptions) {
-    this.messages = this.messageRate = limit.messages ?? Infinity;
-    this.bytes = this.byteRate = limit.bytes ?? Infinity;
+  constructor(limit: RateLimit) {
+    this.messages = this.messageRate = limit.messages;
+    this.bytes = this.byteRate = limit.bytes;
   }
 
   admits(messages: number, bytes: number): boolean {
@@ -27,7 +27,7 @@ export class RateMeter {
   }
 
   private fill(isCapped: boolean): void {
-    const now = performance.now();
+    const now = clock();
     const seconds = (now - this.filledAt) / 1000;
     if (seconds === 0) return;
     this.filledAt = now;

@@ -5,7 +5,6 @@ import { codedError } from '../../core/errors.js';
 import { EMPTY, PING } from '../../native/engine.js';
 import type { Connection, Observer } from '../connection.js';
 import type { Timeouts } from '../features.js';
-import type { Link } from '../link.js';
 import { OPEN } from '../states.js';
 
 /** A time limit is noticed at most two sweeps late. */
@@ -73,17 +72,15 @@ function sweep(): void {
   now += Math.min(time - sweptAt, 2 * period);
   sweptAt = time;
   for (const [connection, watch] of watches) {
-    const link = connection.link as Link;
-    if (connection.state === OPEN) checkReading(connection, link, watch);
-    if (watch.timeouts.write !== undefined)
-      checkWriting(connection, link, watch, watch.timeouts.write);
+    if (connection.state === OPEN) checkReading(connection, watch);
+    if (watch.timeouts.write !== undefined) checkWriting(connection, watch, watch.timeouts.write);
   }
 }
 
-function checkReading(connection: Connection, link: Link, watch: Watch): void {
+function checkReading(connection: Connection, watch: Watch): void {
   const { heartbeat, idle = Infinity } = watch.timeouts;
-  if (link.inbound.reads !== watch.reads || link.socket.isPaused()) {
-    watch.reads = link.inbound.reads;
+  if (connection.inbound.reads !== watch.reads || connection.socket.isPaused()) {
+    watch.reads = connection.inbound.reads;
     watch.quietSince = now;
     watch.pingedAt = undefined;
   } else if (now - watch.quietSince >= idle) {
@@ -98,16 +95,21 @@ function checkReading(connection: Connection, link: Link, watch: Watch): void {
     watch.pingedAt = now;
     const { message } = heartbeat;
     const mask = !connection.isServer;
-    if (message === undefined || !link.outbound.takesMessages) {
+    if (message === undefined || !connection.outbound.takesMessages) {
       connection.control(PING, EMPTY, mask, true);
     } else {
-      link.outbound.send(message, typeof message !== 'string', true, true, mask, undefined);
+      connection.send(message, {
+        binary: typeof message !== 'string',
+        compress: true,
+        fin: true,
+        mask,
+      });
     }
   }
 }
 
-function checkWriting(connection: Connection, link: Link, watch: Watch, limit: number): void {
-  const { transport, socket } = link;
+function checkWriting(connection: Connection, watch: Watch, limit: number): void {
+  const { transport, socket } = connection;
   if (transport.queued === 0) {
     watch.progress = '';
     return;

@@ -5,6 +5,7 @@ import { asPlain, Deflation } from '../../core/deflation.js';
 import type { Callback } from '../../core/errors.js';
 import { byteLength, detachedError, type Payload } from '../../core/payload.js';
 import { COMPRESS, MAX_INLINE } from '../../native/engine.js';
+import { nextTick } from '../../scheduler/clock.js';
 import type { Writer } from './writer.js';
 
 /** A job that is `'waiting'` wakes its queue when it can go on. */
@@ -83,8 +84,8 @@ export class BlobJob implements Job {
         this.onRead(error);
       };
       this.read().then(
-        () => process.nextTick(settle),
-        (error) => process.nextTick(settle, error),
+        () => nextTick(settle),
+        (error) => nextTick(settle, error),
       );
     }
     return 'waiting';

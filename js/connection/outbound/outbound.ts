@@ -4,18 +4,20 @@ import { type Callback, codedError } from '../../core/errors.js';
 import { compresses, Framing } from '../../core/framing.js';
 import { byteLength, isPayload, type Payload, snapshot, toBytes } from '../../core/payload.js';
 import { CLOSE, COMPRESS, FIN, MASK, MAX_INLINE, MAY_DEFER } from '../../native/engine.js';
-import { clock, hasTime, spend } from '../../scheduler/slices.js';
-import { nextTick } from '../../scheduler/turn.js';
+import { clock, nextTick } from '../../scheduler/clock.js';
+import { hasTime, spend } from '../../scheduler/slices.js';
+import { inThisContext } from '../../transport/callbacks.js';
 import { unsentError } from '../../transport/transport.js';
 import type { Backpressure } from '../features.js';
 import { actionJob, BlobJob, FrameJob, type Job } from './jobs.js';
-import { type QueueListener, SendQueue } from './send-queue.js';
+import { type QueueOwner, SendQueue } from './send-queue.js';
 import type { Writer } from './writer.js';
 
 /** A message that was skipped at the backpressure limit. */
 export interface Dropped {
   /** Absent for `send` and `broadcast`. */
   topic: string | undefined;
+  /** The length of its payload. */
   bytes: number;
 }
 
@@ -24,61 +26,98 @@ export interface Publish extends Job, Dropped {
   readonly key: string | undefined;
 }
 
-export interface OutboundListener extends QueueListener {
+/** How one `send` is framed. */
+export interface FrameOptions {
+  binary: boolean;
+  compress: boolean;
+  fin: boolean;
+  mask: boolean;
+}
+
+/** Frames that were encoded elsewhere. */
+export interface EncodedFrames {
+  parts: readonly Payload[];
+  isCompressed: boolean;
+  /** False if they stop inside a message, or inside a frame. */
+  fin: boolean;
+}
+
+export interface OutboundOwner extends QueueOwner {
   onDropped(dropped: Dropped): void;
   /** The limit was met and the policy is to close. */
   onOverflow(error: Error): void;
 }
 
-/** From this length on (`SMALL` in deflater.rs) compression goes through zlib, and is heavy work. */
+/** From this length on compression is heavy work, which a turn has limited time for. */
 const HEAVY = 512;
 /** Copying more would stall the loop, so a longer payload is compressed from where it lies. */
 const MAX_COPIED = 16 * 1024 * 1024;
 
 /** Decides for each message whether it is written now, queued or refused. */
-export class Outbound extends SendQueue<OutboundListener> {
+export class Outbound {
   dropped = 0;
   conflated = 0;
   private readonly framing = new Framing();
+  /** Most connections never have to wait, and so never have one. */
+  private madeQueue: SendQueue | undefined = undefined;
   /** The first fragment of the current message was dropped. */
   private isSkipping = false;
   private queuedClose: Job | undefined = undefined;
 
   constructor(
-    writer: Writer,
+    private readonly writer: Writer,
     private readonly backpressure: Backpressure,
-    listener: OutboundListener,
-  ) {
-    super(writer, backpressure.mark, listener);
+    private readonly owner: OutboundOwner,
+  ) {}
+
+  /** The bytes that wait to be written. */
+  get size(): number {
+    return this.madeQueue?.size ?? this.writer.transport.queued;
   }
 
+  get isCongested(): boolean {
+    return this.madeQueue?.isCongested ?? false;
+  }
+
+  /** A frame sent now would continue a message, even if one that is being dropped. */
   get inMessage(): boolean {
-    return this.framing.inMessage;
+    return this.framing.inMessage || this.isSkipping;
   }
 
   /** A message sent now would neither become part of another nor wait for a stream. */
   get takesMessages(): boolean {
-    return !this.framing.inMessage && !this.isSkipping && !this.first?.isOpenEnded;
+    return !this.inMessage && !this.first?.isOpenEnded;
   }
 
-  send(
-    data: Payload | Blob,
-    binary: boolean,
-    compress: boolean,
-    fin: boolean,
-    mask: boolean,
-    callback: Callback | undefined,
-  ): void {
-    if (this.backpressure.sendLimit !== Infinity && !this.admitSend(data, fin, callback)) return;
+  send(data: Payload | Blob, options: FrameOptions, callback: Callback | undefined): void {
+    const { binary, compress, fin, mask } = options;
+    const isLimited = this.backpressure.sendLimit !== Infinity;
+    if (isLimited && !this.admit(byteLength(data), fin, callback)) return;
     const wasInMessage = this.framing.inMessage;
-    const flags = this.framing.next(
-      binary,
-      compress && compresses(this.writer.compression, data),
-      fin,
-    );
-    if (!fin && !wasInMessage) this.beginFragments();
+    const isCompressed = compress && compresses(this.writer.compression, data);
+    const flags = this.framing.next(binary, isCompressed, fin);
+    if (!fin) this.queue.review();
     this.frame(data, mask ? flags | MASK : flags, callback);
-    if (fin && wasInMessage) this.endFragments();
+    if (fin && wasInMessage) this.queue.unpark();
+  }
+
+  sendEncoded({ parts, isCompressed, fin }: EncodedFrames, callback: Callback | undefined): void {
+    const size = parts.reduce((sum, part) => sum + byteLength(part), 0);
+    if (!this.admit(size, fin, callback)) return;
+    const wasInMessage = this.framing.inMessage;
+    this.framing.follow(!fin);
+    if (!fin) this.queue.review();
+    const isCopied = this.first === undefined && size <= MAX_INLINE;
+    const bytes = parts.map((part) => toBytes(isCopied ? part : snapshot(part)));
+    if (this.first === undefined) {
+      this.writer.encodedFrames(bytes, isCompressed, callback);
+    } else {
+      const later = callback && inThisContext(callback);
+      this.enqueue(
+        actionJob(size, (writer) => writer.encodedFrames(bytes, isCompressed, later), later),
+      );
+    }
+    if (fin && wasInMessage) this.queue.unpark();
   }
 
   /** A ping or pong. It keeps its place unless `isUrgent`, or unless a stream is being sent. */
@@ -90,80 +129,91 @@ export class Outbound extends SendQueue<OutboundListener> {
     }
   }
 
-  close(payload: Buffer, mask: boolean, callback: Callback): void {
-    // An unfinished message never ends now, so what waits for its end cannot be sent.
-    for (const job of this.takeParked()) this.drop(job as Publish);
-    const flags = CLOSE | FIN | (mask ? MASK : 0);
-    if (this.isEmpty) return this.writer.frame(payload, flags, callback);
-    this.queuedClose = new FrameJob(payload, flags, callback);
-    this.enqueue(this.queuedClose);
-  }
-
-  /** Gives up all that is queued, except for a close frame. */
-  abortMessages(error: Error): void {
-    this.abort(error, this.queuedClose);
-    this.pump();
-  }
-
-  /** The socket has gone. A `Blob` that is being read gets to report how that went. */
-  abandon(): void {
-    const { first } = this;
-    if (first === undefined) return void this.takeParked();
-    if (!(first instanceof BlobJob && first.isReading)) this.abort(unsentError(first.activity));
-  }
-
-  /** Frames that were encoded elsewhere. */
-  sendEncoded(parts: readonly Payload[], callback: Callback | undefined): void {
-    const size = parts.reduce((sum, part) => sum + byteLength(part), 0);
-    if (this.backpressure.sendLimit !== Infinity && !this.admit(size, true, callback)) return;
-    const isCopied = this.isEmpty && size <= MAX_INLINE;
-    const bytes = parts.map((part) => toBytes(isCopied ? part : snapshot(part)));
-    if (this.isEmpty) this.writer.encodedFrames(bytes, callback);
-    else this.enqueue(actionJob(size, (writer) => writer.encodedFrames(bytes, callback), callback));
-  }
-
-  /** Ends the socket after what is queued, unless that waits for the application. */
-  end(): void {
-    const { socket } = this.writer.transport;
-    // A second `end` makes an error, stack and all, only to throw it away.
-    if (socket.writableEnded) return;
-    if (this.isEmpty || this.first instanceof BlobJob || this.first?.isOpenEnded) socket.end();
-    else this.enqueue(actionJob(0, () => socket.end()));
-  }
-
   /** Queues a publish and returns true, or applies the limit. The caller pumps. */
-  publish(message: Publish): boolean {
+  queuePublish(message: Publish): boolean {
     const { key, size } = message;
     const { publishLimit, drops } = this.backpressure;
-    if (key !== undefined && this.supersede(key)) this.conflated++;
+    const { queue } = this;
+    if (key !== undefined && queue.supersede(key)) this.conflated++;
     // Under 'drop' the newest message for a key is still owed, until keys alone fill the limit.
-    const isOwed = drops && key !== undefined && this.keyedSize + size <= publishLimit;
+    const isOwed = drops && key !== undefined && queue.keyedSize + size <= publishLimit;
     if (!isOwed && !this.hasRoom(size, publishLimit)) {
       this.refuse(message, publishLimit);
       return false;
     }
-    this.enqueueBetweenMessages(message, key);
+    queue.pushPublish(message, key);
     return true;
   }
 
+  enqueue(job: Job): void {
+    this.queue.push(job);
+  }
+
+  /** Writes what it can of the queue, and takes note of how full the socket is. */
+  pump(): void {
+    if (this.madeQueue !== undefined || this.size > this.backpressure.mark) this.queue.pump();
+  }
+
+  close(payload: Buffer, mask: boolean, callback: Callback): void {
+    // An unfinished message never ends now, so what waits for its end cannot be sent.
+    for (const job of this.madeQueue?.takeParked() ?? []) this.drop(job as Publish);
+    const flags = CLOSE | FIN | (mask ? MASK : 0);
+    if (this.first === undefined) return this.writer.frame(payload, flags, callback);
+    this.queuedClose = new FrameJob(payload, flags, callback);
+    this.enqueue(this.queuedClose);
+  }
+
+  /** Ends the socket after what is queued, unless that waits for the application. */
+  end(): void {
+    const { first } = this;
+    const { socket } = this.writer.transport;
+    // A second `end` makes an error, stack and all, only to throw it away.
+    if (socket.writableEnded) return;
+    if (first === undefined || first instanceof BlobJob || first.isOpenEnded) socket.end();
+    else this.enqueue(actionJob(0, () => socket.end()));
+  }
+
+  /** Gives up all that is queued, except for a close frame. */
+  abortMessages(error: Error): void {
+    this.queue.abort(error, this.queuedClose);
+    this.queue.pump();
+  }
+
+  /** The socket has closed. A `Blob` that is being read gets to report how that went. */
+  abandon(): void {
+    const { first } = this;
+    if (first === undefined) return void this.madeQueue?.takeParked();
+    if (first instanceof BlobJob && first.isReading) return;
+    this.queue.abort(unsentError(first.activity));
+  }
+
+  private get queue(): SendQueue {
+    this.madeQueue ??= new SendQueue(this.writer, this.framing, this.backpressure.mark, this.owner);
+    return this.madeQueue;
+  }
+
+  private get first(): Job | undefined {
+    return this.madeQueue?.first;
+  }
+
   private frame(data: Payload | Blob, flags: number, callback: Callback | undefined): void {
-    if (!isPayload(data)) {
-      this.enqueue(new BlobJob(data, flags, callback, (error) => this.blobRead(error)));
-    } else if (!this.isEmpty || !this.writeNow(data, flags, callback)) {
+    if (this.first === undefined && isPayload(data) && this.writeNow(data, flags, callback)) return;
+    const later = callback && inThisContext(callback);
+    if (isPayload(data)) {
       const isLent = flags & COMPRESS && data.length > MAX_COPIED;
-      this.enqueue(new FrameJob(isLent ? data : snapshot(data), flags, callback));
+      this.enqueue(new FrameJob(isLent ? data : snapshot(data), flags, later));
+    } else {
+      this.enqueue(new BlobJob(data, flags, later, (error) => this.blobRead(error)));
     }
   }
 
+  /** Returns false if the frame is more work than this turn has time for. */
   private writeNow(payload: Payload, flags: number, callback: Callback | undefined): boolean {
     if (payload.length > MAX_INLINE) {
       if (flags & COMPRESS) return false;
       // Masking makes its own copy.
-      this.writer.assembledFrame(
-        payload,
-        asPlain(flags & MASK ? payload : snapshot(payload), flags),
-        callback,
-      );
+      const encoded = asPlain(flags & MASK ? payload : snapshot(payload), flags);
+      this.writer.assembledFrame(payload, encoded, callback);
     } else if (payload.length < HEAVY || (flags & COMPRESS) === 0) {
       this.writer.frame(payload, flags | MAY_DEFER, callback);
     } else {
@@ -176,28 +226,20 @@ export class Outbound extends SendQueue<OutboundListener> {
   }
 
   private blobRead(error: Error | undefined): void {
-    if (error !== undefined) this.fail(error);
-    else if (this.writer.transport.socket.writable) this.pump();
+    if (error !== undefined) this.queue.fail(error);
+    else if (this.writer.transport.socket.writable) this.queue.pump();
     else this.abandon();
   }
 
-  /** Only whole messages are dropped, so the first fragment decides for the rest. */
-  private admitSend(data: Payload | Blob, fin: boolean, callback: Callback | undefined): boolean {
-    if (this.isSkipping) {
-      this.isSkipping = !fin;
-      if (callback !== undefined) nextTick(callback, this.limitError(this.backpressure.sendLimit));
-      return false;
-    }
-    const isAdmitted = this.admit(byteLength(data), !this.framing.inMessage, callback);
-    this.isSkipping = !isAdmitted && !fin;
-    return isAdmitted;
-  }
-
-  private admit(bytes: number, startsMessage: boolean, callback: Callback | undefined): boolean {
+  /** Applies the limit to a send. Only whole messages are dropped, so a first fragment decides. */
+  private admit(bytes: number, fin: boolean, callback: Callback | undefined): boolean {
     const { sendLimit, drops } = this.backpressure;
-    if ((drops && !startsMessage) || this.hasRoom(bytes, sendLimit)) return true;
+    const wasSkipping = this.isSkipping;
+    const isOwed = drops && this.framing.inMessage;
+    if (!wasSkipping && (isOwed || this.hasRoom(bytes, sendLimit))) return true;
+    this.isSkipping = !fin;
     if (callback !== undefined) nextTick(callback, this.limitError(sendLimit));
-    this.refuse({ topic: undefined, bytes }, sendLimit);
+    if (!wasSkipping) this.refuse({ topic: undefined, bytes }, sendLimit);
     return false;
   }
 
@@ -205,25 +247,24 @@ export class Outbound extends SendQueue<OutboundListener> {
   private hasRoom(bytes: number, limit: number): boolean {
     if (this.size + bytes <= limit) return true;
     // The queue may only be waiting for its slice, which is no fault of the reader's.
-    this.pump(true);
+    this.queue.pump(true);
     return this.size === 0 || this.size + bytes <= limit;
   }
 
-  private refuse(message: Dropped, limit: number): void {
+  /** Drops a message that does not fit under `limit`, or the connection, as the policy says. */
+  refuse(message: Dropped, limit: number): void {
     if (this.backpressure.drops) this.drop(message);
-    else this.listener.onOverflow(this.limitError(limit));
+    else this.owner.onOverflow(this.limitError(limit));
   }
 
   private drop({ topic, bytes }: Dropped): void {
     this.dropped++;
-    this.listener.onDropped({ topic, bytes });
+    this.owner.onDropped({ topic, bytes });
   }
 
   private limitError(limit: number): Error {
+    const code = this.backpressure.drops ? 'WS_ERR_DROPPED' : 'WS_ERR_BACKPRESSURE_LIMIT';
     const reason = `The peer reads too slowly: the backpressure limit of ${limit} bytes was reached`;
-    return codedError(
-      this.backpressure.drops ? 'WS_ERR_DROPPED' : 'WS_ERR_BACKPRESSURE_LIMIT',
-      reason,
-    );
+    return codedError(code, reason);
   }
 }

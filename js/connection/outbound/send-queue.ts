@@ -1,14 +1,15 @@
 import type { Callback } from '../../core/errors.js';
-import { clock, hasTime, nextSlice, type Sliced, spend } from '../../scheduler/slices.js';
-import { nextTick } from '../../scheduler/turn.js';
-import { runCallbacks, type WriteListener } from '../../transport/transport.js';
+import type { Framing } from '../../core/framing.js';
+import { clock, nextTick } from '../../scheduler/clock.js';
+import { hasTime, nextSlice, type Sliced, spend } from '../../scheduler/slices.js';
+import { runCallback } from '../../transport/callbacks.js';
 import { JobQueue } from './job-queue.js';
 import type { Job } from './jobs.js';
 import type { Writer } from './writer.js';
 
-export interface QueueListener {
-  /** While a connection is held, publishes must go through its queue. */
-  onHeld(isHeld: boolean): void;
+export interface QueueOwner {
+  /** While a connection is diverted, publishes must go through its queue. */
+  onDiverted(isDiverted: boolean): void;
   /** The queue emptied after it was above the mark. */
   onDrain(): void;
   /** A payload could not be read. What was queued has been given up. */
@@ -20,96 +21,85 @@ export interface QueueListener {
  * publishes of a slow reader. No publish in here has entered the compression window, so each can
  * still be replaced.
  */
-export class SendQueue<Listener extends QueueListener> implements Sliced, WriteListener {
+export class SendQueue implements Sliced {
   /** It went above the mark, and has not emptied since. */
   isCongested = false;
-  private jobs: JobQueue | undefined = undefined;
-  /** Publishes that wait for the end of a fragmented message. Set while there is one. */
+  private readonly jobs = new JobQueue();
+  /** Publishes that wait for the end of a fragmented message. */
   private parked: JobQueue | undefined = undefined;
-  private isHeld = false;
+  private isDiverted = false;
   private isPumping = false;
   private hasFailed = false;
   private awaitsSlice = false;
 
   constructor(
-    protected readonly writer: Writer,
+    private readonly writer: Writer,
+    private readonly framing: Framing,
     private readonly mark: number,
-    protected readonly listener: Listener,
-  ) {
-    writer.transport.listener = this;
-  }
+    private readonly owner: QueueOwner,
+  ) {}
 
-  /** Staged bytes are left out: the kernel has not refused them. */
+  /** With what Node has queued. Staged bytes are left out: the kernel has not refused them. */
   get size(): number {
-    return this.writer.transport.queued + (this.jobs?.size ?? 0) + (this.parked?.size ?? 0);
+    return this.writer.transport.queued + this.jobs.size + (this.parked?.size ?? 0);
   }
 
-  protected get isEmpty(): boolean {
-    return this.first === undefined;
+  /** The part of `size` that newer publishes can replace. */
+  get keyedSize(): number {
+    return this.jobs.keyedSize + (this.parked?.keyedSize ?? 0);
   }
 
-  protected get first(): Job | undefined {
-    return this.jobs?.peek();
+  get first(): Job | undefined {
+    return this.jobs.peek();
   }
 
-  protected get keyedSize(): number {
-    return (this.jobs?.keyedSize ?? 0) + (this.parked?.keyedSize ?? 0);
-  }
-
-  enqueue(job: Job): void {
-    this.jobs ??= new JobQueue();
+  push(job: Job): void {
     this.jobs.push(job);
+    // Writing may run the application's code, whose publishes must come after this job.
+    this.setDiverted(true);
     this.pump();
   }
 
   /** Queues a whole message behind any that is unfinished. The caller pumps. */
-  protected enqueueBetweenMessages(job: Job, key: string | undefined): void {
-    if (this.parked === undefined) this.jobs ??= new JobQueue();
-    (this.parked ?? this.jobs)?.push(job, key);
+  pushPublish(job: Job, key: string | undefined): void {
+    if (this.framing.inMessage) this.parked ??= new JobQueue();
+    (this.parked ?? this.jobs).push(job, key);
     this.review();
   }
 
-  /** Takes out the waiting publish with `key`, if above the mark. */
-  protected supersede(key: string): boolean {
+  /** Takes out the waiting publish with `key`, if above the mark. Returns whether there was one. */
+  supersede(key: string): boolean {
     if (this.size <= this.mark) return false;
-    return Boolean(this.parked?.remove(key) || this.jobs?.remove(key));
+    return Boolean(this.parked?.remove(key) || this.jobs.remove(key));
   }
 
-  protected beginFragments(): void {
-    this.parked ??= new JobQueue();
-    this.review();
-  }
-
-  protected endFragments(): void {
-    const { parked } = this;
+  /** Follows the last fragment of a message. */
+  unpark(): void {
+    if (this.parked !== undefined) this.jobs.append(this.parked);
     this.parked = undefined;
-    if (parked?.peek() !== undefined) {
-      this.jobs ??= new JobQueue();
-      this.jobs.append(parked);
-    }
     this.pump();
   }
 
   /** Gives up the parked publishes, and returns them. */
-  protected takeParked(): Job[] {
+  takeParked(): Job[] {
     return this.parked?.takeAll() ?? [];
   }
 
   /** Gives up every job but `spared`. Their callbacks get `error`. */
-  protected abort(error: Error, spared?: Job): void {
+  abort(error: Error, spared?: Job): void {
     const callbacks: Callback[] = [];
-    for (const job of this.jobs?.takeAll() ?? []) {
-      if (job === spared) this.jobs?.push(job);
+    for (const job of this.jobs.takeAll()) {
+      if (job === spared) this.jobs.push(job);
       else if (job.callback !== undefined) callbacks.push(job.callback);
     }
     this.takeParked();
-    runCallbacks(callbacks, error);
+    for (const callback of callbacks) runCallback(callback, error);
   }
 
   /** What follows a message that cannot be sent must not be sent either. */
-  protected fail(error: Error): void {
+  fail(error: Error): void {
     this.abort(error);
-    if (!this.writer.transport.isClosed) this.listener.onUnreadable(error);
+    if (!this.writer.transport.isClosed) this.owner.onUnreadable(error);
   }
 
   /** Runs jobs while the socket takes bytes and, unless `isUrgent`, this turn has time. */
@@ -127,46 +117,42 @@ export class SendQueue<Listener extends QueueListener> implements Sliced, WriteL
     this.review();
   }
 
+  resumeSlice(): void {
+    this.awaitsSlice = false;
+    this.pump();
+  }
+
   /** Returns whether to go on. */
   private step(isUrgent: boolean): boolean {
-    const { jobs } = this;
-    const { transport } = this.writer;
-    const job = jobs?.peek();
-    if (job === undefined) this.jobs = undefined;
-    if (job === undefined || transport.queued > this.mark || !transport.socket.writable)
-      return false;
+    const { jobs, writer } = this;
+    const job = jobs.peek();
+    if (job === undefined) return false;
+    if (writer.transport.queued > this.mark || !writer.transport.socket.writable) return false;
     if (!isUrgent && !hasTime()) {
       if (!this.awaitsSlice) nextSlice(this);
       this.awaitsSlice = true;
       return false;
     }
     const since = clock();
-    const progress = job.step(this.writer);
+    const progress = job.step(writer);
     spend(since);
     // Writing may run the application's code, which may have changed the queue.
-    if (progress === 'done' && jobs?.peek() === job) jobs.shift();
+    if (progress === 'done' && jobs.peek() === job) jobs.shift();
     return progress !== 'waiting';
   }
 
-  resumeSlice(): void {
-    this.awaitsSlice = false;
-    this.pump();
+  /** Brings congestion and diversion up to date with the queue. */
+  review(): void {
+    const wasCongested = this.isCongested;
+    const isWaiting = this.first !== undefined || this.parked !== undefined;
+    if (!this.isPumping) this.isCongested = this.size > (wasCongested ? 0 : this.mark);
+    this.setDiverted(this.isCongested || isWaiting || this.framing.inMessage);
+    if (wasCongested && !this.isCongested) nextTick(() => this.owner.onDrain());
   }
 
-  queueChanged(): void {
-    if (this.jobs === undefined) this.review();
-    else this.pump();
-  }
-
-  private review(): void {
-    if (this.isPumping || this.writer.transport.isClosed) return;
-    const { size, isCongested: wasCongested } = this;
-    this.isCongested = size > (wasCongested ? 0 : this.mark);
-    const isHeld = this.isCongested || this.jobs !== undefined || this.parked !== undefined;
-    if (isHeld !== this.isHeld) {
-      this.isHeld = isHeld;
-      this.listener.onHeld(isHeld);
-    }
-    if (wasCongested && !this.isCongested) nextTick(() => this.listener.onDrain());
+  private setDiverted(isDiverted: boolean): void {
+    if (isDiverted === this.isDiverted || this.writer.transport.isClosed) return;
+    this.isDiverted = isDiverted;
+    this.owner.onDiverted(isDiverted);
   }
 }

@@ -2,7 +2,15 @@ import type { Encoded } from '../../core/deflation.js';
 import type { Callback } from '../../core/errors.js';
 import type { Payload } from '../../core/payload.js';
 import type { Compression } from '../../core/session.js';
-import { COMPRESS, engine, MASK, MAX_INLINE, OPCODE, OWN_KEY, RSV1 } from '../../native/engine.js';
+import {
+  COMPRESS,
+  engine,
+  MASK,
+  MAX_INLINE,
+  OPCODE,
+  OWN_KEY,
+  type Session,
+} from '../../native/engine.js';
 import type { Transport } from '../../transport/transport.js';
 import type { Log } from '../log.js';
 
@@ -21,7 +29,7 @@ const ownKey = Buffer.alloc(4);
 
 /** Writes frames in the order of its calls. Nothing waits here. */
 export class Writer {
-  readonly session: number;
+  readonly session: Session;
 
   constructor(
     readonly transport: Transport,
@@ -42,7 +50,7 @@ export class Writer {
       typeof payload === 'string'
         ? engine.sendText(this.session, payload, all, key)
         : engine.sendBytes(this.session, payload, all, key);
-    this.transport.staged(isFull, callback);
+    this.transport.staged(isFull, callback, (flags & COMPRESS) !== 0);
   }
 
   /** One data frame for `message`. Unless the frame is masked, the parts must never change. */
@@ -62,28 +70,29 @@ export class Writer {
       return target;
     });
     engine.sendHeader(this.session, flags | OWN_KEY, length, offset, key);
-    this.bytes(wire, offset, callback);
+    this.bytes(wire, callback, (flags & COMPRESS) !== 0);
   }
 
   /** Frames that were encoded elsewhere. They must never change. */
-  encodedFrames(parts: readonly Uint8Array[], callback: Callback | undefined): void {
-    if (this.compression !== undefined && parts[0]?.[0] & RSV1) engine.forgetWindow(this.session);
-    this.bytes(
-      parts,
-      parts.reduce((sum, part) => sum + part.length, 0),
-      callback,
-    );
+  encodedFrames(
+    parts: readonly Uint8Array[],
+    isCompressed: boolean,
+    callback: Callback | undefined,
+  ): void {
+    if (isCompressed) engine.forgetWindow(this.session);
+    this.bytes(parts, callback, false);
   }
 
   private bytes(
     parts: readonly Uint8Array[],
-    length: number,
     callback: Callback | undefined,
+    isCompressed: boolean,
   ): void {
-    if (length > MAX_INLINE) return this.transport.writeThrough(parts, callback);
-    let isFull: true | undefined;
+    const length = parts.reduce((sum, part) => sum + part.length, 0);
+    if (length > MAX_INLINE) return this.transport.writeThrough(parts, callback, isCompressed);
+    let isFull = false;
     for (const part of parts) isFull = engine.sendRaw(this.session, part);
-    this.transport.staged(isFull, callback);
+    this.transport.staged(isFull, callback, isCompressed);
   }
 }
 

@@ -1,35 +1,69 @@
-use crate::call::Call;
-use crate::engine::Engine;
-use crate::poller::Poller;
-use napi::Result;
-use napi::sys::napi_value;
+use crate::addon::Addon;
+use crate::call::{Call, Returned};
+use crate::constants::{READ_BYTES, READ_END, READ_UNSUPPORTED};
+use crate::register::Table;
+use crate::wakeup::Wakeup;
+use millrace_engine::{Errno, Read};
 
-pub fn decode(engine: &mut Engine, call: &Call) -> Result<napi_value> {
+pub const FUNCTIONS: Table = &[
+    (c"decode", decode),
+    (c"watch", watch),
+    (c"unwatch", unwatch),
+    (c"readRound", read_round),
+    (c"decodeUnread", decode_unread),
+    (c"takeUnread", take_unread),
+];
+
+fn decode(addon: &mut Addon, call: &Call) -> Returned {
     // SAFETY: the target is a buffer of the library's own, and no other argument is memory.
     let (input, inbox) = unsafe { call.source_and_target(1, 2)? };
-    call.result(engine.decode(call.u32(0)?, input, inbox)? as u32)
+    addon.engine.decode(call.u32(0)?, input, inbox)?;
+    Call::UNDEFINED
 }
 
-pub fn start_poller(engine: &mut Engine, call: &Call) -> Result<napi_value> {
-    if engine.poller.is_none() {
-        engine.poller = Poller::start(call.env, call.value(0));
+fn watch(addon: &mut Addon, call: &Call) -> Returned {
+    if addon.wakeup.is_none() {
+        let poller = addon.engine.start_poller();
+        addon.wakeup = poller.and_then(|poller| Wakeup::start(call.env, poller, call.value(1)));
     }
-    call.result(engine.poller.is_some())
+    let is_watched = addon.wakeup.is_some() && addon.engine.watch(call.u32(0)?)?;
+    addon.sockets_changed();
+    call.result(is_watched)
 }
 
-pub fn watch(engine: &mut Engine, call: &Call) -> Result<napi_value> {
-    let id = call.u32(0)?;
-    let socket = &mut engine.sessions.get(id)?.socket;
-    match &mut engine.poller {
-        Some(poller) if call.bool(1)? => poller.watch(id, socket),
-        Some(poller) => poller.unwatch(socket),
-        None => {}
+fn unwatch(addon: &mut Addon, call: &Call) -> Returned {
+    addon.engine.unwatch(call.u32(0)?)?;
+    addon.sockets_changed();
+    Call::UNDEFINED
+}
+
+/// Writes two words for each read: its session, and how it went.
+fn read_round(addon: &mut Addon, call: &Call) -> Returned {
+    // SAFETY: JavaScript passes an array of its own, and no other argument is memory.
+    let target = unsafe { call.bytes_mut(0)? }.as_chunks_mut::<8>().0;
+    let round = addon.engine.read_round();
+    let slots = target.get_mut(..round.len()).ok_or("the round does not fit")?;
+    for (slot, &(session, read)) in slots.iter_mut().zip(round) {
+        let outcome = match read {
+            Read::Bytes => READ_BYTES,
+            Read::End => READ_END,
+            Read::Unsupported => READ_UNSUPPORTED,
+            Read::Failed(Errno(number)) => -number as u32,
+        };
+        slot.copy_from_slice([session, outcome].map(u32::to_ne_bytes).as_flattened());
     }
-    call.result(socket.watched)
+    call.result(round.len() as u32)
 }
 
-pub fn read_ready(engine: &mut Engine, call: &Call) -> Result<napi_value> {
+fn decode_unread(addon: &mut Addon, call: &Call) -> Returned {
     // SAFETY: an inbox is never shared, and no other argument is memory.
-    let inbox = unsafe { call.bytes_mut(0)? };
-    call.result(engine.read_ready(inbox)? as u32)
+    addon.engine.decode_unread(call.u32(0)?, unsafe { call.bytes_mut(1)? })?;
+    Call::UNDEFINED
+}
+
+fn take_unread(addon: &mut Addon, call: &Call) -> Returned {
+    match addon.engine.take_unread(call.u32(0)?)? {
+        [] => Call::UNDEFINED,
+        unread => call.buffer(unread),
+    }
 }

@@ -1,14 +1,19 @@
-use crate::call::Call;
-use crate::engine::{Engine, Session};
+use crate::addon::Addon;
+use crate::call::{Call, Result, Returned};
+use crate::constants::{CONTEXT_TAKEOVER, IS_SERVER, REQUIRE_GAIN, VALIDATE_UTF8};
+use crate::register::Table;
+use millrace_engine::Counters;
 use millrace_protocol::deflate::{Deflater, Inflater, Params, Tuning};
 use millrace_protocol::{Decoder, Encoder, Limits, Rules};
-use napi::Result;
-use napi::sys::napi_value;
 
-const IS_SERVER: u32 = 1;
-const VALIDATE_UTF8: u32 = 2;
-const REQUIRE_GAIN: u32 = 4;
-const CONTEXT_TAKEOVER: u32 = 16;
+pub const FUNCTIONS: Table = &[
+    (c"open", open),
+    (c"limit", limit),
+    (c"attach", attach),
+    (c"detach", detach),
+    (c"release", release),
+    (c"counters", counters),
+];
 
 /// One direction's window bits and takeover flag, where zero means no compression.
 fn params(call: &Call, index: usize) -> Result<Option<Params>> {
@@ -22,7 +27,7 @@ fn params(call: &Call, index: usize) -> Result<Option<Params>> {
     Ok(Some(params))
 }
 
-pub fn open(engine: &mut Engine, call: &Call) -> Result<napi_value> {
+fn open(addon: &mut Addon, call: &Call) -> Returned {
     let flags = call.u32(0)?;
     let rules = Rules {
         expect_masked: flags & IS_SERVER != 0,
@@ -34,49 +39,42 @@ pub fn open(engine: &mut Engine, call: &Call) -> Result<napi_value> {
         threshold: call.u64(6)? as usize,
         require_gain: flags & REQUIRE_GAIN != 0,
     };
-    let session = Session {
-        decoder: Decoder::new(rules, params(call, 1)?.map(Inflater::new)),
-        encoder: Encoder::new(params(call, 3)?.map(|params| Deflater::new(params, tuning))),
-        staged: Default::default(),
-        socket: Default::default(),
-        held: false,
-    };
-    call.result(engine.sessions.0.insert(session) as u32)
+    let decoder = Decoder::new(rules, params(call, 1)?.map(Inflater::new));
+    let encoder = Encoder::new(params(call, 3)?.map(|params| Deflater::new(params, tuning)));
+    call.result(addon.engine.open(decoder, encoder))
 }
 
-pub fn limit(engine: &mut Engine, call: &Call) -> Result<napi_value> {
+fn limit(addon: &mut Addon, call: &Call) -> Returned {
     let count = |index| call.u64(index).map(|count| count.try_into().unwrap_or(u32::MAX));
-    let limits = Limits { payload: call.u64(1)?, fragments: count(2)?, chunks: count(3)? };
-    *engine.sessions.get(call.u32(0)?)?.decoder.limits_mut() = limits;
+    let decoder = addon.engine.decoder(call.u32(0)?)?;
+    *decoder.limits_mut() =
+        Limits { payload: call.u64(1)?, fragments: count(2)?, chunks: count(3)? };
+    decoder.exempt_large_parts(call.bool(4)?, call.bool(5)?);
     Call::UNDEFINED
 }
 
-pub fn attach(engine: &mut Engine, call: &Call) -> Result<napi_value> {
-    let session = engine.sessions.get(call.u32(0)?)?;
-    session.staged.flushed_in_turn = true;
-    session.socket.descriptor = i32::try_from(call.u32(1)?).ok();
+fn attach(addon: &mut Addon, call: &Call) -> Returned {
+    let descriptor = call.optional(1)?.map(|descriptor| descriptor as i32);
+    addon.engine.attach(call.u32(0)?, descriptor, call.micros(2)?)?;
     Call::UNDEFINED
 }
 
-pub fn detach(engine: &mut Engine, call: &Call) -> Result<napi_value> {
-    let socket = &mut engine.sessions.get(call.u32(0)?)?.socket;
-    if let Some(poller) = &mut engine.poller {
-        poller.unwatch(socket);
-    }
-    socket.descriptor = None;
+fn detach(addon: &mut Addon, call: &Call) -> Returned {
+    addon.engine.detach(call.u32(0)?)?;
+    addon.sockets_changed();
     Call::UNDEFINED
 }
 
-pub fn release(engine: &mut Engine, call: &Call) -> Result<napi_value> {
-    detach(engine, call)?;
-    let mut session = engine.sessions.0.remove(call.u32(0)? as usize);
-    engine.outbox.discard(&mut session.staged);
+fn release(addon: &mut Addon, call: &Call) -> Returned {
+    addon.engine.release(call.u32(0)?)?;
+    addon.sockets_changed();
     Call::UNDEFINED
 }
 
-pub fn counters(engine: &mut Engine, call: &Call) -> Result<napi_value> {
-    let Session { encoder, decoder, socket, .. } = engine.sessions.get(call.u32(0)?)?;
-    let (sent, received) = (encoder.traffic(), decoder.traffic());
+/// Fills an array, since a server's statistics ask for every connection's, and a record is slow.
+fn counters(addon: &mut Addon, call: &Call) -> Returned {
+    let Counters { sent, received, bytes_written, bytes_read } =
+        addon.engine.counters(call.u32(0)?)?;
     let counters = [
         sent.messages,
         sent.bytes,
@@ -84,16 +82,11 @@ pub fn counters(engine: &mut Engine, call: &Call) -> Result<napi_value> {
         received.messages,
         received.bytes,
         received.wire_bytes,
-        socket.bytes_written,
-        socket.bytes_read,
+        bytes_written,
+        bytes_read,
     ];
     // SAFETY: JavaScript passes an array of its own, and no other argument is memory.
     let target = unsafe { call.bytes_mut(1)? };
     target.copy_from_slice(counters.map(|count| (count as f64).to_ne_bytes()).as_flattened());
     Call::UNDEFINED
-}
-
-pub fn census(engine: &mut Engine, call: &Call) -> Result<napi_value> {
-    let counts = [engine.sessions.0.len(), engine.audiences.count(), engine.outbox.total()];
-    call.result(counts.map(|count| count as f64).to_vec())
 }

@@ -1,38 +1,46 @@
-use super::sending::{COMPRESS, flag, payload};
-use crate::audience::Message;
-use crate::call::Call;
-use crate::engine::Engine;
+use super::sending::payload;
+use crate::addon::Addon;
+use crate::call::{Call, Returned};
+use crate::constants::COMPRESS;
+use crate::register::Table;
+use millrace_engine::Message;
 use millrace_protocol::frame::{self, Head};
-use napi::Result;
-use napi::sys::napi_value;
 
-pub fn create_audience(engine: &mut Engine, call: &Call) -> Result<napi_value> {
-    call.result(engine.audiences.create())
+pub const FUNCTIONS: Table = &[
+    (c"createAudience", create_audience),
+    (c"join", join),
+    (c"leave", leave),
+    (c"setDiverted", set_diverted),
+    (c"publishBytes", publish::<false>),
+    (c"publishText", publish::<true>),
+];
+
+fn create_audience(addon: &mut Addon, call: &Call) -> Returned {
+    call.result(addon.engine.create_audience())
 }
 
-pub fn join(engine: &mut Engine, call: &Call) -> Result<napi_value> {
-    engine.audiences.join(call.u32(0)?, call.u32(1)?)?;
+fn join(addon: &mut Addon, call: &Call) -> Returned {
+    addon.engine.join(call.u32(0)?, call.u32(1)?)?;
     Call::UNDEFINED
 }
 
-pub fn leave(engine: &mut Engine, call: &Call) -> Result<napi_value> {
-    engine.audiences.leave(call.u32(0)?, call.u32(1)?)?;
+fn leave(addon: &mut Addon, call: &Call) -> Returned {
+    addon.engine.leave(call.u32(0)?, call.u32(1)?)?;
     Call::UNDEFINED
 }
 
-pub fn hold(engine: &mut Engine, call: &Call) -> Result<napi_value> {
-    engine.sessions.get(call.u32(0)?)?.held = call.bool(1)?;
+fn set_diverted(addon: &mut Addon, call: &Call) -> Returned {
+    addon.engine.set_diverted(call.u32(0)?, call.bool(1)?)?;
     Call::UNDEFINED
 }
 
-pub fn publish<const TEXT: bool>(engine: &mut Engine, call: &Call) -> Result<napi_value> {
-    let Engine { audiences, sessions, outbox, codecs, payload: scratch, .. } = engine;
+fn publish<const TEXT: bool>(addon: &mut Addon, call: &Call) -> Returned {
     let flags = call.u32(2)?;
     let message = Message {
-        payload: payload::<TEXT>(call, true, scratch)?,
+        payload: payload::<TEXT>(call, true, &mut addon.scratch)?,
         binary: Head(flags as u8).opcode() == frame::BINARY,
         compress: flags & COMPRESS != 0,
-        except: call.u32(3)?,
+        except: call.optional(3)?,
     };
-    flag(call, audiences.publish(call.u32(0)?, &message, sessions, outbox, codecs)?)
+    call.result(addon.engine.publish(call.u32(0)?, &message)?)
 }

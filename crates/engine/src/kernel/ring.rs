@@ -1,9 +1,9 @@
 //! io_uring, used only to cross into the kernel once for many transfers. With `MSG_DONTWAIT` each
 //! one ends during that call, so nothing is ever in flight and no kernel thread takes part.
 
-use super::{Bytes, MAX_TRANSFERS, SEND_FLAGS, Transfer};
+use super::transfer::{Bytes, Errno, MAX_TRANSFERS, SEND_FLAGS, Transfer};
 use io_uring::{IoUring, opcode, squeue, types::Fd};
-use std::io::{Error, ErrorKind};
+use std::io::ErrorKind;
 
 pub struct Ring(IoUring);
 
@@ -29,8 +29,7 @@ impl Ring {
         while unfinished > 0 {
             let entered = self.0.submit_and_wait(unfinished);
             for ended in self.0.completion() {
-                let outcome = usize::try_from(ended.result())
-                    .map_err(|_| Error::from_raw_os_error(-ended.result()).kind());
+                let outcome = usize::try_from(ended.result()).map_err(|_| Errno(-ended.result()));
                 transfers[ended.user_data() as usize].outcome = Some(outcome);
                 unfinished -= 1;
             }

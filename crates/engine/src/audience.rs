@@ -1,18 +1,18 @@
 //! Who subscribes to each topic, kept here so that a publish is one call.
 
-use crate::call::invalid;
-use crate::engine::{Session, Sessions};
+use crate::error::{Error, Result};
+use crate::ids::{AudienceId, SessionId};
 use crate::outbox::Outbox;
+use crate::session::Sessions;
 use millrace_protocol::Codecs;
 use millrace_protocol::fanout::{Publication, Scratch, Subscription, Topic};
-use napi::Result;
 use slab::Slab;
 use std::collections::HashMap;
 
 #[derive(Default)]
 struct Audience {
     topic: Topic,
-    members: Vec<(u32, Subscription)>,
+    members: Vec<(SessionId, Subscription)>,
 }
 
 pub struct Message<'a> {
@@ -20,7 +20,7 @@ pub struct Message<'a> {
     pub binary: bool,
     pub compress: bool,
     /// The session to leave out.
-    pub except: u32,
+    pub except: Option<SessionId>,
 }
 
 #[derive(Default)]
@@ -28,7 +28,7 @@ pub struct Audiences {
     /// Boxed, so that a vacant slot is small.
     audiences: Slab<Box<Audience>>,
     /// Where each session stands in each audience, by audience and session.
-    places: HashMap<(u32, u32), u32>,
+    places: HashMap<(AudienceId, SessionId), u32>,
     scratch: Scratch,
 }
 
@@ -38,11 +38,11 @@ impl Audiences {
     }
 
     /// Starts an audience, which lasts until its last member leaves.
-    pub fn create(&mut self) -> u32 {
-        self.audiences.insert(Box::default()) as u32
+    pub fn create(&mut self) -> AudienceId {
+        self.audiences.insert(Box::default()) as AudienceId
     }
 
-    pub fn join(&mut self, audience: u32, session: u32) -> Result<()> {
+    pub fn join(&mut self, audience: AudienceId, session: SessionId) -> Result<()> {
         let members = &mut find(&mut self.audiences, audience)?.members;
         self.places.entry((audience, session)).or_insert_with(|| {
             if members.is_empty() {
@@ -54,7 +54,7 @@ impl Audiences {
         Ok(())
     }
 
-    pub fn leave(&mut self, audience: u32, session: u32) -> Result<()> {
+    pub fn leave(&mut self, audience: AudienceId, session: SessionId) -> Result<()> {
         let members = &mut find(&mut self.audiences, audience)?.members;
         let Some(place) = self.places.remove(&(audience, session)) else { return Ok(()) };
         members.swap_remove(place as usize);
@@ -73,10 +73,10 @@ impl Audiences {
         Ok(())
     }
 
-    /// Stages `message` for every member that is not held, and returns whether to flush now.
+    /// Stages `message` for every member that is not diverted, and returns whether to flush now.
     pub fn publish(
         &mut self,
-        audience: u32,
+        audience: AudienceId,
         message: &Message,
         sessions: &mut Sessions,
         outbox: &mut Outbox,
@@ -87,21 +87,18 @@ impl Audiences {
         let mut publication =
             Publication::new(payload, binary, compress, topic, codecs, &mut self.scratch);
         let mut full = false;
-        outbox.begin_publish();
+        outbox.staging.begin_publish();
         for (id, subscription) in members {
-            let Session { encoder, staged, held, .. } = sessions.get(*id)?;
-            if !*held && *id != except {
-                full |= outbox.stage_published(
-                    *id,
-                    staged,
-                    &publication.deliver(subscription, encoder),
-                );
+            let session = sessions.get(*id)?;
+            if !session.is_diverted && Some(*id) != except {
+                let frame = publication.deliver(subscription, &mut session.encoder);
+                full |= outbox.stage_published(*id, session, &frame);
             }
         }
         Ok(full)
     }
 }
 
-fn find(audiences: &mut Slab<Box<Audience>>, id: u32) -> Result<&mut Audience> {
-    audiences.get_mut(id as usize).map(Box::as_mut).ok_or_else(|| invalid("no such audience"))
+fn find(audiences: &mut Slab<Box<Audience>>, id: AudienceId) -> Result<&mut Audience> {
+    audiences.get_mut(id as usize).map(Box::as_mut).ok_or(Error::NoSuchAudience)
 }

@@ -1,0 +1,23 @@
+/// A mistake of the caller's. What a peer or the kernel does is never an error here.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Error {
+    NoSuchSession,
+    NoSuchAudience,
+    NoCompression,
+    WrongInboxSize,
+}
+
+pub type Result<T> = std::result::Result<T, Error>;
+
+impl std::fmt::Display for Error {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        formatter.write_str(match self {
+            Self::NoSuchSession => "no such session",
+            Self::NoSuchAudience => "no such audience",
+            Self::NoCompression => "the session does not compress",
+            Self::WrongInboxSize => "the inbox has the wrong size",
+        })
+    }
+}
+
+impl std::error::Error for Error {}

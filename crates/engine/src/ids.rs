@@ -1,0 +1,4 @@
+//! The numbers by which the caller names things. Each is reused once its owner has been released.
+
+pub type SessionId = u32;
+pub type AudienceId = u32;

@@ -1,0 +1,162 @@
+//! Reads the sockets that are ready in rounds, each of which shares a system call.
+//!
+//! The amounts are libuv's, so that a program takes in as much for each turn of its event loop as it
+//! would if Node read: every ready socket, 64 KiB at a time, and 32 times at most.
+
+mod epoll;
+
+use crate::ids::SessionId;
+use crate::kernel::{Bytes, Errno, Kernel, MAX_TRANSFERS, Transfer};
+use crate::session::Sessions;
+use crate::socket::Socket;
+use epoll::Epoll;
+use std::collections::VecDeque;
+
+const ROOM: usize = 64 * 1024;
+const READS_PER_TURN: u8 = 32;
+/// Rooms that started a power of two apart would compete for the same cache sets.
+const STRIDE: usize = ROOM + 320;
+/// A round ends at about this many bytes, so that they are still in the cache when they are decoded.
+const ROUND_BYTES: usize = 256 * 1024;
+
+/// How one socket's read went. After any but `Bytes` the socket is no longer watched.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Read {
+    /// They wait as the session's unread bytes, until the next round.
+    Bytes,
+    End,
+    Failed(Errno),
+    /// It failed in a way that Node will meet again, or can get round.
+    Unsupported,
+}
+
+struct Ready {
+    session: SessionId,
+    reads_left: u8,
+}
+
+pub struct Poller {
+    epoll: Epoll,
+    watched: usize,
+    /// The sockets that are still to be read in this turn. One that filled its room goes to the back.
+    ready: VecDeque<Ready>,
+    is_in_turn: bool,
+    /// A room for each read of a round. Only the pages that reads have touched are resident.
+    rooms: Vec<u8>,
+    round: Vec<(SessionId, Read)>,
+}
+
+impl Poller {
+    /// `None` if the system has no poller, or no descriptor left for it.
+    pub fn open() -> Option<Self> {
+        Some(Self {
+            epoll: Epoll::open()?,
+            watched: 0,
+            ready: VecDeque::new(),
+            is_in_turn: false,
+            rooms: vec![0; MAX_TRANSFERS * STRIDE],
+            round: Vec::new(),
+        })
+    }
+
+    /// It is readable whenever a watched socket is.
+    pub fn descriptor(&self) -> i32 {
+        self.epoll.descriptor()
+    }
+
+    pub fn watched(&self) -> usize {
+        self.watched
+    }
+
+    /// Sets `socket.is_watched` if it succeeds.
+    pub fn watch(&mut self, id: SessionId, socket: &mut Socket) {
+        if !socket.is_watched && socket.descriptor.is_some_and(|it| self.epoll.add(it, id)) {
+            socket.is_watched = true;
+            self.watched += 1;
+        }
+    }
+
+    pub fn unwatch(&mut self, socket: &mut Socket) {
+        if std::mem::take(&mut socket.is_watched) {
+            socket.descriptor.inspect(|descriptor| self.epoll.remove(*descriptor));
+            self.watched -= 1;
+        }
+    }
+
+    #[inline]
+    pub fn unread(&self, socket: &Socket) -> &[u8] {
+        &self.rooms[socket.unread.start as usize..socket.unread.end as usize]
+    }
+
+    /// Reads the next few ready sockets. An empty round ends the turn, and the next starts another.
+    pub fn read_round(
+        &mut self,
+        sessions: &mut Sessions,
+        kernel: &mut Kernel,
+    ) -> &[(SessionId, Read)] {
+        if !self.is_in_turn {
+            let ready = self.epoll.ready(self.watched.max(1));
+            self.ready.extend(ready.map(|session| Ready { session, reads_left: READS_PER_TURN }));
+        }
+        self.round.clear();
+        while self.round.is_empty() && !self.ready.is_empty() {
+            let planned = self.plan(sessions);
+            self.read(planned, sessions, kernel);
+        }
+        self.is_in_turn = !self.round.is_empty();
+        &self.round
+    }
+
+    /// Chooses the sockets of a round, and gives each with its descriptor.
+    fn plan(&mut self, sessions: &mut Sessions) -> Vec<(Ready, i32)> {
+        let mut planned = Vec::with_capacity(self.ready.len().min(MAX_TRANSFERS));
+        let mut expected = 0;
+        while planned.len() < MAX_TRANSFERS
+            && expected < ROUND_BYTES
+            && let Some(ready) = self.ready.pop_front()
+        {
+            // An earlier round's listeners may have paused or closed it.
+            if let Ok(session) = sessions.get(ready.session)
+                && session.socket.is_watched
+                && let Some(descriptor) = session.socket.descriptor
+            {
+                expected += session.socket.last_read as usize;
+                planned.push((ready, descriptor));
+            }
+        }
+        planned
+    }
+
+    fn read(&mut self, planned: Vec<(Ready, i32)>, sessions: &mut Sessions, kernel: &mut Kernel) {
+        let mut transfers: Vec<_> = (planned.iter().zip(self.rooms.chunks_exact_mut(STRIDE)))
+            .map(|((ready, descriptor), room)| {
+                Transfer::new(ready.session, *descriptor, Bytes::Receive(&mut room[..ROOM]))
+            })
+            .collect();
+        kernel.run(&mut transfers);
+        let outcomes: Vec<_> = transfers.into_iter().map(|mut it| it.finish()).collect();
+
+        for (room, ((ready, _), outcome)) in planned.into_iter().zip(outcomes).enumerate() {
+            let Ready { session, reads_left } = ready;
+            let socket = &mut sessions[session].socket;
+            let read = match outcome {
+                Ok(0) => Read::End,
+                Ok(length) => {
+                    socket.unread = (room * STRIDE) as u32..(room * STRIDE + length) as u32;
+                    socket.last_read = length as u32;
+                    if length == ROOM && reads_left > 1 {
+                        self.ready.push_back(Ready { session, reads_left: reads_left - 1 });
+                    }
+                    Read::Bytes
+                }
+                Err(errno) if errno.is_transient() => continue,
+                Err(errno) if errno.is_reported_once() => Read::Failed(errno),
+                Err(_) => Read::Unsupported,
+            };
+            if read != Read::Bytes {
+                self.unwatch(socket);
+            }
+            self.round.push((session, read));
+        }
+    }
+}

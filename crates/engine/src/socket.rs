@@ -1,0 +1,28 @@
+//! A descriptor that Node owns. The caller withdraws it before Node closes it.
+
+use crate::kernel::Errno;
+use std::ops::Range;
+
+#[derive(Default)]
+pub struct Socket {
+    pub descriptor: Option<i32>,
+    /// Node has nothing queued, so a write from here keeps the order.
+    pub is_writable: bool,
+    /// The poller reads in Node's place.
+    pub is_watched: bool,
+    /// Why a write failed, if Node cannot find that out by writing again.
+    pub write_error: Option<Errno>,
+    /// The length of the last read, as a guess at the next.
+    pub last_read: u32,
+    /// Where the poller keeps bytes that it has read and nobody has taken.
+    pub unread: Range<u32>,
+    pub bytes_read: u64,
+    pub bytes_written: u64,
+}
+
+impl Socket {
+    #[inline]
+    pub fn descriptor_for_writing(&self) -> Option<i32> {
+        self.descriptor.filter(|_| self.is_writable)
+    }
+}

@@ -1,0 +1,164 @@
+// Reading what the addon decoded. `crates/engine/src/inbox.rs` gives the layout.
+
+import { constants } from './engine.js';
+
+const { RECORD_WORDS, RECORD_TYPE, DATA_RECORD, PING_RECORD, PONG_RECORD, CLOSE_RECORD } =
+  constants;
+const { IS_BINARY, STARTS_MESSAGE, ENDS_FRAME, ENDS_MESSAGE } = constants;
+const { VIOLATION_SHIFT, VALUE_SHIFT } = constants;
+
+/** Short payloads are copied out together, in runs that Node serves from its buffer pool. */
+const RUN = 4000;
+
+/** Makes a `Buffer` on existing memory, without the argument checks of `Buffer.from`. */
+const BufferView = (
+  Buffer as unknown as {
+    [Symbol.species]: new (memory: ArrayBufferLike, offset: number, length: number) => Buffer;
+  }
+)[Symbol.species];
+
+/** Part of a message, unmasked, inflated and validated. It is valid until its taker returns. */
+export interface Piece {
+  readonly isBinary: boolean;
+  readonly startsMessage: boolean;
+  readonly endsFrame: boolean;
+  readonly endsMessage: boolean;
+  readonly length: number;
+  /** A view of bytes that will be overwritten. */
+  borrow(): Buffer;
+  /** Bytes that are the caller's for good. */
+  keep(): Buffer;
+}
+
+/** Nothing follows a close or a violation. */
+export type RecordType = 'data' | 'ping' | 'pong' | 'close' | 'violation';
+
+/** A cursor over one session's records. After `next`, it stands for that record. */
+export class Records implements Piece {
+  private kind = 0;
+  private start = 0;
+  private end = 0;
+  /** The word at which the next record starts, and the word at which the last one ends. */
+  private at = 0;
+  private limit: number;
+  /** The copy that `keep` made last, which reaches to `runEnd` of the payloads. */
+  private run: ArrayBufferLike;
+  private runShift = 0;
+  private runEnd = 0;
+
+  constructor(
+    private readonly payloads: ArrayBuffer,
+    private readonly words: Uint32Array,
+  ) {
+    this.limit = words.length;
+    this.run = payloads;
+  }
+
+  /** Starts again, on `count` records that have been written in place of the old ones. */
+  protected rewind(count: number): void {
+    this.at = this.runEnd = 0;
+    this.limit = count * RECORD_WORDS;
+  }
+
+  get hasNext(): boolean {
+    return this.at < this.limit;
+  }
+
+  next(): void {
+    const { words, at } = this;
+    this.kind = words[at];
+    this.start = words[at + 1];
+    this.end = words[at + 2];
+    this.at = at + RECORD_WORDS;
+  }
+
+  /** Makes `next` come to the current record again. */
+  putBack(): void {
+    this.at -= RECORD_WORDS;
+  }
+
+  get type(): RecordType {
+    switch (this.kind & RECORD_TYPE) {
+      case DATA_RECORD:
+        return 'data';
+      case PING_RECORD:
+        return 'ping';
+      case PONG_RECORD:
+        return 'pong';
+      case CLOSE_RECORD:
+        return 'close';
+      default:
+        return 'violation';
+    }
+  }
+
+  /** A close's code, or the value that offended in a violation. */
+  get value(): number {
+    return this.kind >>> VALUE_SHIFT;
+  }
+
+  /** Which violation it is, in the order of `Violation` in the protocol crate. */
+  get violation(): number {
+    return (this.kind >>> VIOLATION_SHIFT) & 0xff;
+  }
+
+  get isBinary(): boolean {
+    return (this.kind & IS_BINARY) !== 0;
+  }
+
+  get startsMessage(): boolean {
+    return (this.kind & STARTS_MESSAGE) !== 0;
+  }
+
+  get endsFrame(): boolean {
+    return (this.kind & ENDS_FRAME) !== 0;
+  }
+
+  get endsMessage(): boolean {
+    return (this.kind & ENDS_MESSAGE) !== 0;
+  }
+
+  get length(): number {
+    return this.end - this.start;
+  }
+
+  borrow(): Buffer {
+    return new BufferView(this.payloads, this.start, this.length);
+  }
+
+  keep(): Buffer {
+    const { start, end } = this;
+    if (start === end) return Buffer.alloc(0);
+    if (end > this.runEnd) {
+      const runEnd = Math.max(end, Math.min(this.payloadLength, start + RUN));
+      const run = Buffer.allocUnsafe(runEnd - start);
+      run.set(new Uint8Array(this.payloads, start, runEnd - start));
+      if (runEnd === end) return run;
+      this.run = run.buffer;
+      this.runShift = run.byteOffset - start;
+      this.runEnd = runEnd;
+    }
+    return new BufferView(this.run, start + this.runShift, end - start);
+  }
+
+  /** Like `keep`, in memory of its own. A copy in Node's pool keeps the whole pool alive. */
+  keepAlone(): Buffer {
+    return Buffer.from(this.payloads.slice(this.start, this.end));
+  }
+
+  /** Copies the records that `next` has not come to, with their payloads. */
+  copyRest(): Records {
+    const words = this.words.slice(this.at, this.limit);
+    const base = words[1];
+    for (let at = 0; at < words.length; at += RECORD_WORDS) {
+      words[at + 1] -= base;
+      words[at + 2] -= base;
+    }
+    return new Records(this.payloads.slice(base, this.payloadLength), words);
+  }
+
+  /** Of all the records together. */
+  get payloadLength(): number {
+    return this.limit === 0 ? 0 : this.words[this.limit - 1];
+  }
+}

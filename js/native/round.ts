@@ -1,0 +1,28 @@
+import { constants, type Errno, engine, type Session } from './engine.js';
+
+const { MAX_ROUND, READ_BYTES, READ_END, READ_UNSUPPORTED } = constants;
+
+/** How one socket's read went. `'unsupported'` means that only Node can read it. */
+export type Read = 'bytes' | 'end' | 'unsupported' | Errno;
+
+/** Two words for each read: its session, and how it went. */
+const words = new Int32Array(2 * MAX_ROUND);
+
+/**
+ * Reads the next few sockets that are ready, and returns how many. Their bytes must be decoded or
+ * taken before the next round. An empty round means that all have had their share of this turn.
+ */
+export function readRound(): number {
+  return engine.readRound(words);
+}
+
+export function sessionInRound(index: number): Session {
+  return words[2 * index] as Session;
+}
+
+export function readInRound(index: number): Read {
+  const outcome = words[2 * index + 1];
+  if (outcome === READ_BYTES) return 'bytes';
+  if (outcome === READ_END) return 'end';
+  return outcome === READ_UNSUPPORTED ? 'unsupported' : (outcome as Errno);
+}

@@ -1,0 +1,110 @@
+import type { Connection } from '../connection/connection.js';
+import { Pause } from '../connection/inbound/inbound.js';
+import { OPEN } from '../connection/states.js';
+import { codedError } from '../core/errors.js';
+import { Fifo } from '../core/fifo.js';
+import { startTimeLimit } from '../core/options.js';
+import type { Piece } from '../native/records.js';
+
+/** Reading stops once this much is unread. */
+const LIMIT = 64 * 1024;
+/** A closing connection keeps far more, since the peer's close frame comes behind its messages. */
+const CLOSING_LIMIT = 16 * 1024 * 1024;
+/** About what a piece costs to keep, besides its bytes. */
+const OVERHEAD = 128;
+
+/** A piece with bytes of its own. */
+class KeptPiece implements Piece {
+  readonly isBinary: boolean;
+  readonly endsFrame: boolean;
+  readonly endsMessage: boolean;
+  readonly length: number;
+
+  constructor(
+    piece: Piece,
+    private readonly bytes: Buffer,
+    readonly startsMessage: boolean,
+  ) {
+    this.isBinary = piece.isBinary;
+    this.endsFrame = piece.endsFrame;
+    this.endsMessage = piece.endsMessage;
+    this.length = bytes.length;
+  }
+
+  borrow(): Buffer {
+    return this.bytes;
+  }
+
+  keep(): Buffer {
+    return this.bytes;
+  }
+}
+
+/**
+ * The pieces that wait for a reader. It pauses the connection's input while there are too many.
+ * A closing connection must end even if nobody reads, so there it may give up, and then says so.
+ */
+export class Unread {
+  private readonly pieces = new Fifo<Piece>();
+  /** A message that was joined from earlier pieces, and comes before `pieces`. */
+  private joined: Piece | undefined = undefined;
+  private size = 0;
+  private stallTimer: NodeJS.Timeout | undefined = undefined;
+  private isOutOfTime = false;
+  /** What comes from now on is discarded. */
+  hasGivenUp = false;
+
+  constructor(private readonly connection: Connection) {}
+
+  get first(): Piece | undefined {
+    return this.joined ?? this.pieces.peek();
+  }
+
+  push(piece: Piece): void {
+    if (this.hasGivenUp) {
+      const message = 'The connection closed with more unread messages than can be kept';
+      this.connection.error ??= codedError('WS_ERR_MESSAGES_DISCARDED', message);
+    } else {
+      this.pieces.push(new KeptPiece(piece, piece.keep(), piece.startsMessage));
+      this.size += piece.length + OVERHEAD;
+    }
+  }
+
+  dropFirst(): void {
+    this.size -= ((this.joined ?? this.pieces.shift()) as Piece).length + OVERHEAD;
+    this.joined = undefined;
+    this.stallTimer?.refresh();
+  }
+
+  /** Puts a whole message in the place of its last piece, which is the first that is here. */
+  replaceFirst(last: Piece, message: Buffer): void {
+    this.dropFirst();
+    this.joined = new KeptPiece(last, message, true);
+    this.size += message.length + OVERHEAD;
+  }
+
+  /** The connection must end now, whether or not there is room for the rest of its input. */
+  stopWaiting(): void {
+    this.isOutOfTime = true;
+    this.review();
+  }
+
+  /** Pauses or resumes the input, after a change here or in the connection's state. */
+  review(): void {
+    const { connection, size } = this;
+    if (!connection.hasOpened) return;
+    const isOpen = connection.state === OPEN;
+    const isFull = size > (isOpen ? LIMIT : CLOSING_LIMIT);
+    if (isFull && this.isOutOfTime) this.hasGivenUp = true;
+    const waits = isFull && !this.hasGivenUp && !connection.transport.isClosed;
+    if (waits) connection.inbound.pause(Pause.unread);
+    else if (size === 0 || !isOpen) connection.inbound.resume(Pause.unread);
+
+    if (waits && !isOpen) {
+      this.stallTimer ??= startTimeLimit(connection.closeTimeout, () => this.stopWaiting());
+    } else if (this.stallTimer !== undefined) {
+      clearTimeout(this.stallTimer);
+      this.stallTimer = undefined;
+    }
+  }
+}

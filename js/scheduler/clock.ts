@@ -1,0 +1,31 @@
+// The real clock and the real ways to wait. `ws` writes at once, so a program that fakes its timers
+// in a test still expects messages to flow, whether it faked them before loading this or after.
+
+import { performance } from 'node:perf_hooks';
+import { scheduler } from 'node:timers/promises';
+import { runInThisContext } from 'node:vm';
+
+/** Jest gives each test file a copy of `process`, and fakes the copy's `nextTick`. */
+export const realProcess: NodeJS.Process = runInThisContext('globalThis.process') ?? process;
+
+/** The fake timers of Sinon and Vitest keep what they replaced on their clock. */
+function unfaked<T>(timer: T, name: string): T {
+  return (timer as { clock?: Record<string, T> }).clock?.[`_${name}`] ?? timer;
+}
+
+const real = runInThisContext('globalThis') as typeof globalThis;
+
+export const nextTick: typeof process.nextTick = unfaked(realProcess.nextTick, 'nextTick');
+export const setRealTimeout: typeof setTimeout = unfaked(real.setTimeout, 'setTimeout');
+export const clearRealTimeout: typeof clearTimeout = unfaked(real.clearTimeout, 'clearTimeout');
+
+/** Calls back once the event loop has polled for I/O, as `setImmediate` does. */
+export function nextTurn(callback: () => void): void {
+  // No library fakes `yield`. The tick keeps what the callback throws from becoming a rejection.
+  void scheduler.yield().then(() => nextTick(callback));
+}
+
+/** Milliseconds since the process started. */
+export function clock(): number {
+  return performance.now();
+}

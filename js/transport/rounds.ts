@@ -1,0 +1,52 @@
+// The poller reads many sockets with one system call, which makes a round. Each socket of a round is
+// then served in a call of its own, so that ticks and microtasks run in between, as they do in Node.
+
+import { engine, type Session } from '../native/engine.js';
+import { type Read, readInRound, readRound, sessionInRound } from '../native/round.js';
+import { beginRead, endRead } from '../scheduler/turn.js';
+
+export interface Served {
+  serve(read: Read): void;
+}
+
+const watched: (Served | undefined)[] = [];
+/** A socket keeps its place here if a listener stops its reading, since its bytes have been read. */
+const round: (Served | undefined)[] = [];
+let size = 0;
+let served = 0;
+
+/** Returns whether the poller now reads the session's socket. */
+export function watch(session: Session, socket: Served): boolean {
+  if (!engine.watch(session, serveNext)) return false;
+  watched[session] = socket;
+  return true;
+}
+
+export function unwatch(session: Session): void {
+  watched[session] = undefined;
+  engine.unwatch(session);
+}
+
+/** Returns whether to be called again in this turn of the event loop. */
+function serveNext(): boolean {
+  if (served === size && !startRound()) return false;
+  const index = served++;
+  const socket = round[index];
+  round[index] = undefined;
+  try {
+    socket?.serve(readInRound(index));
+  } finally {
+    // The replies of a whole round share a system call too.
+    if (served === size) endRead();
+  }
+  return true;
+}
+
+function startRound(): boolean {
+  served = 0;
+  size = readRound();
+  if (size === 0) return false;
+  for (let index = 0; index < size; index++) round[index] = watched[sessionInRound(index)];
+  beginRead();
+  return true;
+}
