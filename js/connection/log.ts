@@ -1,5 +1,12 @@
 import { debuglog } from 'node:util';
-import { booleanOption, groupOption, option } from '../core/options.js';
+import {
+  booleanOption,
+  type Feature,
+  featureOption,
+  groupOption,
+  isOff,
+  option,
+} from '../core/options.js';
 
 const TOPICS = ['dns', 'tcp', 'tls', 'handshake', 'compression', 'send', 'receive'] as const;
 const LEVELS = ['debug', 'info', 'warn', 'error', 'off'] as const;
@@ -13,11 +20,11 @@ type Level = Exclude<LogLevel, 'off'>;
 export type Logger = { [level in Level]: (message: string) => void };
 
 export interface LogOptions {
-  logger?: Logger | undefined;
+  logger?: Feature<Logger>;
   /** The least level that reaches `logger`, for all topics or for each. Default `'info'`. */
-  logLevel?: LogLevel | { [topic in LogTopic | 'default']?: LogLevel } | undefined;
+  logLevel?: Feature<LogLevel | { [topic in LogTopic | 'default']?: Feature<LogLevel> }>;
   /** Adds the start of each payload to the `send` and `receive` lines. */
-  logPayloads?: boolean | undefined;
+  logPayloads?: Feature<boolean>;
 }
 
 /** The topics that `NODE_DEBUG` turns on, with `millrace`, `millrace*` or `millrace:tcp`. */
@@ -43,7 +50,7 @@ export class Log {
     const isLogger = (logger: Logger): boolean =>
       LEVELS.every((level) => level === 'off' || typeof logger[level] === 'function');
     const expected = 'an object with debug, info, warn and error methods';
-    const logger = option('logger', options.logger, expected, isLogger);
+    const logger = featureOption('logger', options.logger, expected, isLogger);
     const showsPayloads = booleanOption('logPayloads', options.logPayloads);
     const levels = logger === undefined ? undefined : readLevels(options.logLevel);
     if (levels === undefined && DEBUGGED.size === 0) return undefined;
@@ -81,7 +88,8 @@ function readLevels(setting: LogOptions['logLevel']): Record<LogTopic, number> {
       ? { default: setting }
       : (groupOption('logLevel', setting, ['default', ...TOPICS]) ?? {});
   const rank = (topic: LogTopic): number => {
-    const level = byTopic[topic as 'default'] ?? byTopic.default;
+    const given = byTopic[topic as 'default'] ?? byTopic.default;
+    const level = isOff(setting) || isOff(given) ? 'off' : (given as LogLevel);
     const known = option('logLevel', level, `one of ${LEVELS.join(', ')}`, (l) =>
       LEVELS.includes(l),
     );

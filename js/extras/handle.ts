@@ -2,7 +2,7 @@ import type { Connection } from '../connection/connection.js';
 import { OPEN } from '../connection/states.js';
 import { ignore, invalidArgument } from '../core/errors.js';
 import { Fifo } from '../core/fifo.js';
-import { booleanOption, countOption } from '../core/options.js';
+import { booleanOption, countOption, type Feature, type Optional } from '../core/options.js';
 import { isMessageData, type MessageData, toPayload } from '../core/payload.js';
 import { drained } from '../promises/drained.js';
 import { messages, streams } from '../promises/loops.js';
@@ -26,11 +26,11 @@ export type Handler<Data, State> = (request: {
 
 export interface HandleOptions<State> {
   /** Passed to every call. Default: a new empty object. */
-  state?: State;
+  state?: Optional<State>;
   /** How many calls may run or wait to reply at once. Default 1. */
-  concurrency?: number | undefined;
+  concurrency?: Optional<number>;
   /** Gives the handler each message as a stream. */
-  stream?: boolean | undefined;
+  stream?: Feature<boolean>;
 }
 
 /** How the connection ended. */
@@ -48,7 +48,7 @@ export interface HandleResult {
 export function handle<State = Record<string, unknown>>(
   ws: WebSocket,
   handler: Handler<Buffer, State>,
-  options?: HandleOptions<State> & { stream?: false | undefined },
+  options?: Optional<HandleOptions<State> & { stream?: Feature<false> }>,
 ): Promise<HandleResult>;
 export function handle<State = Record<string, unknown>>(
   ws: WebSocket,
@@ -58,13 +58,13 @@ export function handle<State = Record<string, unknown>>(
 export function handle<State>(
   ws: WebSocket,
   handler: Handler<never, State>,
-  options: HandleOptions<State> = {},
+  options?: Optional<HandleOptions<State>>,
 ): Promise<HandleResult> {
   const connection = connectionOf(ws);
   if (typeof handler !== 'function') throw invalidArgument('The handler must be a function');
-  const concurrency = countOption('concurrency', options.concurrency) ?? 1;
-  const isStreamed = booleanOption('stream', options.stream);
-  const { state = {} as State } = options;
+  const concurrency = countOption('concurrency', options?.concurrency) ?? 1;
+  const isStreamed = booleanOption('stream', options?.stream);
+  const state = options?.state ?? ({} as State);
   const requests = isStreamed ? streams(connection, false) : messages(connection);
   return serve(connection, requests, concurrency, async (request) => {
     const data = (isStreamed ? request : request.data) as never;

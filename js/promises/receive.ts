@@ -1,7 +1,15 @@
 import { types } from 'node:util';
 import type { Connection } from '../connection/connection.js';
 import { codedError } from '../core/errors.js';
-import { abortError, delayOption, option, signalOption } from '../core/options.js';
+import {
+  abortError,
+  type Limit,
+  type Optional,
+  option,
+  signalOption,
+  startTimeLimit,
+  timeLimitOption,
+} from '../core/options.js';
 import { Mailbox, type MessageReader } from './mailbox.js';
 import { closedError } from './outcome.js';
 
@@ -12,16 +20,17 @@ export interface Message {
 }
 
 export interface ReceiveOptions {
-  /** Rejects with `WS_ERR_TIMEOUT` after this long. The connection stays open. */
-  timeout?: number | undefined;
-  signal?: AbortSignal | undefined;
+  /** Rejects with `WS_ERR_TIMEOUT` after this many milliseconds, and loses nothing. 0 does not wait. */
+  timeout?: Limit;
+  /** Rejects with `ABORT_ERR`, and loses nothing. */
+  signal?: Optional<AbortSignal>;
   /** The message is copied to the start of this, and `data` is a view of it. */
-  into?: Uint8Array | undefined;
+  into?: Optional<Uint8Array>;
 }
 
 export function receive(connection: Connection, options: ReceiveOptions): Promise<Message> {
   return new Promise((resolve, reject) => {
-    const timeout = delayOption('timeout', options.timeout, 0);
+    const timeout = timeLimitOption('timeout', options.timeout, 0);
     const signal = signalOption(options.signal);
     const into = option('into', options.into, 'a Uint8Array', types.isUint8Array);
     if (signal?.aborted) throw abortError(signal);
@@ -39,7 +48,7 @@ export function receive(connection: Connection, options: ReceiveOptions): Promis
     const onAbort = (): void => giveUp(abortError(signal as AbortSignal));
     const onTimeout = (): void =>
       giveUp(codedError('WS_ERR_TIMEOUT', `No message came in ${timeout} ms`));
-    const timer = timeout === undefined ? undefined : setTimeout(onTimeout, timeout);
+    const timer = startTimeLimit(timeout, onTimeout);
     const reader: MessageReader = {
       copies: into !== undefined,
       message(data, isBinary) {

@@ -36,10 +36,10 @@ export class Listener {
 
 function createOwnServer(timeout: number): Server {
   const limits = {
-    headersTimeout: timeout,
-    requestTimeout: timeout,
+    headersTimeout: timeout === Infinity ? 0 : timeout,
+    requestTimeout: timeout === Infinity ? 0 : timeout,
     // Node looks for late requests only this often.
-    connectionsCheckingInterval: Math.ceil(timeout / 4),
+    connectionsCheckingInterval: timeout === Infinity ? undefined : Math.ceil(timeout / 4),
   };
   return createServer(limits, (_request, response) => {
     const body = STATUS_CODES[426] as string;
