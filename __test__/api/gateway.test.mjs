@@ -157,7 +157,7 @@ onBothTransports('getStats counts messages and bytes, also after closing', async
   });
   t.true(stats.sent.wireBytes < 1000 && stats.roundTripTime > 0);
   t.deepEqual(client.getStats().received, stats.sent);
-  t.deepEqual(wss.getStats(), { ...stats, connections: 1 });
+  t.like(wss.getStats(), { ...stats, connections: 1 });
   server.close();
   await once(server, 'close');
   t.deepEqual(

@@ -116,6 +116,8 @@ export interface Features {
   log: Log | undefined;
   /** Read here, as reading the environment is too slow to do for each connection of a server. */
   forcesStream: boolean;
+  /** Only a server has one. */
+  flushInterval?: number | undefined;
 }
 
 export function readFeatures(options: FeatureOptions): Features {

@@ -7,6 +7,7 @@ import { Listener, type UpgradeListener } from './listener.js';
 import { type Policy, readPolicy } from './options.js';
 import { Roster } from './roster.js';
 import type { Host } from './upgrade.js';
+import { useWriteThreads } from './write-threads.js';
 
 /** How `shutdown` closes the connections. */
 export interface ShutdownOptions {
@@ -26,6 +27,7 @@ export class Lifecycle implements Host {
   listener: Listener | undefined = undefined;
   private ownListener: Listener | undefined = undefined;
   private state: 'running' | 'closing' | 'closed' = 'running';
+  private readonly endWriteThreads: (() => void) | undefined;
   private readonly whenClosed: (() => void)[] = [];
 
   constructor(
@@ -36,15 +38,17 @@ export class Lifecycle implements Host {
     const { options } = server;
     this.policy = readPolicy(options);
     this.roster = new Roster(server, this.policy, (ws) => server.clients?.delete(ws));
-    const { handshakeTimeout } = this.policy;
-    if (options.noServer) return;
     try {
-      this.listener = new Listener(options, handshakeTimeout, server, onUpgrade, onListening);
+      if (!options.noServer) {
+        this.listener = new Listener(options, this.policy, server, onUpgrade, onListening);
+      }
     } catch (error) {
       void this.roster.publisher.close();
       throw error;
     }
-    if (this.listener.isOwn) this.ownListener = this.listener;
+    if (this.listener?.isOwn) this.ownListener = this.listener;
+    const { writeThreads } = this.policy;
+    this.endWriteThreads = writeThreads > 1 ? useWriteThreads(writeThreads) : undefined;
   }
 
   get isRunning(): boolean {
@@ -72,7 +76,10 @@ export class Lifecycle implements Host {
     this.listener?.detach();
     this.listener = undefined;
     // Connections that stay open keep getting the publishes of other processes.
-    roster.onceEmpty(() => void roster.publisher.close());
+    roster.onceEmpty(() => {
+      this.endWriteThreads?.();
+      void roster.publisher.close();
+    });
 
     const finish = (): void => {
       this.state = 'closed';

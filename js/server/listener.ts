@@ -1,7 +1,8 @@
 import type { EventEmitter } from 'node:events';
 import { createServer, type IncomingMessage, type Server, STATUS_CODES } from 'node:http';
+import type { ListenOptions } from 'node:net';
 import type { Duplex } from 'node:stream';
-import type { ServerOptions } from './options.js';
+import type { Policy, ServerOptions } from './options.js';
 
 export type UpgradeListener = (request: IncomingMessage, socket: Duplex, head: Buffer) => void;
 
@@ -13,7 +14,7 @@ export class Listener {
 
   constructor(
     options: ServerOptions,
-    handshakeTimeout: number,
+    { handshakeTimeout, reusePort }: Policy,
     owner: EventEmitter,
     onUpgrade: UpgradeListener,
     onListening: (() => void) | undefined,
@@ -26,7 +27,12 @@ export class Listener {
       ['upgrade', onUpgrade],
     ];
     for (const [event, listener] of this.listeners) this.http.on(event, listener as () => void);
-    if (this.isOwn) this.http.listen(options.port, options.host, options.backlog, onListening);
+    if (!this.isOwn) return;
+    const { port, host, backlog } = options;
+    // Only the positional form takes the path of a Unix socket as its port, as `ws` programs may.
+    if (reusePort)
+      this.http.listen({ port, host, backlog, reusePort } as ListenOptions, onListening);
+    else this.http.listen(port, host, backlog, onListening);
   }
 
   detach(): void {

@@ -10,6 +10,7 @@ import {
   featureOption,
   functionOption,
   type Limit,
+  timeFeatureOption,
   timeLimitOption,
 } from '../core/options.js';
 import { withReceiveDefaults } from '../core/receive-options.js';
@@ -19,6 +20,8 @@ import { type DeflateSetting, readDeflateOptions } from '../handshake/deflate-op
 import { normalOrigin } from '../handshake/origin.js';
 import type { Backplane } from '../topics/backplane.js';
 import { WebSocket } from '../websocket.js';
+import { readReusePort } from './reuse-port.js';
+import { readWriteThreads } from './write-threads.js';
 
 interface ClientInfo<Request> {
   /** The request's `Origin` header. */
@@ -103,6 +106,15 @@ export interface ServerOptions<
   history?: Feature<HistoryOptions | true>;
   /** The most topics of one connection. Past it, `subscribe` fails with `WS_ERR_TOO_MANY_SUBSCRIPTIONS`. */
   maxSubscriptions?: Limit;
+  /**
+   * Publishes reach a subscriber in at most one write for each this many milliseconds. The first
+   * after a quiet spell goes at once, and a `send`, a close or a full buffer writes sooner.
+   */
+  flushInterval?: Limit;
+  /** How many threads share the writes of a large fan-out, this one included. Default 1. */
+  writeThreads?: Limit;
+  /** Lets several processes listen on `port`. It needs Node.js 22.12 or later, and not macOS or Windows. */
+  reusePort?: Feature<boolean>;
 }
 
 /** `ws` reports an option that was not given as `null`. */
@@ -124,6 +136,8 @@ export interface Policy extends PublisherPolicy {
   authorize: ((request: IncomingMessage) => unknown) | undefined;
   maxConnections: number;
   handshakeTimeout: number;
+  writeThreads: number;
+  reusePort: boolean;
 }
 
 export function withDefaults(given: object | undefined): ServerOptions {
@@ -157,7 +171,12 @@ export function readPolicy(options: ServerOptions): Policy {
       (method) => typeof backplane[method] === 'function',
     );
   return {
-    features: readFeatures(options),
+    features: {
+      ...readFeatures(options),
+      flushInterval: timeFeatureOption('flushInterval', options.flushInterval),
+    },
+    writeThreads: readWriteThreads(options.writeThreads),
+    reusePort: readReusePort(options.reusePort, options.port),
     origins: origins && new Set(origins.map((origin) => normalOrigin(origin) as string)),
     authorize: functionOption('authorize', options.authorize),
     maxConnections: countLimitOption('maxConnections', options.maxConnections, 0) ?? Infinity,
