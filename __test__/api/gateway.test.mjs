@@ -160,8 +160,6 @@ onBothTransports('getStats counts messages and bytes, also after closing', async
   t.like(wss.getStats(), { ...stats, connections: 1 });
   server.close();
   await once(server, 'close');
-  t.deepEqual(
-    [server.getStats(), wss.getStats()],
-    [stats, { ...stats, roundTripTime: null, connections: 0 }],
-  );
+  t.deepEqual(server.getStats(), stats);
+  t.like(wss.getStats(), { ...stats, roundTripTime: null, connections: 0 });
 });

@@ -56,9 +56,9 @@ export interface HeartbeatOptions {
 /** What one connection may receive in a second. Past it, the connection closes with 1008. */
 export interface RateLimitOptions {
   /** Messages, empty fragments inside them, pings, and pongs that answer nothing. Off by default. */
-  messages?: Optional<number>;
+  messages?: Limit;
   /** Their payload bytes, after inflating. Off by default. */
-  bytes?: Optional<number>;
+  bytes?: Limit;
 }
 
 /** The options that servers, clients and `wrap` share. */
