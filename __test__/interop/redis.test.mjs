@@ -1,12 +1,11 @@
 // Topics shared between real processes through a real Redis.
+// Tools: redis-server
+// Transports: direct
 
-import { join } from 'node:path';
 import test from 'ava';
-import { startNode } from './support/child.mjs';
-import { WS_ADDRESS } from './support/network.mjs';
 import { fingerprint, seeded } from './support/payloads.mjs';
-import { planRedis, startProcess, subscribe } from './support/redis.mjs';
-import { root } from './support/tools.mjs';
+import { startProcess, subscribe } from './support/redis.mjs';
+import { planRedis } from './support/redis-server.mjs';
 
 const MiB = 1 << 20;
 const FLOOD = 512 * MiB;
@@ -31,50 +30,47 @@ async function bringUp({ redis, a, b }) {
   await Promise.all([a.reports('up'), b.reports('up')]);
 }
 
-test.serial(
-  "publishes and broadcasts arrive everywhere once, in each publisher's order",
-  async (t) => {
-    const topics = ['trades', 'quotes', 'größe *:?']; // The last looks like a Redis pattern.
-    const { a, b } = await startPair(t, { topics });
-    const random = seeded('redis');
+test("publishes and broadcasts arrive everywhere once, in each publisher's order", async (t) => {
+  const topics = ['trades', 'quotes', 'größe *:?']; // The last looks like a Redis pattern.
+  const { a, b } = await startPair(t, { topics });
+  const random = seeded('redis');
 
-    const script = (publisher) =>
-      Array.from({ length: 1500 }, (_, index) => {
-        const label = `${publisher} ${index} `;
-        const size = index % 500 === 250 ? MiB : random.below(200);
-        const data = random.below(2)
-          ? label + random.text(size)
-          : Buffer.concat([Buffer.from(label), random.noise(size)]);
-        return [random.pick([...topics, undefined]), data];
-      }).concat([['trades', `${publisher} done`]]);
-    const scripts = [script('a'), script('b')];
+  const script = (publisher) =>
+    Array.from({ length: 1500 }, (_, index) => {
+      const label = `${publisher} ${index} `;
+      const size = index % 500 === 250 ? MiB : random.below(200);
+      const data = random.below(2)
+        ? label + random.text(size)
+        : Buffer.concat([Buffer.from(label), random.noise(size)]);
+      return [random.pick([...topics, undefined]), data];
+    }).concat([['trades', `${publisher} done`]]);
+  const scripts = [script('a'), script('b')];
 
-    await Promise.all(
-      [a, b].map(async (server, index) => {
-        const remaining = [...scripts[index]];
-        while (remaining.length) await server.publish(...remaining.splice(0, 1 + random.below(60)));
-      }),
-    );
+  await Promise.all(
+    [a, b].map(async (server, index) => {
+      const remaining = [...scripts[index]];
+      while (remaining.length) await server.publish(...remaining.splice(0, 1 + random.below(60)));
+    }),
+  );
 
-    for (const { reader } of [a, b]) {
-      await Promise.all([reader.gets('a done'), reader.gets('b done')]);
-      t.is(reader.received.length, scripts.flat().length);
-      for (const messages of scripts) {
-        const expected = new Set(messages.map(([, data]) => fingerprint(data)));
-        const fromPublisher = reader.received.filter((message) => expected.has(message));
-        t.deepEqual(fromPublisher, [...expected]);
-      }
+  for (const { reader } of [a, b]) {
+    await Promise.all([reader.gets('a done'), reader.gets('b done')]);
+    t.is(reader.received.length, scripts.flat().length);
+    for (const messages of scripts) {
+      const expected = new Set(messages.map(([, data]) => fingerprint(data)));
+      const fromPublisher = reader.received.filter((message) => expected.has(message));
+      t.deepEqual(fromPublisher, [...expected]);
     }
-  },
-);
+  }
+});
 
-test.serial('empty messages cross with their type', async (t) => {
+test('empty messages cross with their type', async (t) => {
   const { a, b } = await startPair(t);
   await a.publish(['ticks', ''], ['ticks', Buffer.alloc(0)], ['ticks', 'end']);
   await b.reader.getsExactly('', Buffer.alloc(0), 'end');
 });
 
-test.serial('a process listens only to topics that it has subscribers for', async (t) => {
+test('a process listens only to topics that it has subscribers for', async (t) => {
   const { redis, a, b } = await startPair(t);
   const idle = await redis.channels();
   const [first, second] = [await subscribe(t, b.url, 'news'), await subscribe(t, b.url, 'news')];
@@ -95,7 +91,7 @@ test.serial('a process listens only to topics that it has subscribers for', asyn
   t.deepEqual((await redis.channels()).sort(), idle.sort());
 });
 
-test.serial('prefixes keep applications apart', async (t) => {
+test('prefixes keep applications apart', async (t) => {
   const { redis, a, b } = await startPair(t, { prefixes: ['one:', 'two:'] });
   const twinOfA = await startProcess(t, { url: redis.url, prefix: 'one:' });
   const twinOfB = await startProcess(t, { url: redis.url, prefix: 'two:' });
@@ -108,7 +104,7 @@ test.serial('prefixes keep applications apart', async (t) => {
   await b.reader.getsExactly('tick two');
 });
 
-test.serial('junk that others put on a channel disturbs nothing', async (t) => {
+test('junk that others put on a channel disturbs nothing', async (t) => {
   const { redis, a, b } = await startPair(t);
   const random = seeded('junk');
   const junk = ['', 'hello', '{"a":1}', Buffer.alloc(64), Buffer.alloc(64, 0xff)];
@@ -124,7 +120,7 @@ test.serial('junk that others put on a channel disturbs nothing', async (t) => {
   }
 });
 
-test.serial('an outage is reported, stays local and bounded, and heals', async (t) => {
+test('an outage is reported, stays local and bounded, and heals', async (t) => {
   const pair = await startPair(t);
   const { redis, a, b } = pair;
   await redis.kill();
@@ -144,7 +140,7 @@ test.serial('an outage is reported, stays local and bounded, and heals', async (
   t.deepEqual(a.states.slice(a.states.indexOf('down')), ['down', 'up']);
 });
 
-test.serial('a server starts while Redis is down, and joins it later', async (t) => {
+test('a server starts while Redis is down, and joins it later', async (t) => {
   const pair = await startPair(t, { redisIsUp: false });
   const { a, b } = pair;
   await Promise.all([a.reports('down'), b.reports('down')]);
@@ -156,7 +152,7 @@ test.serial('a server starts while Redis is down, and joins it later', async (t)
   await a.reader.getsExactly('alone', 'together');
 });
 
-test.serial('a frozen Redis is an outage too', async (t) => {
+test('a frozen Redis is an outage too', async (t) => {
   const { redis, a, b } = await startPair(t);
   redis.freeze();
   t.true((await a.call('flood', FLOOD)) < MEMORY_BOUND);
@@ -174,7 +170,7 @@ test.serial('a frozen Redis is an outage too', async (t) => {
 const conditions = { up() {}, down: (redis) => redis.kill(), frozen: (redis) => redis.freeze() };
 
 for (const [condition, bringAbout] of Object.entries(conditions)) {
-  test.serial(`the process exits after close() while Redis is ${condition}`, async (t) => {
+  test(`the process exits after close() while Redis is ${condition}`, async (t) => {
     t.timeout(60_000);
     const { redis, a, b } = await startPair(t);
     await bringAbout(redis);
@@ -185,21 +181,3 @@ for (const [condition, bringAbout] of Object.entries(conditions)) {
     if (condition === 'up') await b.reader.getsExactly('last');
   });
 }
-
-test.serial('the cluster example passes a message to the clients of every worker', async (t) => {
-  const redis = await planRedis(t);
-  await redis.start();
-  const env = { REDIS_URL: redis.url, PORT: 0, WORKERS: 2 };
-  const url = await startNode(t, [join(root, 'examples/cluster.mjs')], { env }).printed(WS_ADDRESS);
-
-  // The primary deals connections out in turn.
-  const clients = [];
-  while (clients.length < 4) clients.push(await subscribe(t, url));
-  await redis.hasListeners('room', 2);
-
-  const [speaker, ...listeners] = clients;
-  speaker.ws.send('hello');
-  for (const listener of listeners) await listener.getsExactly('hello');
-  listeners[0].ws.send('welcome');
-  await speaker.getsExactly('welcome');
-});

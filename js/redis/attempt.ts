@@ -1,18 +1,24 @@
+import { overflowError } from '../brokers/backlog.js';
+import { CHECK_INTERVAL, deliver } from '../brokers/rules.js';
 import { codedError, ignore } from '../core/errors.js';
-import type { ClientFactory, RedisClient } from './client.js';
+import type { BackplaneListener } from '../topics/backplane.js';
+import type { Channels } from './channels.js';
+import type { ClientOptions } from './client.js';
+import { Connection } from './connection.js';
+import type { Locator } from './locator.js';
+import { Publisher } from './publisher.js';
+import { isLoneReplica, notMasterError } from './replies.js';
+import { Subscriber } from './subscriber.js';
 
-const PING_INTERVAL = 1000;
-/** A Redis that owes an answer for this many intervals is taken to be gone. */
-const MAX_SILENT_INTERVALS = 5;
-const MAX_UNANSWERED_BYTES = 32 * 1024 * 1024;
-/** About what the client holds for a command besides its bytes. */
-const COMMAND_OVERHEAD = 512;
+/** What Redis refused is asked for again after one interval, then two, and so on up to this. */
+const MAX_RETRY_INTERVALS = 4;
 
-export interface AttemptListener {
-  packet(packet: Buffer): void;
-  ready(): void;
-  /** Called at most once. The attempt has ended. */
-  failed(error: Error): void;
+export interface AttemptSetup {
+  locator: Locator;
+  prefix: string;
+  channels: Channels;
+  /** Its `down` means that Redis refuses commands, while the attempt goes on. */
+  listener: BackplaneListener;
 }
 
 /**
@@ -20,134 +26,146 @@ export interface AttemptListener {
  * fault means that no command outlives an outage, to be repeated or to arrive out of order.
  */
 export class Attempt {
-  private readonly publisher: RedisClient;
-  private readonly subscriber: RedisClient;
-  private readonly timer = setInterval(() => this.probe(), PING_INTERVAL);
-  private readonly onPacket = (packet: Buffer): void => this.listener.packet(packet);
-  /** Commands wait here for the connections, in order. */
-  private early: (() => void)[] | undefined = [];
-  /** The last change of each channel. The client miscounts changes that overlap. */
-  private readonly changes = new Map<string, Promise<unknown>>();
-  private lastPublish: Promise<unknown> = Promise.resolve();
-  private unanswered = 0;
-  private silentIntervals = 0;
-  private isProbing = true;
+  private readonly publisher: Publisher;
+  private subscriber: Subscriber | undefined = undefined;
+  private readonly connections: Connection[] = [];
+  private readonly backlogTimer = setInterval(() => this.checkBacklog(), CHECK_INTERVAL);
+  private pauseTimer: NodeJS.Timeout | undefined = undefined;
+  private takesPublishes: boolean;
+  private isUp: boolean | undefined = undefined;
   private hasEnded = false;
+  private onEnded: () => void = ignore;
 
+  /** For `delay` after it has subscribed, the attempt only receives. It has ended at `onFailed`. */
   constructor(
-    createClient: ClientFactory,
-    url: string,
-    private readonly channels: ReadonlySet<string>,
-    private readonly listener: AttemptListener,
+    private readonly setup: AttemptSetup,
+    private readonly delay: number,
+    private readonly onFailed: (error: Error, wasUp: boolean) => void,
   ) {
-    [this.publisher, this.subscriber] = [0, 1].map(() => {
-      const client = createClient({
-        url,
-        RESP: 2,
-        socket: { reconnectStrategy: false },
-        // A timer for each command costs more than the command, and `probe` stands in for it.
-        commandOptions: { timeout: undefined },
-      });
-      client.on('error', (error) => this.fail(error));
-      return client;
+    this.takesPublishes = delay === 0;
+    this.publisher = new Publisher(setup.prefix, {
+      denied: (channel, error) => setup.listener.refused?.(channel, error),
+      refusing: () => this.report(),
     });
-    this.guard(this.connect());
+    this.run().catch((error) => this.fail(error));
   }
 
-  /** Brings Redis in line with whether `channels` has `channel` by then. */
   update(channel: string): void {
-    // `connect` subscribes to whatever is wanted once it has connected.
-    if (this.early !== undefined) return;
-    const apply = (): Promise<void> =>
-      this.channels.has(channel)
-        ? this.subscriber.subscribe([channel], this.onPacket, true)
-        : this.subscriber.unsubscribe(channel, this.onPacket, true);
-    this.track([channel], this.changes.get(channel)?.then(apply) ?? apply());
+    this.subscriber?.update(channel);
   }
 
   publish(channel: string, packet: Buffer): void {
-    if (this.unanswered > MAX_UNANSWERED_BYTES) {
-      return this.fail(
-        codedError('WS_ERR_BACKPLANE_OVERFLOW', 'Redis does not keep up with publishes'),
-      );
-    }
-    const cost = packet.length + COMMAND_OVERHEAD;
-    this.unanswered += cost;
-    const send = (): void => {
-      const reply = this.publisher.publish(channel, packet);
-      this.lastPublish = this.guard(reply.then(() => this.answered(cost)));
-    };
-    if (this.early === undefined) send();
-    else this.early.push(send);
+    if (this.takesPublishes && !this.publisher.publish(channel, packet)) this.overflow();
   }
 
   /** Ends once what was published has been answered, or the attempt has failed. */
-  async finish(): Promise<void> {
-    if (this.early?.length) await new Promise<void>((resolve) => this.early?.push(resolve));
-    await this.lastPublish;
-    this.end();
-  }
-
-  private async connect(): Promise<void> {
-    await Promise.all([this.publisher.connect(), this.subscriber.connect()]);
-    if (this.hasEnded) return;
-    this.runEarly();
-    const channels = [...this.channels];
-    if (channels.length > 0) {
-      await this.track(channels, this.subscriber.subscribe(channels, this.onPacket, true));
-    }
-    this.isProbing = false;
-    if (!this.hasEnded) this.listener.ready();
-  }
-
-  private runEarly(): void {
-    const { early = [] } = this;
-    this.early = undefined;
-    for (const command of early) command();
-  }
-
-  private track(channels: string[], change: Promise<unknown>): Promise<unknown> {
-    const settled: Promise<unknown> = this.guard(change).then(() => {
-      for (const channel of channels) {
-        if (this.changes.get(channel) === settled) this.changes.delete(channel);
-      }
+  finish(): Promise<void> {
+    return new Promise((resolve) => {
+      this.onEnded = resolve;
+      this.publisher.whenDrained(() => this.end());
     });
-    for (const channel of channels) this.changes.set(channel, settled);
-    return settled;
   }
 
-  private answered(cost: number): void {
-    this.unanswered -= cost;
+  /** It stops at the `await` where the attempt ends, since nothing that it waits for settles then. */
+  private async run(): Promise<void> {
+    const { locator, channels, prefix, listener } = this.setup;
+    const options = await locator.locate();
+    if (this.hasEnded) return;
+    locator.watch((error) => this.fail(error));
+    const [sending, receiving] = [this.addConnection(options), this.addConnection(options)];
+    await Promise.all([sending.open(), receiving.open()]);
+    await this.requireMaster(sending);
+    this.publisher.start(sending);
+    const subscriber = new Subscriber(receiving, prefix, channels, (packet) => {
+      receiving.heard();
+      deliver(listener, packet);
+    });
+    this.subscriber = subscriber;
+    await subscriber.subscribeMissing();
+    if (this.delay > 0) await this.pause(this.delay);
+    await this.publisher.probe();
+    this.takesPublishes = true;
+    this.report();
+    await this.supervise(sending, subscriber);
   }
 
-  private probe(): void {
-    if (!this.isProbing) {
-      this.isProbing = true;
-      this.silentIntervals = 0;
-      const replies = Promise.all([this.publisher.ping(), this.subscriber.ping()]);
-      this.guard(replies).then(() => {
-        this.isProbing = false;
-      });
-    } else if (++this.silentIntervals >= MAX_SILENT_INTERVALS) {
-      this.fail(codedError('WS_ERR_BACKPLANE_TIMEOUT', 'Redis does not answer'));
+  /** Notices a master that has become a replica, and asks again for what Redis has refused. */
+  private async supervise(sending: Connection, subscriber: Subscriber): Promise<void> {
+    let intervals = 1;
+    while (true) {
+      for (let count = 0; count < intervals; count++) {
+        await this.pause(CHECK_INTERVAL);
+        await this.requireMaster(sending);
+        if (subscriber.refusal !== undefined) this.report();
+      }
+      if (this.isUp && this.setup.channels.refused.size === 0) {
+        intervals = 1;
+        continue;
+      }
+      intervals = Math.min(2 * intervals, MAX_RETRY_INTERVALS);
+      await subscriber.subscribeMissing();
+      await this.publisher.probe();
+      this.report();
     }
   }
 
-  private guard(command: Promise<unknown>): Promise<unknown> {
-    return command.then(ignore, (error) => this.fail(error));
+  private addConnection(options: ClientOptions): Connection {
+    const connection = new Connection(options, (error) => this.fail(error));
+    this.connections.push(connection);
+    return connection;
+  }
+
+  /** Dialling again finds the new master, if the host's name or a Sentinel leads to it. */
+  private async requireMaster(connection: Connection): Promise<void> {
+    if (await isLoneReplica(connection)) {
+      throw notMasterError('Redis is a replica, so publishes would not reach other processes');
+    }
+  }
+
+  private pause(delay: number): Promise<void> {
+    return new Promise((resolve) => {
+      if (!this.hasEnded) this.pauseTimer = setTimeout(resolve, delay);
+    });
+  }
+
+  private report(): void {
+    if (this.hasEnded) return;
+    const error = this.refusal();
+    const isUp = error === undefined;
+    if (isUp === this.isUp) return;
+    this.isUp = isUp;
+    if (isUp) this.setup.listener.up();
+    else this.setup.listener.down(error);
+  }
+
+  private refusal(): Error | undefined {
+    const { publisher, subscriber } = this;
+    const refusal = publisher.refusal ?? subscriber?.refusal;
+    if (refusal !== undefined || publisher.hasChannel || subscriber?.hasChannel) return refusal;
+    const message = `Redis refuses the channels. Its ACL needs "&${this.setup.prefix}*"`;
+    return codedError('WS_ERR_BACKPLANE_REFUSED', message);
+  }
+
+  private checkBacklog(): void {
+    if (this.publisher.backlog.isStuck()) this.overflow();
+  }
+
+  private overflow(): void {
+    this.fail(overflowError('Redis does not keep up with publishes'));
   }
 
   private fail(error: Error): void {
     if (this.hasEnded) return;
     this.end();
-    this.listener.failed(error);
+    this.onFailed(error, this.isUp === true);
   }
 
   private end(): void {
     this.hasEnded = true;
-    clearInterval(this.timer);
-    for (const client of [this.publisher, this.subscriber]) if (client.isOpen) client.destroy();
-    // Closed clients reject these at once.
-    this.runEarly();
+    clearInterval(this.backlogTimer);
+    clearTimeout(this.pauseTimer);
+    for (const connection of this.connections) connection.end();
+    this.setup.locator.stop();
+    this.onEnded();
   }
 }

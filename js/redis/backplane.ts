@@ -1,73 +1,71 @@
-import { codedError } from '../core/errors.js';
+import { inUseError } from '../brokers/rules.js';
 import type { Backplane, BackplaneListener } from '../topics/backplane.js';
 import { Attempt } from './attempt.js';
-import { loadClient } from './client.js';
+import { Channels } from './channels.js';
+import type { Settings } from './options.js';
 
 const MIN_RETRY_DELAY = 50;
 const MAX_RETRY_DELAY = 1000;
+/**
+ * After an outage, `up` waits until the other processes have had time to retry and subscribe, so
+ * that the snapshot it prompts reaches them. The time also lets Redis work off what the lost
+ * connection had sent, which must not arrive after that snapshot.
+ */
+const RECOVERY_DELAY = MAX_RETRY_DELAY + 500;
 
 /** Keeps one `Attempt` going, and remembers the subscriptions between them. */
 export class RedisBackplane implements Backplane {
-  private readonly createClient = loadClient();
-  private readonly channels = new Set<string>();
+  private readonly channels = new Channels();
   private attempt: Attempt | undefined = undefined;
   private retryTimer: NodeJS.Timeout | undefined = undefined;
+  /** Attempts that have failed in a row, counted from the last one that was up. */
   private failures = 0;
   private state: 'new' | 'started' | 'closed' = 'new';
+  private closing: Promise<void> | undefined = undefined;
 
-  constructor(
-    private readonly url: string,
-    private readonly prefix: string,
-  ) {}
+  constructor(private readonly settings: Settings) {}
 
   start(listener: BackplaneListener): void {
-    if (this.state !== 'new') {
-      throw codedError(
-        'WS_ERR_INVALID_OPTION',
-        'The "backplane" option must not be in use',
-        TypeError,
-      );
-    }
+    if (this.state !== 'new') throw inUseError();
     this.state = 'started';
+    this.channels.listener = listener;
     this.dial(listener);
   }
 
-  subscribe(channel: string): void {
-    this.channels.add(this.prefix + channel);
-    this.attempt?.update(this.prefix + channel);
+  subscribe(channel: string): Promise<void> {
+    if (this.state === 'closed') return Promise.resolve();
+    const confirmed = this.channels.add(channel);
+    this.attempt?.update(channel);
+    return confirmed;
   }
 
   unsubscribe(channel: string): void {
-    this.channels.delete(this.prefix + channel);
-    this.attempt?.update(this.prefix + channel);
+    this.channels.delete(channel);
+    this.attempt?.update(channel);
   }
 
   publish(channel: string, packet: Buffer): void {
-    // A packet from an outage would arrive stale, after the snapshot that `up` prompts.
-    if (this.failures === 0) this.attempt?.publish(this.prefix + channel, packet);
+    this.attempt?.publish(channel, packet);
   }
 
-  async close(): Promise<void> {
+  close(): Promise<void> {
     this.state = 'closed';
     clearTimeout(this.retryTimer);
-    await this.attempt?.finish();
+    this.channels.clear();
+    this.closing ??= this.attempt?.finish() ?? Promise.resolve();
     this.attempt = undefined;
+    return this.closing;
   }
 
   private dial(listener: BackplaneListener): void {
-    this.attempt = new Attempt(this.createClient, this.url, this.channels, {
-      packet: (packet) => listener.packet(packet),
-      ready: () => {
-        this.failures = 0;
-        listener.up();
-      },
-      failed: (error) => {
-        this.attempt = undefined;
-        if (this.state === 'closed') return;
-        const delay = Math.min(MAX_RETRY_DELAY, MIN_RETRY_DELAY * 2 ** this.failures++);
-        this.retryTimer = setTimeout(() => this.dial(listener), delay * (0.5 + Math.random() / 2));
-        listener.down(error);
-      },
+    const setup = { ...this.settings, channels: this.channels, listener };
+    this.attempt = new Attempt(setup, this.failures === 0 ? 0 : RECOVERY_DELAY, (error, wasUp) => {
+      this.attempt = undefined;
+      if (this.state === 'closed') return;
+      if (wasUp) this.failures = 0;
+      const delay = Math.min(MAX_RETRY_DELAY, MIN_RETRY_DELAY * 2 ** this.failures++);
+      this.retryTimer = setTimeout(() => this.dial(listener), delay * (0.5 + Math.random() / 2));
+      listener.down(error);
     });
   }
 }

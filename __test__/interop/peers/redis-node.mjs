@@ -2,9 +2,15 @@
 // a topic to join or leave it.
 
 import { randomBytes } from 'node:crypto';
-import { WebSocketServer } from 'millrace-ws';
-import { redisBackplane } from 'millrace-ws/redis';
-import { HOST } from '../support/network.mjs';
+import { createRequire } from 'node:module';
+import { join } from 'node:path';
+import { heldMemory } from '../../scaling/support/memory.mjs';
+import { root } from '../support/tools.mjs';
+
+const HOST = '127.0.0.1';
+const require = createRequire(join(process.env.LIBRARY ?? root, 'package.json'));
+const { WebSocketServer } = require('millrace-ws');
+const { redisBackplane } = require('millrace-ws/redis');
 
 const wss = new WebSocketServer({
   host: HOST,
@@ -23,21 +29,15 @@ wss.on('connection', (ws) => {
   });
 });
 
-function heldMemory() {
-  // The second collection waits for the buffers that the first one found dead.
-  globalThis.gc();
-  globalThis.gc();
-  const { heapUsed, external } = process.memoryUsage();
-  return heapUsed + external;
-}
-
 const commands = {
+  has: (method) => method in wss,
+
   /** A message without a topic is a broadcast. */
   publish(messages) {
-    for (const { topic, text, base64 } of messages) {
+    for (const { topic, text, base64, options } of messages) {
       const data = text ?? Buffer.from(base64, 'base64');
-      if (topic === undefined) wss.broadcast(data);
-      else wss.publish(topic, data);
+      if (topic === undefined) wss.broadcast(data, options);
+      else wss.publish(topic, data, options);
     }
   },
 

@@ -1,54 +1,80 @@
-// A Redis server, and Millrace processes and subscribers around it.
+// Millrace servers on a Redis backplane, and their subscribers.
 
 import { on, once } from 'node:events';
-import { createClient } from '@redis/client';
+import { connect, createServer } from 'node:net';
+import { WebSocketServer } from 'millrace-ws';
+import { redisBackplane } from 'millrace-ws/redis';
 import { WebSocket } from 'npm-ws';
-import { start, startNode } from './child.mjs';
-import { freePort, HOST, WS_ADDRESS } from './network.mjs';
+import { startNode } from './child.mjs';
+import { HOST, listen, WS_ADDRESS } from './network.mjs';
 import { fingerprint } from './payloads.mjs';
-import { requireTool } from './tools.mjs';
 import { until } from './wait.mjs';
 
-/** A Redis that is not running yet, and keeps its address over restarts. */
-export async function planRedis(t) {
-  const port = await freePort();
-  const url = `redis://${HOST}:${port}`;
-  let server;
+/** A server in the test's own process, and what it reports of its backplane. */
+export function startServer(t, options) {
+  const wss = new WebSocketServer({ host: HOST, port: 0, backplane: redisBackplane(options) });
+  t.teardown(() => wss.shutdown({ timeout: 0 }));
+  const [states, errors, refusals] = [[], [], []];
+  wss.on('backplane', (state, error) => {
+    states.push(state);
+    if (error) errors.push(error);
+  });
+  wss.on('backplaneError', (error) => refusals.push(error));
 
-  async function command(...args) {
-    const client = await createClient({ url, socket: { reconnectStrategy: false } }).connect();
-    return client.sendCommand(args).finally(() => client.destroy());
+  /** A new connection, once its subscriptions are live: what it reads, and the server's `socket`. */
+  async function join(...topics) {
+    await until('the server to listen', () => wss.address());
+    const [[socket], reader] = await Promise.all([
+      once(wss, 'connection'),
+      subscribe(t, `ws://${HOST}:${wss.address().port}`),
+    ]);
+    await Promise.all(topics.map((topic) => socket.subscribe(topic, {})));
+    return { ...reader, socket };
   }
 
-  const channels = () => command('PUBSUB', 'CHANNELS');
-
-  async function listeners(topic) {
-    const matching = (await channels()).filter((channel) => channel.endsWith(topic));
-    const reply = await command('PUBSUB', 'NUMSUB', ...matching);
-    return reply.filter(Number.isInteger).reduce((sum, count) => sum + count, 0);
-  }
-
-  return {
-    url,
-    command,
-    channels,
-    async start() {
-      const args = ['--bind', HOST, '--port', String(port), '--save', ''];
-      server = start(t, requireTool('redis-server'), args);
-      await server.printed(/ready to accept connections/i);
-    },
-    kill: () => server.stop(),
-    freeze: () => server.child.kill('SIGSTOP'),
-    thaw: () => server.child.kill('SIGCONT'),
-    /** Subscribing takes a round trip to Redis, and what is published before that is missed. */
-    hasListeners: (topic, count) =>
-      until(`${count} processes on ${topic}`, async () => (await listeners(topic)) === count),
-  };
+  return { wss, states, errors, refusals, join, reports: reportsOf(states) };
 }
 
-export async function startProcess(t, backplane) {
-  const args = ['--expose-gc', 'peers/redis-node.mjs', JSON.stringify(backplane)];
-  const { child, exited, printed } = startNode(t, args, { ipc: true });
+/** Servers that are up, one for each set of options. */
+export async function startServers(t, ...optionsOfEach) {
+  const servers = optionsOfEach.map((options) => startServer(t, options));
+  await allReport('up', servers);
+  return servers;
+}
+
+export const allReport = (state, servers) => Promise.all(servers.map((one) => one.reports(state)));
+
+const reportsOf = (states) => (state) =>
+  until(`the backplane to be ${state}`, () => states.at(-1) === state);
+
+/** Asserts that a publish of `from` reaches a new subscriber of `to`. */
+export async function crosses(from, to) {
+  const reader = await to.join('check');
+  from.wss.publish('check', 'crossed');
+  await reader.getsExactly('crossed');
+}
+
+/** A link to Redis that delays each direction. Its `port` may be changed for later connections. */
+export async function startLink(t, port, lag) {
+  const link = { port, connections: 0 };
+  const server = createServer({ noDelay: true }, (near) => {
+    link.connections++;
+    const far = connect({ host: HOST, port: link.port, noDelay: true });
+    for (const [from, to] of [
+      [near, far],
+      [far, near],
+    ]) {
+      from.on('data', (bytes) => setTimeout(() => to.write(bytes), lag));
+      from.on('error', () => {}).on('close', () => setTimeout(() => to.destroy(), lag));
+    }
+  });
+  return Object.assign(link, { url: `redis://${HOST}:${await listen(t, server)}` });
+}
+
+/** A server in a process of its own. `library` is the folder of another build of Millrace. */
+export async function startProcess(t, backplane, library) {
+  const args = ['peers/redis-node.mjs', JSON.stringify(backplane)];
+  const { child, exited, printed } = startNode(t, args, { ipc: true, env: { LIBRARY: library } });
   const states = [];
   child.on('message', ({ state }) => state && states.push(state));
 
@@ -59,10 +85,12 @@ export async function startProcess(t, backplane) {
     throw new Error(`The server process ended: ${(await exited).stderr}`);
   }
 
-  /** Publishes `[topic, data]` pairs in one tick. */
+  /** Publishes each `[topic, data, options]` in one tick. */
   function publish(...messages) {
-    const encode = ([topic, data]) =>
-      typeof data === 'string' ? { topic, text: data } : { topic, base64: data.toString('base64') };
+    const encode = ([topic, data, options]) =>
+      typeof data === 'string'
+        ? { topic, options, text: data }
+        : { topic, options, base64: data.toString('base64') };
     return call('publish', messages.map(encode));
   }
 
@@ -72,7 +100,7 @@ export async function startProcess(t, backplane) {
     states,
     call,
     publish,
-    reports: (state) => until(`the backplane to be ${state}`, () => states.at(-1) === state),
+    reports: reportsOf(states),
   };
 }
 
