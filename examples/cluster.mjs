@@ -1,13 +1,14 @@
 // One port, several processes, shared topics. What any client sends reaches all the others.
-//   REDIS_URL=redis://127.0.0.1:6379 PORT=8080 WORKERS=2 node examples/cluster.mjs
+//   PORT=8080 WORKERS=2 node examples/cluster.mjs
 
 import cluster from 'node:cluster';
 import { WebSocketServer } from 'millrace-ws';
-import { redisBackplane } from 'millrace-ws/redis';
+import { clusterBackplane, setupPrimary } from 'millrace-ws/cluster';
 
-const { REDIS_URL = 'redis://127.0.0.1:6379', PORT = 8080, WORKERS = 2 } = process.env;
+const { PORT = 8080, WORKERS = 2 } = process.env;
 
 if (cluster.isPrimary) {
+  setupPrimary();
   let starting = Number(WORKERS);
   for (let count = 0; count < Number(WORKERS); count++) cluster.fork();
   cluster.on('listening', (_worker, { port }) => {
@@ -18,7 +19,7 @@ if (cluster.isPrimary) {
     host: '127.0.0.1',
     port: Number(PORT),
     perMessageDeflate: true,
-    backplane: redisBackplane({ url: REDIS_URL }),
+    backplane: clusterBackplane(),
   });
   wss.on('backplane', (state) =>
     console.error(`Worker ${cluster.worker?.id}: the backplane is ${state}`),

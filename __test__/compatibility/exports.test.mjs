@@ -5,6 +5,7 @@ import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import test from 'ava';
 import * as imported from 'millrace-ws';
+import * as cluster from 'millrace-ws/cluster';
 import * as protocol from 'millrace-ws/protocol';
 import * as redis from 'millrace-ws/redis';
 import { ROOT, startNode } from '../support/child.mjs';
@@ -27,6 +28,7 @@ const TYPES = words(`
 
 const DECLARED = {
   'api.d.ts': [...VALUES, ...TYPES].sort(),
+  'cluster.d.ts': words('clusterBackplane setupPrimary'),
   'protocol.d.ts':
     words(`ClientHandshake ClientHandshakeOptions clientHandshake EncodeOptions HandshakeError
     Negotiated Protocol ProtocolEvent ProtocolOptions ServerHandshake ServerHandshakeOptions serverHandshake`),
@@ -67,8 +69,12 @@ test('require and import give the same objects under the same names', (t) => {
     required === imported.default && required === imported.WebSocket && required === require(ROOT),
   );
   t.deepEqual(
-    [namesOf(protocol), namesOf(redis)],
-    [['Protocol', 'clientHandshake', 'serverHandshake'], ['redisBackplane']],
+    [namesOf(protocol), namesOf(redis), namesOf(cluster)],
+    [
+      ['Protocol', 'clientHandshake', 'serverHandshake'],
+      ['redisBackplane'],
+      ['clusterBackplane', 'setupPrimary'],
+    ],
   );
 });
 
