@@ -61,6 +61,11 @@ export class Transport implements Flushable, SocketWatcher {
     return this.direct !== undefined;
   }
 
+  /** The socket whose descriptor carries the bytes. */
+  get rawSocket(): Duplex {
+    return this.socket;
+  }
+
   /** What the kernel has refused so far. */
   get queued(): number {
     return this.socket.writableLength ?? 0;
