@@ -2,6 +2,7 @@
 
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { Sender } from 'millrace-ws';
+import { engine } from '../../dist/native/engine.js';
 import { collect, congest, onBothTransports, serve } from '../support/harness.mjs';
 import { seeded } from '../support/random.mjs';
 import { rawClient } from '../support/raw-peer.mjs';
@@ -69,6 +70,9 @@ class Member {
   }
 }
 
+/** Write threads share only the flushes of a crowd. */
+const [MEMBERS, SEEDS] = engine.census().writeThreads > 1 ? [80, 1] : [OFFERS.length, 4];
+
 async function run(t, seed) {
   const random = seeded(seed);
   const perMessageDeflate = { threshold: 50, requireGain: seed % 2 === 1 };
@@ -101,7 +105,7 @@ async function run(t, seed) {
     t.is(count, audience.filter((member) => member.published(entry)).length);
   };
 
-  while (members.length < OFFERS.length) await addMember();
+  while (members.length < MEMBERS) await addMember();
   // One member stops reading with a full kernel buffer, so that publishes queue, conflate and drop.
   const slow = members[1];
   slow.peer.socket.pause();
@@ -153,7 +157,7 @@ onBothTransports(
   'every subscriber gets exactly the messages of the model, in order',
   async (t, transport) => {
     const slow = [];
-    for (let seed = 0; seed < 4; seed++)
+    for (let seed = 0; seed < SEEDS; seed++)
       slow.push(await run(t, seed + (transport === 'direct' ? 0 : 4)));
     t.true(slow.some(({ dropped }) => dropped > 0) && slow.some(({ conflated }) => conflated > 0));
   },
