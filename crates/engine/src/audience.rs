@@ -5,13 +5,13 @@ use crate::ids::{AudienceId, SessionId};
 use crate::outbox::Outbox;
 use crate::session::Sessions;
 use millrace_protocol::Codecs;
-use millrace_protocol::fanout::{Publication, Scratch, Subscription, Topic};
+use millrace_protocol::fanout::{Fanout, Scratch, Subscription, TopicHistory};
 use slab::Slab;
 use std::collections::HashMap;
 
 #[derive(Default)]
 struct Audience {
-    topic: Topic,
+    history: TopicHistory,
     members: Vec<(SessionId, Subscription)>,
 }
 
@@ -73,6 +73,13 @@ impl Audiences {
         Ok(())
     }
 
+    /// Notes a publish that the caller delivers by other means. Members that it leaves out must be
+    /// unable to tell it from one that was staged.
+    pub fn skip(&mut self, audience: AudienceId) -> Result<()> {
+        find(&mut self.audiences, audience)?.history.skip();
+        Ok(())
+    }
+
     /// Stages `message` for every member that is not diverted, and returns whether to flush now.
     pub fn publish(
         &mut self,
@@ -82,16 +89,15 @@ impl Audiences {
         outbox: &mut Outbox,
         codecs: &mut Codecs,
     ) -> Result<bool> {
-        let Audience { topic, members } = find(&mut self.audiences, audience)?;
+        let Audience { history, members } = find(&mut self.audiences, audience)?;
         let Message { payload, binary, compress, except } = *message;
-        let mut publication =
-            Publication::new(payload, binary, compress, topic, codecs, &mut self.scratch);
+        let mut fanout = Fanout::new(payload, binary, compress, history, codecs, &mut self.scratch);
         let mut full = false;
         outbox.staging.begin_publish();
         for (id, subscription) in members {
             let session = sessions.get(*id)?;
             if !session.is_diverted && Some(*id) != except {
-                let frame = publication.deliver(subscription, &mut session.encoder);
+                let frame = fanout.frame_for(subscription, &mut session.encoder);
                 full |= outbox.stage_published(*id, session, &frame);
             }
         }

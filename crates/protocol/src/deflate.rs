@@ -1,14 +1,18 @@
 //! Per-message compression (RFC 7692).
 //!
 //! A zlib compressor takes 380 KB and an inflater 48 KB, so no connection owns one. Its context is
-//! the bytes that last passed through its window, and it borrows a codec from [`Codecs`].
+//! the bytes that last passed through its window, and it borrows the rest from [`Codecs`].
 
-pub(crate) mod codecs;
+pub(crate) mod block;
+mod codecs;
 pub(crate) mod deflater;
-pub(crate) mod fixed;
-pub(crate) mod history;
+mod fixed;
+mod history;
 mod inflater;
-pub(crate) mod matcher;
+pub(crate) mod recent;
+pub(crate) mod search;
+mod symbols;
+pub(crate) mod zlib;
 
 pub use codecs::Codecs;
 pub use deflater::{Deflater, Tuning};
@@ -18,6 +22,9 @@ use std::rc::Rc;
 
 /// The end of the empty stored block that closes a sync flush. A message leaves it off.
 pub(crate) const SYNC_MARKER: [u8; 4] = [0x00, 0x00, 0xff, 0xff];
+
+/// The furthest that deflate can refer back.
+pub(crate) const MAX_WINDOW: usize = 1 << 15;
 
 /// What the handshake agreed for one direction.
 #[derive(Clone, Debug)]

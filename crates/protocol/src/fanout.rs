@@ -1,232 +1,216 @@
-//! One message for many connections, matched once and still compressed against each one's window.
+//! One message for many connections, compressed against each one's window at a shared cost.
 //!
-//! A message is matched against the last few of its [`Topic`]. A subscriber that received those
-//! holds them in its window, each at a distance of its own, which its [`Subscription`] tracks. So
-//! its frame differs from the next subscriber's only in the distances, and often not at all.
+//! **A subscriber's frame depends only on the message and on messages that it received.** Otherwise
+//! its length would tell something of the rest. So what a frame may refer to is chosen first, from
+//! that subscriber's state alone, and only that is searched. Subscribers that chose alike share the
+//! result, and nothing else passes between them.
 //!
-//! Fixed codes lose too much on a long message. zlib compresses that one: against the topic's
-//! stream for the subscribers whose windows hold nothing else, and on its own for the rest.
+//! - A window that ends with a long *run* of the topic's messages, with nothing in between, is
+//!   searched as far as the run goes. Its frame is made once.
+//! - Any other subscriber chooses single messages: the topic's last few, and if those are far back,
+//!   also its own last ones of other topics. Its frame differs from that of another with the same
+//!   choice only in the distances, which are filled in for each.
 
+mod addresses;
+mod blocks;
+mod choice;
 mod distances;
-mod tailor;
-mod topic;
+mod frames;
+mod history;
 
-pub use topic::{Subscription, Topic};
+pub use frames::{SharedFrame, SharedFrame as Delivery};
+pub use history::{Subscription, TopicHistory};
 
 use crate::Encoder;
-use crate::deflate::codecs::{Context, Stamp};
-use crate::deflate::deflater::SMALL;
-use crate::deflate::{Codecs, Deflater, SYNC_MARKER};
+use crate::deflate::block::Gaps;
+use crate::deflate::recent::Kept;
+use crate::deflate::search::{MAX_INDEXED, Reach};
+use crate::deflate::zlib::{self, LONG};
+use crate::deflate::{Codecs, Deflater, MAX_WINDOW};
 use crate::frame::{self, Head};
-use distances::{Distances, MAX_REACH, MAX_REMEMBERED};
-use tailor::Tailor;
+use blocks::Blocks;
+use choice::Choice;
+use distances::{DEPTH, Distances};
+use frames::{Frames, Made};
+use std::rc::Rc;
 
-/// The frame for one subscriber.
-pub struct Delivery<'a> {
-    pub bytes: &'a [u8],
-    pub is_compressed: bool,
-    /// Within one publication, deliveries with the same number have the same bytes.
-    pub number: u32,
+/// What decides a frame that has no distances to fill in.
+#[derive(Clone, Copy, PartialEq, Eq)]
+struct Variant {
+    level: u8,
+    window_bits: u8,
+    /// How many bytes of the topic's run it may refer to.
+    reach: usize,
 }
 
-/// A frame that has been made, at `start..end` of [`Scratch::frames`].
-#[derive(Clone, Copy)]
-struct Made {
-    start: usize,
-    end: usize,
-    payload_length: usize,
-    number: u32,
-}
-
-/// Memory that one publication after another reuses.
+/// Memory that one fanout after another reuses.
 #[derive(Default)]
 pub struct Scratch {
-    tailor: Tailor,
-    /// zlib's frames, by level, window bits and whether they refer to the topic's stream.
-    common: Vec<((u8, u8, bool), Made)>,
-    frames: Vec<u8>,
-    count: u32,
-}
-
-#[inline]
-fn make(frames: &mut Vec<u8>, count: &mut u32, head: Head, payload: &[u8]) -> Made {
-    let start = frames.len();
-    frame::write(frames, head, payload, None);
-    *count += 1;
-    Made { start, end: frames.len(), payload_length: payload.len(), number: *count }
+    frames: Frames,
+    blocks: Blocks,
+    variants: Vec<(Variant, Made)>,
 }
 
 /// A message on its way to the subscribers of a topic. Dropping it completes the publish.
-pub struct Publication<'a> {
+pub struct Fanout<'a> {
     head: Head,
     payload: &'a [u8],
     compress: bool,
-    topic: &'a mut Topic,
+    topic: &'a mut TopicHistory,
     codecs: &'a mut Codecs,
     scratch: &'a mut Scratch,
     plain: Option<Made>,
-    /// The frame last tailored, and the distances and window that it is for.
-    tailored: Option<(Distances, usize, Made)>,
-    /// Some subscription counts on the topic remembering this message.
-    tracked: bool,
-    /// The zlib window that holds the topic's stream and this message, if one does.
-    next_stamp: Stamp,
+    /// The last frame that was fitted, with the place of its block and what decided its gaps.
+    fitted: Option<((usize, Distances, [u16; 2]), Made)>,
+    /// The lengths of the topic's kept messages, by age.
+    lengths: Distances,
+    kept: Option<Rc<Kept>>,
+    /// The longest run that ends with this message in some subscriber's window.
+    longest_run: usize,
 }
 
-impl<'a> Publication<'a> {
+impl<'a> Fanout<'a> {
     pub fn new(
         payload: &'a [u8],
         binary: bool,
         compress: bool,
-        topic: &'a mut Topic,
+        topic: &'a mut TopicHistory,
         codecs: &'a mut Codecs,
         scratch: &'a mut Scratch,
     ) -> Self {
-        scratch.common.clear();
         scratch.frames.clear();
-        scratch.count = 0;
+        scratch.blocks.clear();
+        scratch.variants.clear();
         Self {
             head: Head::new(if binary { frame::BINARY } else { frame::TEXT }, true),
             payload,
-            compress: compress && !payload.is_empty(),
+            compress,
+            lengths: Distances::from_ages(std::array::from_fn(|age| {
+                topic.kept(age).map_or(0, |it| it.length())
+            })),
             topic,
             codecs,
             scratch,
             plain: None,
-            tailored: None,
-            tracked: false,
-            next_stamp: Stamp::default(),
+            fitted: None,
+            kept: None,
+            longest_run: 0,
         }
     }
 
     /// The frame that must be sent next to a subscriber, which is between messages. A subscriber
     /// that is left out needs no call.
     #[inline]
-    pub fn deliver(&mut self, to: &mut Subscription, encoder: &mut Encoder) -> Delivery<'_> {
+    pub fn frame_for(&mut self, to: &mut Subscription, encoder: &mut Encoder) -> SharedFrame<'_> {
         let compressed = match &mut encoder.deflater {
-            Some(deflater) if self.compress => self.compressed(to, deflater),
+            Some(deflater) if self.compress && !self.payload.is_empty() => {
+                self.compressed(to, deflater)
+            }
             _ => None,
         };
-        let Scratch { frames, count, .. } = self.scratch;
+        let frames = &mut self.scratch.frames;
         let made = compressed.unwrap_or_else(|| {
-            *self.plain.get_or_insert_with(|| make(frames, count, self.head, self.payload))
+            *self.plain.get_or_insert_with(|| frames.make(self.head, self.payload))
         });
         encoder.traffic.count(true, self.payload.len(), made.payload_length);
-        Delivery {
-            bytes: &frames[made.start..made.end],
-            is_compressed: compressed.is_some(),
-            number: made.number,
-        }
+        frames.get(made)
     }
 
     /// Nothing if the message should go plain.
     #[inline]
     fn compressed(&mut self, to: &mut Subscription, deflater: &mut Deflater) -> Option<Made> {
-        let length = self.payload.len();
-        let takeover = deflater.params.context_takeover;
-        if !takeover && length < deflater.tuning.threshold {
-            return None;
+        let (length, require_gain) = (self.payload.len(), deflater.tuning.require_gain);
+        let is_worthwhile = |made: &Made| !require_gain || made.payload_length < length;
+        if !deflater.params.context_takeover {
+            let made = (length >= deflater.tuning.threshold).then(|| self.variant(deflater, 0));
+            return made.filter(is_worthwhile);
         }
         let (window, position) = (deflater.params.window(), deflater.position);
-        let distances = takeover.then(|| to.distances(self.topic, position));
-        let may_tailor = length <= MAX_REMEMBERED && deflater.tuning.level > 0;
-        let made = match distances {
-            Some(distances) if may_tailor && length < SMALL => self.tailor(distances, window),
-            Some(distances) => {
-                self.long(to.run(self.topic, position), may_tailor.then_some(distances), deflater)
-            }
-            None => None,
+        let holding = to.holding(self.topic, position);
+        let reach = choice::reach_of(holding.run, window);
+        let is_common = choice::is_long_run(reach, length, window)
+            || length > MAX_INDEXED
+            || deflater.tuning.level == 0;
+        let is_rare = !is_common && !choice::is_frequent(holding.distances, length);
+        let made = if is_common {
+            self.variant(deflater, reach)
+        } else {
+            self.fitted(deflater, holding.distances, is_rare)
         };
-        let made = made.unwrap_or_else(|| self.common(deflater, false));
-        if deflater.tuning.require_gain && made.payload_length >= length {
+        if !is_worthwhile(&made) {
             return None;
         }
-        if let Some(distances) = distances {
-            to.received(self.topic, distances, position, length);
-            self.tracked = true;
+        if is_rare {
+            let oldest = position.saturating_sub(window as u64);
+            deflater.recent.push((self.kept().clone(), position), oldest);
         }
+        self.longest_run = self.longest_run.max(to.received(self.topic, holding, position, length));
         deflater.published(self.payload);
         Some(made)
     }
 
-    /// For a subscriber whose window ends with `run` bytes of the topic's stream.
-    fn long(
-        &mut self,
-        run: usize,
-        distances: Option<Distances>,
-        deflater: &Deflater,
-    ) -> Option<Made> {
-        let window = deflater.params.window();
-        if (1..=run).contains(&self.topic.stream.len().min(window)) {
-            return Some(self.common(deflater, true));
-        }
-        let tailored = self.tailor(distances?, window)?;
-        // zlib's own codes can beat the shared matches on a longer message.
-        Some(std::cmp::min_by_key(tailored, self.common(deflater, false), |made| {
-            made.payload_length
-        }))
+    fn kept(&mut self) -> &Rc<Kept> {
+        self.kept.get_or_insert_with(|| Kept::new(self.payload))
     }
 
-    /// Nothing if the subscriber's window holds none of the topic's messages.
+    /// The frame that refers to single messages.
     #[inline]
-    fn tailor(&mut self, distances: Distances, window: usize) -> Option<Made> {
-        if let Some((same, its_window, made)) = &self.tailored
-            && *same == distances
-            && *its_window == window
-        {
-            return Some(*made);
+    fn fitted(&mut self, deflater: &Deflater, distances: Distances, is_rare: bool) -> Made {
+        let mut choice = Choice::of_topic(deflater, distances, self.payload.len());
+        let other_gaps = if is_rare { choice.add_others(deflater, self.kept()) } else { [0; 2] };
+        if choice.is_empty() {
+            return self.variant(deflater, 0);
         }
-        if !distances.any_within(window.min(MAX_REACH)) {
-            return None;
+        let Scratch { frames, blocks, .. } = self.scratch;
+        let place = blocks.find(choice, self.payload, self.topic);
+        match self.fitted {
+            Some((same, made)) if same == (place, distances, other_gaps) => return made,
+            Some((.., made)) => frames.discard(made),
+            None => {}
         }
-        let Scratch { tailor, frames, count, .. } = self.scratch;
-        match &self.tailored {
-            // Only the last one is ever used again, so it gives up its room if it can.
-            Some((.., made)) if made.end == frames.len() => frames.truncate(made.start),
-            Some(_) => {}
-            None => tailor.prepare(self.payload, self.topic, &mut self.codecs.matcher),
-        }
-        let payload = tailor.fit(self.payload, distances, window);
-        let made = make(frames, count, self.head.compressed(), payload);
-        self.tailored = Some((distances, window, made));
-        Some(made)
+        let mut gaps = Gaps::default();
+        gaps[..DEPTH].copy_from_slice(&distances.less(self.lengths).by_age());
+        gaps[DEPTH..][..2].copy_from_slice(&other_gaps);
+        blocks.get(place).write(self.payload, &gaps, &mut self.codecs.output);
+        let made = frames.make(self.head.compressed(), &self.codecs.output);
+        self.fitted = Some(((place, distances, other_gaps), made));
+        made
     }
 
-    /// zlib's frame, against the topic's stream if `in_step` and else against nothing.
-    fn common(&mut self, deflater: &Deflater, in_step: bool) -> Made {
-        let Scratch { common, frames, count, .. } = self.scratch;
-        // This is done once for all subscribers, so the default level gets the thorough search.
-        let level = if deflater.tuning.level == 6 { 7 } else { deflater.tuning.level };
-        let variant = (level, deflater.params.window_bits, in_step);
-        if let Some(&(_, made)) = common.iter().find(|(its, _)| *its == variant) {
-            return made;
+    /// The frame that refers to the last `reach` bytes of the topic's run.
+    #[inline]
+    fn variant(&mut self, deflater: &Deflater, reach: usize) -> Made {
+        let (level, window_bits) = (deflater.tuning.level, deflater.params.window_bits);
+        let variant = Variant { level, window_bits, reach };
+        let known = self.scratch.variants.iter().find(|(its, _)| *its == variant);
+        known.map(|&(_, made)| made).unwrap_or_else(|| self.add_variant(variant))
+    }
+
+    fn add_variant(&mut self, variant: Variant) -> Made {
+        let Variant { level, window_bits, reach } = variant;
+        let Codecs { search, block, output, .. } = self.codecs;
+        let (payload, run) = (self.payload, &mut self.topic.run);
+        if payload.len() >= LONG || level == 0 {
+            // This is done once for all subscribers, so the default level gets the thorough search.
+            let level = if level == 6 { 7 } else { level };
+            zlib::compress(level, window_bits, run.tail(reach), payload, output);
+        } else {
+            search.find(payload, run, Reach { bytes: reach, most: MAX_WINDOW });
+            block.encode(payload, search.choose(payload, 1 << window_bits));
+            block.write(payload, &Gaps::default(), output);
         }
-        let mut context = Context::empty(variant.0, variant.1);
-        if in_step {
-            context.history = self.topic.stream.tail(deflater.params.window());
-            context.stamp = self.topic.stamp;
-        }
-        let stamp = self.codecs.zlib(&context, self.payload);
-        if in_step {
-            self.next_stamp = stamp;
-        }
-        let output = &self.codecs.output;
-        let made = make(
-            frames,
-            count,
-            self.head.compressed(),
-            &output[..output.len() - SYNC_MARKER.len()],
-        );
-        common.push((variant, made));
+        let made = self.scratch.frames.make(self.head.compressed(), output);
+        self.scratch.variants.push((variant, made));
         made
     }
 }
 
-impl Drop for Publication<'_> {
+impl Drop for Fanout<'_> {
     fn drop(&mut self) {
-        if self.tracked {
-            self.topic.remember(self.payload);
-            self.topic.stamp = self.next_stamp;
+        if self.compress {
+            let is_useful = self.longest_run > 0 && self.payload.len() <= MAX_INDEXED;
+            let kept = is_useful.then(|| self.kept().clone());
+            self.topic.push(self.payload, kept, self.longest_run);
         }
     }
 }

@@ -2,7 +2,7 @@ mod support;
 
 use fastrand::Rng;
 use millrace_protocol::deflate::{Deflater, Params, Tuning};
-use millrace_protocol::fanout::{Publication, Scratch, Subscription, Topic};
+use millrace_protocol::fanout::{Fanout, Scratch, Subscription, TopicHistory};
 use millrace_protocol::frame::{self, Head};
 use millrace_protocol::{Codecs, Encoder};
 use support::Reader;
@@ -28,7 +28,7 @@ fn every_subscriber_inflates_any_mix_of_publishes_and_sends() {
     for seed in 0..30 {
         let mut rng = Rng::with_seed(seed);
         let (mut codecs, mut scratch) = (Codecs::default(), Scratch::default());
-        let mut topics: [Topic; TOPICS] = Default::default();
+        let mut topics: [TopicHistory; TOPICS] = Default::default();
         let mut subscribers: Vec<_> = [8, 9, 11, 15, 15, 15]
             .map(|bits| {
                 let level = [0, 1, 6, 6, 6, 9][rng.usize(..6)];
@@ -53,10 +53,10 @@ fn every_subscriber_inflates_any_mix_of_publishes_and_sends() {
                 kind => {
                     let (compress, at) = (kind > 4, &mut topics[topic]);
                     let mut publication =
-                        Publication::new(&message, true, compress, at, &mut codecs, &mut scratch);
+                        Fanout::new(&message, true, compress, at, &mut codecs, &mut scratch);
                     for one in subscribers.iter_mut().filter(|_| rng.u8(..rarity) > 0) {
                         let wire = publication
-                            .deliver(&mut one.subscriptions[topic], &mut one.encoder)
+                            .frame_for(&mut one.subscriptions[topic], &mut one.encoder)
                             .bytes;
                         assert!(one.reader.read(wire) == message, "seed {seed}, publish {step}");
                     }
@@ -69,7 +69,7 @@ fn every_subscriber_inflates_any_mix_of_publishes_and_sends() {
 #[test]
 fn publishes_keep_most_of_the_gain_of_context_takeover() {
     let (mut codecs, mut scratch, mut topic) =
-        (Codecs::default(), Scratch::default(), Topic::default());
+        (Codecs::default(), Scratch::default(), TopicHistory::default());
     let mut published = subscriber(Params::new(15, true), Tuning::default());
     let mut best = subscriber(Params::new(15, true), Tuning { level: 9, ..Tuning::default() });
     let mut rng = Rng::with_seed(3);
@@ -78,8 +78,8 @@ fn publishes_keep_most_of_the_gain_of_context_takeover() {
         let tick = format!(
             r#"{{"type":"trade","symbol":"ACME","sequence":{sequence},"price":{price},"size":{size}}}"#
         );
-        Publication::new(tick.as_bytes(), false, true, &mut topic, &mut codecs, &mut scratch)
-            .deliver(&mut published.subscriptions[0], &mut published.encoder);
+        Fanout::new(tick.as_bytes(), false, true, &mut topic, &mut codecs, &mut scratch)
+            .frame_for(&mut published.subscriptions[0], &mut published.encoder);
         let head = Head::new(frame::TEXT, true);
         best.encoder.compressed(head, tick.as_bytes(), None, &mut Vec::new(), &mut codecs);
     }
@@ -91,14 +91,14 @@ fn publishes_keep_most_of_the_gain_of_context_takeover() {
 #[test]
 fn long_publishes_are_as_small_as_sends_for_a_subscriber_in_step() {
     let (mut codecs, mut scratch, mut topic) =
-        (Codecs::default(), Scratch::default(), Topic::default());
+        (Codecs::default(), Scratch::default(), TopicHistory::default());
     let [mut published, mut sent] =
         [(); 2].map(|_| subscriber(Params::new(15, true), Tuning::default()));
     let mut rng = Rng::with_seed(4);
     for _ in 0..100 {
         let message = support::text(&mut rng, 2100);
-        Publication::new(&message, false, true, &mut topic, &mut codecs, &mut scratch)
-            .deliver(&mut published.subscriptions[0], &mut published.encoder);
+        Fanout::new(&message, false, true, &mut topic, &mut codecs, &mut scratch)
+            .frame_for(&mut published.subscriptions[0], &mut published.encoder);
         sent.encoder.compressed(
             Head::new(frame::TEXT, true),
             &message,
@@ -116,7 +116,7 @@ fn long_publishes_are_as_small_as_sends_for_a_subscriber_in_step() {
 fn snapshots_that_barely_change_stay_small() {
     for length in [1500, 2100, 10_000] {
         let (mut codecs, mut scratch, mut topic) =
-            (Codecs::default(), Scratch::default(), Topic::default());
+            (Codecs::default(), Scratch::default(), TopicHistory::default());
         let mut encoders = [6, 6, 9].map(|level| {
             Encoder::new(Some(Deflater::new(
                 Params::new(15, true),
@@ -133,8 +133,8 @@ fn snapshots_that_barely_change_stay_small() {
             })
             .collect();
         for message in &snapshots {
-            Publication::new(message, false, true, &mut topic, &mut codecs, &mut scratch)
-                .deliver(&mut subscription, published);
+            Fanout::new(message, false, true, &mut topic, &mut codecs, &mut scratch)
+                .frame_for(&mut subscription, published);
         }
         for encoder in [sent, best] {
             for message in &snapshots {

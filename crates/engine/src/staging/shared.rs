@@ -1,6 +1,6 @@
 //! Published frames that many connections have staged alike, kept once.
 
-use millrace_protocol::fanout::Delivery;
+use millrace_protocol::fanout::SharedFrame;
 use std::ops::Range;
 
 /// Past this, frames are copied for each connection until every run has been written.
@@ -24,19 +24,19 @@ impl SharedFrames {
         }
     }
 
-    /// Adds `delivery` to `run`, which may be empty, unless it does not continue it here.
+    /// Adds `frame` to `run`, which may be empty, unless it does not continue it here.
     #[inline]
-    pub fn extend(&mut self, run: &mut Range<u32>, delivery: &Delivery) -> bool {
+    pub fn extend(&mut self, run: &mut Range<u32>, frame: &SharedFrame) -> bool {
         let is_new = run.start == run.end;
         let start = self.current.map_or(self.bytes.len() as u32, |(_, start)| start);
         if !is_new && run.end != start {
             return false;
         }
         match self.current {
-            Some((number, _)) if number == delivery.number => {}
+            Some((number, _)) if number == frame.number => {}
             None if self.bytes.len() < MAX_LENGTH => {
-                self.bytes.extend_from_slice(delivery.bytes);
-                self.current = Some((delivery.number, start));
+                self.bytes.extend_from_slice(frame.bytes);
+                self.current = Some((frame.number, start));
             }
             _ => return false,
         }

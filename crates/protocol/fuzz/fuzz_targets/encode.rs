@@ -8,7 +8,7 @@ use libfuzzer_sys::fuzz_target;
 use millrace_fuzz::reader::{Reader, Seen, Split};
 use millrace_fuzz::reference::StrictPeer;
 use millrace_protocol::deflate::{Deflater, Params, Tuning};
-use millrace_protocol::fanout::{Publication, Scratch, Subscription, Topic};
+use millrace_protocol::fanout::{Fanout, Scratch, Subscription, TopicHistory};
 use millrace_protocol::frame::{self, Head};
 use millrace_protocol::{Codecs, Encoder};
 
@@ -169,7 +169,7 @@ fn repeat(all: &mut Vec<u8>, back: u16, length: u16) {
 
 fuzz_target!(|case: Case| {
     let mut connections = case.settings.each_ref().map(Connection::new);
-    let mut topics: [Topic; TOPICS] = Default::default();
+    let mut topics: [TopicHistory; TOPICS] = Default::default();
     let (codecs, scratch) = (&mut Codecs::default(), &mut Scratch::default());
     let mut all = Vec::new();
 
@@ -182,10 +182,10 @@ fuzz_target!(|case: Case| {
                 let topic = usize::from(topic) % TOPICS;
                 recipients.extend((0..CONNECTIONS).filter(|at| skipped >> at & 1 == 0));
                 let mut publication =
-                    Publication::new(payload, true, !plain, &mut topics[topic], codecs, scratch);
+                    Fanout::new(payload, true, !plain, &mut topics[topic], codecs, scratch);
                 for &at in &recipients {
                     let Connection { subscriptions, encoder, wire, .. } = &mut connections[at];
-                    wire.extend(publication.deliver(&mut subscriptions[topic], encoder).bytes);
+                    wire.extend(publication.frame_for(&mut subscriptions[topic], encoder).bytes);
                 }
             }
             Action::Send { to, plain: true } => {

@@ -1,17 +1,21 @@
 //! The sending context of one connection.
 
-use super::codecs::{Codecs, Context, Stamp};
-use super::history::History;
-use super::{Params, SYNC_MARKER, fixed};
+use super::block::Gaps;
+use super::recent::Recent;
+use super::search::{Reach, Search, Window};
+use super::zlib::{self, LONG};
+use super::{Codecs, MAX_WINDOW, Params, SYNC_MARKER};
 
-/// Below this length a dynamic Huffman table rarely repays its own size, and preparing zlib costs
-/// several times more than the fixed-code fast path does in all.
-pub(crate) const SMALL: usize = 512;
+/// A connection keeps at least this many times the length of its longest message.
+const MESSAGES_KEPT: usize = 16;
+const LEAST_KEPT: usize = 2048;
+/// For how many messages one that gained from old bytes still counts.
+const EVIDENCE_EACH: u8 = 24;
 
 /// The choices of the sender alone.
 #[derive(Clone, Copy, Debug)]
 pub struct Tuning {
-    /// zlib's level, from 0 to 9. At 0, and from 7 up, small messages go through zlib too.
+    /// zlib's level, from 0 to 9. From 7 up, a connection always keeps its whole window.
     pub level: u8,
     /// Without context takeover, a shorter publish goes out plain.
     pub threshold: usize,
@@ -29,11 +33,28 @@ impl Default for Tuning {
 #[derive(Default)]
 struct Memory {
     /// Always the newest bytes of the peer's window, with no gap.
-    history: History,
+    window: Window,
+    /// How many of them are kept.
     limit: usize,
-    /// How many more published bytes the history follows before it is given up.
+    /// How many more published bytes the memory follows before it is given up.
     follow: usize,
-    stamp: Stamp,
+    /// Rises with each message that owed much to the older half of the memory, and else falls.
+    evidence: u8,
+}
+
+impl Memory {
+    /// Keeps the whole window from when messages often resemble old ones far more than recent ones,
+    /// as on a feed of many symbols. Any other stream would pay in memory and time for little.
+    fn weigh(&mut self, payload: &[u8], search: &mut Search, window: usize) {
+        let bits = search.parser.bits();
+        search.choose(payload, self.limit / 2);
+        let owes_much = search.parser.bits() > bits + bits / 2;
+        self.evidence =
+            if owes_much { self.evidence + EVIDENCE_EACH } else { self.evidence.saturating_sub(1) };
+        if self.evidence > 2 * EVIDENCE_EACH {
+            self.limit = window;
+        }
+    }
 }
 
 pub struct Deflater {
@@ -41,109 +62,100 @@ pub struct Deflater {
     pub(crate) tuning: Tuning,
     /// How many bytes have entered the peer's window. Only differences are used.
     pub(crate) position: u64,
+    pub(crate) recent: Recent,
     /// None for a connection that is idle or only receives publishes.
     memory: Option<Box<Memory>>,
 }
 
 impl Deflater {
     pub fn new(params: Params, tuning: Tuning) -> Self {
-        let mut deflater = Self { params, tuning, position: 0, memory: None };
+        let mut deflater =
+            Self { params, tuning, position: 0, recent: Recent::default(), memory: None };
         deflater.restart();
         deflater
     }
 
     /// Compresses a whole message. `None` means that it must go out plain, and left no trace.
     pub fn message<'a>(&mut self, payload: &[u8], codecs: &'a mut Codecs) -> Option<&'a [u8]> {
-        let stamp = self.compress(payload, codecs);
-        let deflated = &codecs.output[..codecs.output.len() - SYNC_MARKER.len()];
-        if self.tuning.require_gain && deflated.len() >= payload.len() {
+        self.compress(payload, codecs);
+        if self.tuning.require_gain && codecs.output.len() >= payload.len() {
             return None;
         }
-        self.commit(payload, stamp, true);
-        Some(deflated)
+        self.commit(payload, true);
+        Some(&codecs.output)
     }
 
     /// Compresses the next part of a message. The results, joined, are the message's payload.
     pub fn part<'a>(&mut self, payload: &[u8], is_last: bool, codecs: &'a mut Codecs) -> &'a [u8] {
-        let stamp = self.compress(payload, codecs);
-        self.commit(payload, stamp, is_last);
-        &codecs.output[..codecs.output.len() - if is_last { SYNC_MARKER.len() } else { 0 }]
+        self.compress(payload, codecs);
+        self.commit(payload, is_last);
+        if !is_last {
+            codecs.output.extend_from_slice(&SYNC_MARKER);
+        }
+        &codecs.output
     }
 
     /// Stops relying on anything in the peer's window, after it changed in a way not seen here.
     pub fn forget(&mut self) {
         if self.params.context_takeover {
-            self.position += 1 << 16;
+            self.position += 2 * MAX_WINDOW as u64;
             self.memory = None;
         }
     }
 
     /// Notes a published message that entered the peer's window. A connection that mixes sends with
-    /// publishes keeps its history; one that only receives publishes soon holds none.
+    /// publishes keeps its memory; one that only receives publishes soon holds none.
     #[inline]
     pub(crate) fn published(&mut self, payload: &[u8]) {
-        if !self.params.context_takeover {
-            return;
-        }
         self.position += payload.len() as u64;
         match &mut self.memory {
             Some(memory) if payload.len() < memory.follow => {
                 memory.follow -= payload.len();
-                memory.history.push(payload, memory.limit);
-                memory.stamp = Stamp::default();
+                memory.window.push(payload, memory.limit);
             }
             Some(_) => self.memory = None,
             None => {}
         }
     }
 
-    /// Leaves the result, with its sync marker, in `codecs.output`.
-    fn compress(&self, payload: &[u8], codecs: &mut Codecs) -> Stamp {
-        let mut context = Context::empty(self.tuning.level, self.params.window_bits);
-        if let Some(memory) = &self.memory {
-            context.history = memory.history.tail(self.deserved_history(payload.len()));
-            context.stamp = memory.stamp;
+    /// Leaves the result in `codecs.output`.
+    fn compress(&mut self, payload: &[u8], codecs: &mut Codecs) {
+        let Codecs { search, block, output, .. } = codecs;
+        let (level, size) = (self.tuning.level, self.params.window());
+        let mut none = Memory::default();
+        let memory = self.memory.as_deref_mut().unwrap_or(&mut none);
+        if payload.is_empty() || payload.len() >= LONG || level == 0 {
+            let history = memory.window.tail(size);
+            return zlib::compress(level, self.params.window_bits, history, payload, output);
         }
-        if payload.is_empty() {
-            // zlib yields nothing for a second flush in a row.
-            codecs.output.clear();
-            fixed::write_stored(&mut codecs.output, &[]);
-            return context.stamp;
+        search.find(payload, &mut memory.window, Reach { bytes: memory.limit, most: memory.limit });
+        block.encode(payload, search.choose(payload, size));
+        block.write(payload, &Gaps::default(), output);
+        if (1..size).contains(&memory.limit) {
+            memory.weigh(payload, search, size);
         }
-        if payload.len() >= SMALL || !(1..=6).contains(&self.tuning.level) {
-            return codecs.zlib(&context, payload);
-        }
-        let Codecs { matcher, output, .. } = codecs;
-        let stamp = matcher.search(context.history, context.stamp, payload, self.params.window());
-        output.clear();
-        fixed::write_block(output, payload, matcher.copies().iter().copied());
-        stamp
     }
 
-    fn commit(&mut self, payload: &[u8], stamp: Stamp, ends_message: bool) {
+    fn commit(&mut self, payload: &[u8], ends_message: bool) {
         if ends_message && !self.params.context_takeover {
             return self.restart();
         }
         self.position += payload.len() as u64;
-        let deserved = self.deserved_history(payload.len());
+        let wanted = match self.tuning.level {
+            ..=6 => (MESSAGES_KEPT * payload.len()).next_power_of_two().max(LEAST_KEPT),
+            _ => MAX_WINDOW,
+        };
         let memory = self.memory.get_or_insert_default();
-        memory.limit = memory.limit.max(deserved);
-        memory.history.push(payload, memory.limit);
+        memory.limit = memory.limit.max(wanted.min(self.params.window()));
+        memory.window.push(payload, memory.limit);
         memory.follow = memory.limit;
-        memory.stamp = stamp;
-    }
-
-    /// Loading history costs time by the byte, so a message gets history in step with its length.
-    fn deserved_history(&self, length: usize) -> usize {
-        let wants_all = length >= 2048 || self.tuning.level > 6 || self.params.dictionary.is_some();
-        let wanted = if wants_all { usize::MAX } else { (length * 8).max(1024) };
-        wanted.min(self.params.window())
     }
 
     fn restart(&mut self) {
         self.memory = self.params.dictionary.as_deref().map(|dictionary| {
             let mut memory = Box::<Memory>::default();
-            memory.history.push(dictionary, self.params.window());
+            memory.limit = self.params.window();
+            memory.window.push(dictionary, memory.limit);
             memory
         });
     }

@@ -50,7 +50,7 @@ impl History {
     /// The last `length` bytes, or all if there are fewer, oldest first.
     #[inline]
     pub fn tail(&self, length: usize) -> Tail<'_> {
-        Tail { history: Some(self), at: self.end as usize - length.min(self.len()) }
+        Tail { history: self, at: self.end as usize - length.min(self.len()) }
     }
 
     pub fn release(&mut self) {
@@ -59,9 +59,8 @@ impl History {
 }
 
 /// The end of a history, in parts.
-#[derive(Clone, Default)]
 pub(crate) struct Tail<'a> {
-    history: Option<&'a History>,
+    history: &'a History,
     at: usize,
 }
 
@@ -70,7 +69,7 @@ impl<'a> Iterator for Tail<'a> {
 
     #[inline]
     fn next(&mut self) -> Option<&'a [u8]> {
-        let History { blocks, end, .. } = self.history?;
+        let History { blocks, end, .. } = self.history;
         let left = (*end as usize).checked_sub(self.at).filter(|&left| left > 0)?;
         let rest = &blocks[self.at / BLOCK][self.at % BLOCK..];
         let part = &rest[..rest.len().min(left)];

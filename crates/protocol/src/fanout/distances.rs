@@ -1,14 +1,10 @@
 //! How far back a subscriber's window holds each of a topic's last messages.
 
-/// How many messages a topic remembers.
+/// How many messages a topic keeps.
 pub(super) const DEPTH: usize = 8;
-/// Nothing refers to a longer message, except through the topic's stream.
-pub(super) const MAX_REMEMBERED: usize = 8192;
 
 /// The subscriber never got the message, or got it too long ago.
 const MISSING: u64 = 0x7fff;
-/// No copy goes further, so that none can start inside a missing message.
-pub(super) const MAX_REACH: usize = MISSING as usize - MAX_REMEMBERED - 1;
 
 /// `value` in each of the sixteen-bit lanes.
 const fn in_every_lane(value: u64) -> u128 {
@@ -16,8 +12,11 @@ const fn in_every_lane(value: u64) -> u128 {
     half << 64 | half
 }
 
-/// From the start of each remembered message to a point in a window: sixteen bits each, the newest
-/// lowest. As one integer they stay in registers, which an array updated for every delivery does not.
+/// Each lane has a spare top bit, so that no sum carries into the next.
+const SPARE_BITS: u128 = in_every_lane(MISSING + 1);
+
+/// From the start of each kept message to a point in a window: sixteen bits each, the newest
+/// lowest. As one integer they stay in registers, which an array updated for every frame does not.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) struct Distances(u128);
 
@@ -27,9 +26,8 @@ impl Distances {
     /// To a point `bytes` further on.
     #[inline]
     pub fn further(self, bytes: u64) -> Self {
-        // Each lane has a spare top bit, so no sum carries into the next.
         let sums = self.0 + in_every_lane(bytes.min(MISSING));
-        let overflows = sums & in_every_lane(MISSING + 1);
+        let overflows = sums & SPARE_BITS;
         Self((sums | (overflows - (overflows >> 15))) & Self::NONE.0)
     }
 
@@ -39,15 +37,29 @@ impl Distances {
         Self(self.0 << 16 | if was_received { 0 } else { MISSING.into() })
     }
 
-    /// Whether some message starts at most `reach` bytes back, which is less than `MISSING`.
+    /// A bit for each age whose message starts at most `reach` bytes back.
     #[inline]
-    pub fn any_within(self, reach: usize) -> bool {
-        self.further(MISSING - 1 - reach as u64) != Self::NONE
+    pub fn within(self, reach: usize) -> u8 {
+        let near =
+            !(self.0 + in_every_lane(MISSING - (reach as u64).min(MISSING - 1))) & SPARE_BITS;
+        // The product gathers the top bits of four lanes in its own top four bits.
+        let gather = |half: u64| (half.wrapping_mul(1 | 1 << 15 | 1 << 30 | 1 << 45) >> 60) as u8;
+        gather(near as u64) | gather((near >> 64) as u64) << 4
     }
 
-    /// By age. Age `DEPTH` is the message that starts at the point.
+    /// From the ends of the messages instead, given their lengths.
     #[inline]
-    pub fn unpacked(self) -> [u16; DEPTH + 1] {
-        std::array::from_fn(|age| self.0.unbounded_shr(16 * age as u32) as u16)
+    pub fn less(self, lengths: Self) -> Self {
+        Self(self.0 - lengths.0)
+    }
+
+    pub fn from_ages(by_age: [u16; DEPTH]) -> Self {
+        Self(by_age.iter().rfold(0, |all, &one| all << 16 | u128::from(one)))
+    }
+
+    #[inline]
+    pub fn by_age(self) -> [u16; DEPTH] {
+        let bytes = self.0.to_le_bytes();
+        std::array::from_fn(|age| u16::from_le_bytes(bytes.as_chunks().0[age]))
     }
 }

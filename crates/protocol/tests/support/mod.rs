@@ -1,6 +1,8 @@
 //! What the tests share: seeded data, a decoder driver and an independent inflater.
 #![allow(dead_code, reason = "each test file uses its own part")]
 
+pub mod crowd;
+
 use fastrand::Rng;
 use millrace_protocol::deflate::{Inflater, Params};
 use millrace_protocol::{Batch, Codecs, Decoder, Event, Limits, Rules, Violation};

@@ -1,0 +1,115 @@
+//! Chooses which of the matches to copy.
+
+use super::matches::Match;
+use crate::deflate::MAX_WINDOW;
+use crate::deflate::symbols::{MAX_COPY, MIN_COPY, distance_symbol};
+
+/// The costs with fixed codes. A copy takes the extra bits of its distance besides.
+const LITERAL_BITS: usize = 8;
+const COPY_BITS: u8 = 12;
+/// A byte more is worth less than a literal, as the next copy often covers it anyway.
+const BITS_PER_BYTE_COVERED: usize = 5;
+
+/// `length` bytes of the message, from offset `at`, are those `distance` bytes earlier.
+#[derive(Clone, std::marker::Copy, Debug)]
+pub(crate) struct Copy {
+    pub at: u16,
+    pub length: u16,
+    pub distance: u16,
+    /// The earlier message that this is from, if what followed that one must be added to `distance`.
+    pub source: Option<u8>,
+    /// About what it costs.
+    bits: u8,
+}
+
+#[derive(Default)]
+pub(crate) struct Parser {
+    offers: Vec<Copy>,
+    /// For each offset, the best offer that starts there: its score, then its number.
+    best: Vec<u64>,
+    copies: Vec<Copy>,
+}
+
+impl Parser {
+    pub fn begin(&mut self, length: usize) {
+        self.offers.clear();
+        self.best.clear();
+        self.best.resize(length, 0);
+    }
+
+    /// Offers the matches that are at most `furthest` bytes back.
+    pub fn offer_exact(&mut self, matches: &[Match], furthest: usize) {
+        for found in matches.iter().filter(|found| usize::from(found.distance) <= furthest) {
+            self.offer(found, None, 0);
+        }
+    }
+
+    /// Offers the matches with an earlier message that about `gap` bytes have followed.
+    pub fn offer_from(&mut self, matches: &[Match], source: u8, gap: usize) {
+        matches.iter().for_each(|found| self.offer(found, Some(source), gap));
+    }
+
+    #[inline]
+    fn offer(&mut self, &Match { at, end, distance }: &Match, source: Option<u8>, gap: usize) {
+        let (_, (_, extra_bits)) = distance_symbol((usize::from(distance) + gap).min(MAX_WINDOW));
+        let bits = COPY_BITS + extra_bits;
+        // Of the offers that cover an offset, the best leaves the fewest bits for the rest.
+        let score = usize::from(end) * BITS_PER_BYTE_COVERED + usize::from(u8::MAX - bits);
+        let best = &mut self.best[usize::from(at)];
+        *best = (*best).max((score as u64) << 32 | self.offers.len() as u64);
+        self.offers.push(Copy { at, length: end - at, distance, source, bits });
+    }
+
+    /// The copies, in order and without overlaps.
+    pub fn choose(&mut self) -> &[Copy] {
+        let Self { offers, best, copies } = self;
+        copies.clear();
+        let (mut at, mut leader, mut weighed) = (0, 0, 0);
+        for (seen, &entry) in best.iter().enumerate() {
+            leader = leader.max(entry);
+            // Under the last copy there is nothing to choose, and a leader is weighed only once.
+            if seen < at || leader == weighed {
+                continue;
+            }
+            (at, weighed) = (seen, leader);
+            let offer = offers[leader as u32 as usize];
+            let (first, end) = (usize::from(offer.at), usize::from(offer.at + offer.length));
+            let (mut start, mut saved) = (at, 0);
+            // The last copy is not worth its bits if this one covers nearly all of it.
+            if let Some(last) = copies.last()
+                && first < at
+            {
+                let uncovered = first.saturating_sub(last.at.into());
+                if uncovered * LITERAL_BITS < last.bits.into() {
+                    start = usize::from(last.at) + uncovered;
+                    saved = usize::from(last.bits) - uncovered * LITERAL_BITS;
+                }
+            }
+            if end <= at
+                || end - start < MIN_COPY
+                || (end - at) * LITERAL_BITS + saved <= offer.bits.into()
+            {
+                continue;
+            }
+            if saved > 0 {
+                copies.pop();
+            }
+            while start < end {
+                let left = end - start;
+                let length = if left > MAX_COPY { MAX_COPY.min(left - MIN_COPY) } else { left };
+                copies.push(Copy { at: start as u16, length: length as u16, ..offer });
+                start += length;
+            }
+            at = end;
+        }
+        copies
+    }
+
+    /// About how many bits the last choice takes.
+    pub fn bits(&self) -> usize {
+        let each =
+            self.copies.iter().map(|copy| (usize::from(copy.length), usize::from(copy.bits)));
+        let all = self.best.len() * LITERAL_BITS;
+        each.fold(all, |sum, (length, bits)| sum + bits - length * LITERAL_BITS)
+    }
+}
