@@ -1,6 +1,7 @@
 import { Backlog } from '../brokers/backlog.js';
 import { ignore } from '../core/errors.js';
 import { Fifo } from '../core/fifo.js';
+import { nextTick } from '../scheduler/clock.js';
 import type { Notice, Request, Send } from './messages.js';
 
 /** The primary deals out connections over the same channel, so they wait behind this much at most. */
@@ -39,7 +40,7 @@ export class Pipe<Item extends Request | Notice> {
   push(item: Item): boolean {
     if (!this.backlog.add(costOf(item))) return false;
     this.waiting.push(item);
-    if (!this.isBusy) process.nextTick(() => this.flush());
+    if (!this.isBusy) nextTick(() => this.flush());
     this.isBusy = true;
     return true;
   }

@@ -4,6 +4,7 @@
 import cluster from 'node:cluster';
 import { randomInt } from 'node:crypto';
 import { codedError } from '../core/errors.js';
+import { nextTick, nextTurn } from '../scheduler/clock.js';
 import { Exchange } from './exchange.js';
 import type { Notice, Port, PortListener, Request } from './messages.js';
 
@@ -51,7 +52,7 @@ function workerPort(id: number, listener: PortListener): Port {
   const onDisconnect = (): void => listener.disconnected();
   const worker = cluster.worker as NonNullable<typeof cluster.worker>;
   worker.on('message', onMessage).on('disconnect', onDisconnect);
-  if (!worker.isConnected()) process.nextTick(onDisconnect);
+  if (!worker.isConnected()) nextTick(onDisconnect);
   return {
     send: (batch, done) => worker.send({ millrace: id, batch }, done),
     close: () => worker.off('message', onMessage).off('disconnect', onDisconnect),
@@ -61,13 +62,13 @@ function workerPort(id: number, listener: PortListener): Port {
 function localPort(id: number, listener: PortListener): Port {
   let isOpen = true;
   const reply = (batch: Notice[], done: () => void): void => {
-    setImmediate(done);
+    nextTurn(done);
     if (isOpen) listener.notices(batch);
   };
   return {
     send(batch, done) {
       // Waiting a turn lets the workers' pipes move between two batches of a burst.
-      setImmediate(done);
+      nextTurn(done);
       exchange?.receive(process, id, batch, reply);
     },
     close() {

@@ -1,5 +1,6 @@
 import { Backlog } from '../brokers/backlog.js';
 import { ignore } from '../core/errors.js';
+import { clock } from '../scheduler/clock.js';
 import type { Connection } from './connection.js';
 import { deniesChannel, refusedError } from './replies.js';
 
@@ -80,7 +81,7 @@ export class Publisher {
   }
 
   private report(channel: string, reply: Error): void {
-    const now = performance.now();
+    const now = clock();
     if (now - this.reportedSince > REPORT_INTERVAL) {
       this.reported.clear();
       this.reportedSince = now;
