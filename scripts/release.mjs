@@ -10,8 +10,9 @@ import { cpSync, existsSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } fro
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { parseTriple } from '@napi-rs/cli';
-import { manifest, root } from './build/checkout.mjs';
+import { manifest, notices, readJson, root } from './build/checkout.mjs';
 import { napi, npm } from './build/command.mjs';
+import { writeNotices } from './notices/write.mjs';
 
 /** @param {string} target */
 const platformOf = (target) => parseTriple(target).platformArchABI;
@@ -31,6 +32,15 @@ function stageMain(staging, targets) {
   writeFileSync(join(staging, 'package.json'), JSON.stringify(staged));
 }
 
+/** @param {string} folder A platform package. */
+function addLicences(folder) {
+  cpSync(join(root, 'LICENSE'), join(folder, 'LICENSE'));
+  cpSync(notices, join(folder, 'notices'), { recursive: true });
+  const packageJson = readJson(join(folder, 'package.json'));
+  packageJson.files.push('notices');
+  writeFileSync(join(folder, 'package.json'), JSON.stringify(packageJson, null, 2));
+}
+
 /**
  * @param {string} binaries
  * @param {string} output
@@ -42,6 +52,7 @@ function assemble(binaries, output) {
   );
   if (targets.length === 0) throw new Error(`There is no millrace.<platform>.node in ${binaries}`);
 
+  writeNotices();
   const cwd = mkdtempSync(join(tmpdir(), 'millrace-release-'));
   try {
     stageMain(cwd, targets);
@@ -51,7 +62,7 @@ function assemble(binaries, output) {
     napi(['pre-publish', '--skip-optional-publish', '--no-gh-release'], { cwd });
 
     const folders = targets.map((target) => join(cwd, 'npm', platformOf(target)));
-    for (const folder of folders) cpSync(join(root, 'LICENSE'), join(folder, 'LICENSE'));
+    for (const folder of folders) addLicences(folder);
     mkdirSync(output, { recursive: true });
     npm(['pack', '--loglevel=error', '--pack-destination', output, cwd, ...folders], { cwd });
   } finally {

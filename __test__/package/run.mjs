@@ -7,11 +7,12 @@ import * as bundles from './bundles.mjs';
 import * as installs from './installs.mjs';
 import * as loader from './loader.mjs';
 import * as metadata from './metadata.mjs';
+import * as notices from './notices.mjs';
 import * as source from './source.mjs';
 import { removeScratch } from './support/scratch.mjs';
 
 const [word = ''] = process.argv.slice(2);
-const chosen = [installs, bundles, loader, metadata, source]
+const chosen = [installs, bundles, loader, metadata, notices, source]
   .flatMap(({ tests }) => Object.entries(tests))
   .filter(([title]) => title.includes(word));
 

@@ -26,6 +26,15 @@ export function run(command, args, options) {
 }
 
 /**
+ * Runs a command in the checkout, and gives its stdout.
+ * @param {string} command
+ * @param {string[]} args
+ */
+export function output(command, args) {
+  return run(command, args, { stdio: ['ignore', 'pipe', 2] });
+}
+
+/**
  * Runs npm, which on Windows is a batch file that only a shell can start.
  * @param {string[]} args
  * @param {import('node:child_process').SpawnSyncOptions} [options]

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { dist, root } from './checkout.mjs';
+import { dist, notices, root } from './checkout.mjs';
 import { run } from './command.mjs';
 
 const typescript = join(root, 'node_modules/typescript');
@@ -16,9 +16,8 @@ export function compileTypeScript() {
   // Read first, so that a file saved during the compilation is compiled next time.
   const compiled = inputs();
   // tsc never removes the output of a source file that is gone.
-  for (const name of readdirSync(dist).filter(isCompilerOutput)) {
-    rmSync(join(dist, name), { recursive: true });
-  }
+  const entries = readdirSync(dist).map((name) => join(dist, name));
+  for (const path of entries.filter(isCompilerOutput)) rmSync(path, { recursive: true });
   run(process.execPath, [join(typescript, 'bin/tsc')]);
   mkdirSync(dirname(stamp), { recursive: true });
   writeFileSync(stamp, fingerprint(compiled));
@@ -36,7 +35,7 @@ function fingerprint(inputDigest) {
 
 /** @param {string} path */
 function isCompilerOutput(path) {
-  return !path.endsWith('.node');
+  return !path.endsWith('.node') && !path.startsWith(notices);
 }
 
 /**
