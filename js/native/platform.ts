@@ -9,6 +9,9 @@ export function platformName(): string {
 
 /** Asks about this process rather than the system, which may have both C libraries. */
 function usesMusl(): boolean {
+  // Deno allows neither of the ways below without further permissions.
+  const { Deno } = globalThis as { Deno?: { build: { env?: string } } };
+  if (Deno !== undefined) return Deno.build.env === 'musl';
   try {
     return readFileSync('/proc/self/maps', 'latin1').includes('/ld-musl-');
   } catch {
