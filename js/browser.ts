@@ -17,5 +17,8 @@ export = Object.assign(unavailable, {
   clientHandshake: unavailable,
   serverHandshake: unavailable,
   redisBackplane: unavailable,
+  clusterBackplane: unavailable,
+  setupPrimary: unavailable,
+  createServer: unavailable,
   WebSocket: unavailable,
 });
