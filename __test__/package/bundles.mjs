@@ -2,7 +2,15 @@ import assert from 'node:assert/strict';
 import { join } from 'node:path';
 import { runInNewContext } from 'node:vm';
 import { build } from 'esbuild';
-import { assertEchoes, copyOf, plainProject, releaseProject, report } from './support/project.mjs';
+import { manifest } from '../../scripts/build/checkout.mjs';
+import {
+  aliasProject,
+  assertEchoes,
+  copyOf,
+  plainProject,
+  releaseProject,
+  report,
+} from './support/project.mjs';
 import { emptyFolder } from './support/scratch.mjs';
 
 const COPY_ADDON = { loader: { '.node': 'copy' } };
@@ -62,6 +70,24 @@ export const tests = {
     const { code, message } = await report(folder, ['bundle.cjs']);
     assert.equal(code, 'WS_ERR_ADDON_LOAD');
     assert.match(message, /bundler has replaced it.*mark millrace-ws as external/);
+  },
+
+  'a bundle whose addon was emptied names the alias to mark as external': async () => {
+    const project = copyOf(await aliasProject());
+    await bundle(project, 'load-alias.cjs', { loader: { '.node': 'empty' } }, project);
+    assert.match((await report(project, ['bundle.cjs'])).message, /mark ws as external/);
+  },
+
+  'a browser bundle has every function of every other entry point': async () => {
+    const entries = Object.keys(manifest.exports).filter((path) => /^\.\/\w+$/.test(path));
+    for (const entry of entries.map((path) => join(manifest.name, path))) {
+      const exported = await import(entry);
+      const names = Object.keys(exported).filter((name) => typeof exported[name] === 'function');
+      assert.notEqual(names.length, 0, entry);
+      for (const name of names) {
+        await assertRefusedInBrowser(`import { ${name} } from '${entry}'; ${name}();`);
+      }
+    }
   },
 
   'a browser bundle that requires the package gets a clear error': () =>

@@ -2,9 +2,16 @@ import assert from 'node:assert/strict';
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { run } from './support/commands.mjs';
-import { assertEchoes, install, plainProject, releaseProject } from './support/project.mjs';
+import {
+  aliasProject,
+  aliasReleaseProject,
+  assertEchoes,
+  install,
+  plainProject,
+  releaseProject,
+} from './support/project.mjs';
 import { emptyFolder } from './support/scratch.mjs';
-import { plainTarball, platform, releaseTarballs } from './support/tarballs.mjs';
+import { platform, releaseTarballs } from './support/tarballs.mjs';
 
 const platformPackage = `millrace-ws-${platform}`;
 
@@ -33,7 +40,7 @@ export const tests = {
   },
 
   'the tarball installs under the alias ws': async () => {
-    await assertEchoes(await install([`ws@file:${await plainTarball()}`]), 'echo-alias.cjs');
+    await assertEchoes(await aliasProject(), 'echo-alias.cjs');
   },
 
   'a release installs from a registry with the one platform package that fits': async () => {
@@ -48,8 +55,7 @@ export const tests = {
   },
 
   'a release installs from a registry under the alias ws': async () => {
-    const project = await install(['ws@npm:millrace-ws'], await releaseTarballs());
-    await assertEchoes(project, 'echo-alias.cjs');
+    await assertEchoes(await aliasReleaseProject(), 'echo-alias.cjs');
   },
 
   'a release installs from its two tarballs': async () => {

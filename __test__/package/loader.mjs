@@ -1,8 +1,9 @@
 import assert from 'node:assert/strict';
-import { mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { mkdirSync, readFileSync, renameSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import { manifest } from '../../scripts/build/checkout.mjs';
 import {
+  aliasProject,
   assertEchoes,
   copyOf,
   install,
@@ -76,6 +77,46 @@ export const tests = {
   'the loader offers no package on a platform that has none': async () => {
     const { message } = await loadError(await plainProject(), 'freebsd-x64');
     assert.doesNotMatch(message, /millrace-ws-freebsd/);
+  },
+
+  'the loader names the alias that the package was installed under': async () => {
+    const project = copyOf(await aliasProject());
+    const installed = join(project, 'node_modules/ws');
+    rmSync(join(installed, 'dist', binaryName));
+    const assertNamesAlias = async () => {
+      const { message } = await report(project, ['load-alias.cjs']);
+      assert.match(message, /^millrace-ws \S+ \(installed as "ws"\) .* mark ws as external/);
+    };
+    await assertNamesAlias();
+
+    // pnpm keeps the package under its own name, and the alias is a link.
+    const stored = join(project, 'node_modules/.pnpm/millrace-ws@0/node_modules/millrace-ws');
+    mkdirSync(dirname(stored), { recursive: true });
+    renameSync(installed, stored);
+    symlinkSync(stored, installed);
+    await assertNamesAlias();
+  },
+
+  'the loader names --allow-addons under the permission model, and works with it': async () => {
+    const project = await releaseProject();
+    const flags = process.allowedNodeEnvironmentFlags;
+    const permission = flags.has('--permission') ? '--permission' : '--experimental-permission';
+    const load = (...args) => report(project, [...args, 'load.cjs']);
+    const readAll = `--allow-fs-read=${project}/`;
+    const readMain = ['load.cjs', 'package.json', 'node_modules/millrace-ws/'].map(
+      (path) => `--allow-fs-read=${join(project, path)}`,
+    );
+
+    for (const args of [
+      [permission, readAll],
+      ['--no-addons'],
+      [permission, '--allow-addons', ...readMain],
+    ]) {
+      const { code, message } = await load(...args);
+      assert.equal(code, 'WS_ERR_ADDON_LOAD');
+      assert.match(message, /may not load it.*--no-addons.*--allow-addons.*--allow-fs-read/);
+    }
+    assert.deepEqual(await load(permission, readAll, '--allow-addons'), {});
   },
 
   ...(platform.endsWith('-gnu') && {

@@ -34,14 +34,22 @@ export const tests = {
     assert.deepEqual(await report(await plainProject(), ['-e', program]), entries);
   },
 
-  'the tarball holds the compiled code, one binary and the top documents': async () => {
-    const files = (await run('tar', ['-tzf', await plainTarball()])).split('\n');
-    const rest = files.filter((file) => !/^package\/dist\/.+\.(m?js|d\.m?ts)$/.test(file));
-    assert.deepEqual(rest.map((file) => file.replace('package/', '')).sort(), [
-      'LICENSE',
-      'README.md',
-      `dist/${binaryName}`,
-      'package.json',
-    ]);
+  'the tarball holds the compiled code, one binary, the manual and the notices': async () => {
+    const listed = await run('tar', ['-tzf', await plainTarball()]);
+    const files = listed.split('\n').map((file) => file.replace('package/', ''));
+    const manual = await run('git', ['ls-files', '-co', '--exclude-standard', 'docs', 'examples'], {
+      cwd: root,
+    });
+    const rest = files.filter((file) => !/^dist\/(.+\.(m?js|d\.m?ts)|notices\/.+)$/.test(file));
+    const expected = ['LICENSE', 'README.md', `dist/${binaryName}`, 'package.json'];
+    assert.deepEqual(rest.sort(), [...expected, ...manual.split('\n')].sort());
+  },
+
+  'a release has the same files as the tarball, but for the binary': async () => {
+    const list = async (tarball) => (await run('tar', ['-tzf', tarball])).split('\n').sort();
+    assert.deepEqual(
+      await list((await releaseTarballs()).get('millrace-ws')),
+      (await list(await plainTarball())).filter((file) => !file.endsWith('.node')),
+    );
   },
 };

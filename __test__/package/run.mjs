@@ -1,18 +1,20 @@
 // Installs the package in each way that users do, and runs what was installed.
 //
-//   node __test__/package/run.mjs           everything
+//   node __test__/package/run.mjs           all but the heavy tests
+//   node __test__/package/run.mjs --heavy   only those: Next.js, Bun and Deno, a download of 600 MB
 //   node __test__/package/run.mjs bundle    the tests with that word in their title
 
-import * as bundles from './bundles.mjs';
-import * as installs from './installs.mjs';
-import * as loader from './loader.mjs';
-import * as metadata from './metadata.mjs';
-import * as notices from './notices.mjs';
-import * as source from './source.mjs';
+import { parseArgs } from 'node:util';
 import { removeScratch } from './support/scratch.mjs';
 
-const [word = ''] = process.argv.slice(2);
-const chosen = [installs, bundles, loader, metadata, notices, source]
+const USUAL = 'installs replacing doctor bundles webpack loader metadata notices source';
+const HEAVY = 'next runtimes';
+
+const options = { heavy: { type: 'boolean' } };
+const { values, positionals } = parseArgs({ options, allowPositionals: true });
+const [word = ''] = positionals;
+const files = (values.heavy ? HEAVY : USUAL).split(' ');
+const chosen = (await Promise.all(files.map((name) => import(`./${name}.mjs`))))
   .flatMap(({ tests }) => Object.entries(tests))
   .filter(([title]) => title.includes(word));
 

@@ -1,18 +1,28 @@
 import assert from 'node:assert/strict';
 import { cpSync, existsSync, rmSync, statSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { join, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { root } from '../../scripts/build/checkout.mjs';
+import { manifest, root } from '../../scripts/build/checkout.mjs';
 import { attempt, pathWith, run } from './support/commands.mjs';
 import { assertEchoes, emptyProject, install } from './support/project.mjs';
 import { emptyFolder, shared } from './support/scratch.mjs';
 import { binaryName, pack } from './support/tarballs.mjs';
 
-// It starts empty. Sharing it spares the second build from compiling the dependencies again.
 const env = { CARGO_TARGET_DIR: emptyFolder() };
+
+/** Spares the builds here from compiling the crates of others again. Ours are still compiled. */
+function copyCompiledCrates() {
+  const target = resolve(root, process.env.CARGO_TARGET_DIR ?? 'target');
+  for (const folder of ['release', ...manifest.napi.targets]) {
+    if (!existsSync(join(target, folder))) continue;
+    const options = { recursive: true, preserveTimestamps: true };
+    cpSync(join(target, folder), join(env.CARGO_TARGET_DIR, folder), options);
+  }
+}
 
 /** The working tree as one commit, so that changes are tested before they are committed. */
 const repository = shared(async () => {
+  copyCompiledCrates();
   const cwd = emptyFolder();
   const listed = await run('git', ['ls-files', '-z', '-co', '--exclude-standard'], { cwd: root });
   for (const file of listed.split('\0')) {
@@ -93,5 +103,6 @@ export const tests = {
     const url = `git+${pathToFileURL(await repository())}`;
     await run('npm', ['install', '--no-audit', url], { cwd, env });
     await assertEchoes(cwd);
+    assert.ok(existsSync(join(cwd, 'node_modules/millrace-ws/dist/notices/crates.txt')));
   },
 };

@@ -19,7 +19,7 @@ export function emptyProject() {
 
 /** Installs with no Rust and no scripts, from a registry that has only `published`. */
 export function install(args, published = new Map()) {
-  return withRegistry(published, async (registry) => {
+  return withRegistry(published.values(), async (registry) => {
     const cwd = emptyProject();
     const isolated = ['--registry', registry, '--noproxy=127.0.0.1', '--cache', emptyFolder()];
     const flags = ['--ignore-scripts', '--no-audit', '--no-update-notifier', ...isolated];
@@ -30,10 +30,14 @@ export function install(args, published = new Map()) {
 
 export const plainProject = shared(async () => install([await plainTarball()]));
 export const releaseProject = shared(async () => install(['millrace-ws'], await releaseTarballs()));
+export const aliasProject = shared(async () => install([`ws@file:${await plainTarball()}`]));
+export const aliasReleaseProject = shared(async () =>
+  install(['ws@npm:millrace-ws'], await releaseTarballs()),
+);
 
 export function copyOf(project) {
   const copy = emptyFolder();
-  cpSync(project, copy, { recursive: true });
+  cpSync(project, copy, { recursive: true, verbatimSymlinks: true });
   return copy;
 }
 
