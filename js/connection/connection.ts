@@ -3,7 +3,6 @@ import type { EventEmitter } from 'node:events';
 import type { Duplex } from 'node:stream';
 import { type Callback, codedError, rethrowLater } from '../core/errors.js';
 import { closePayload } from '../core/framing.js';
-import { startTimeLimit } from '../core/options.js';
 import type { Payload } from '../core/payload.js';
 import { type Compression, openSession, setLimits } from '../core/session.js';
 import type { Violation } from '../core/violations.js';
@@ -11,10 +10,14 @@ import type { DeflateParameters } from '../handshake/deflate-options.js';
 import { MASK, PING, PONG, type Session } from '../native/engine.js';
 import type { Piece } from '../native/records.js';
 import { nextTick } from '../scheduler/clock.js';
+import { limitUnsent } from '../transport/tcp.js';
 import { Transport, type TransportOwner } from '../transport/transport.js';
 import { DEFAULT_FEATURES, type Features } from './features.js';
 import { type Consumer, Delivery } from './inbound/delivery.js';
 import { Inbound, type InboundOwner, Pause } from './inbound/inbound.js';
+import { ClosingTimer } from './limits/closing-timer.js';
+import { Lag } from './limits/lag.js';
+import { probeSpacing } from './limits/probe-spacing.js';
 import { RateMeter } from './limits/rate-meter.js';
 import type { Log } from './log.js';
 import { type ObserverOf, withObserver } from './observers.js';
@@ -34,6 +37,8 @@ import { CLOSED, CLOSING, CONNECTING, OPEN, type ReadyState } from './states.js'
 export type Observer = ObserverOf<Connection>;
 
 const NO_OBSERVERS: readonly Observer[] = [];
+/** What the kernel holds cannot be conflated, and it would take megabytes. */
+const MAX_UNSENT = 16 * 1024;
 
 /**
  * The life of one connection: its ready state, and every decision to close it. It calls down to its
@@ -50,6 +55,8 @@ export class Connection implements SocketOwner, TransportOwner, InboundOwner, Ou
   protocol = '';
   deflateParameters: DeflateParameters | undefined = undefined;
   compression: Compression | undefined = undefined;
+  /** Safari fails on a compressed message in several frames. */
+  peerTakesCompressedFragments = true;
 
   // These are set by `open`, and may be used only if `hasOpened`.
   transport!: Transport;
@@ -73,7 +80,9 @@ export class Connection implements SocketOwner, TransportOwner, InboundOwner, Ou
   private observers = NO_OBSERVERS;
   private maxPayload: OpenOptions['maxPayload'] = undefined;
   private meter: RateMeter | undefined = undefined;
-  private closeTimer: NodeJS.Timeout | undefined = undefined;
+  private closingTimer: ClosingTimer | undefined = undefined;
+  private lag: Lag | undefined = undefined;
+  private limitsUnsent = false;
   private streamsMessages = false;
   private peerFailed = false;
   private errorEmitted = false;
@@ -113,6 +122,11 @@ export class Connection implements SocketOwner, TransportOwner, InboundOwner, Ou
     return this.hasOpened && this.outbound.isCongested;
   }
 
+  /** Its publishes wait because of `maxLag`, or because its queue is above the mark. */
+  get isBehind(): boolean {
+    return this.state === OPEN && (this.isCongested || Boolean(this.lag?.isBehind));
+  }
+
   observe(observer: Observer): void {
     this.observers = withObserver(this.observers, observer);
   }
@@ -132,7 +146,9 @@ export class Connection implements SocketOwner, TransportOwner, InboundOwner, Ou
     this.transport = new Transport(session, socket, features, this.inbound, this);
     const generateMask = options.generateMask || undefined;
     const writer = new Writer(this.transport, compression, generateMask, this.log);
-    this.outbound = new Outbound(writer, features.backpressure, this);
+    writer.splitsCompressed = this.peerTakesCompressedFragments;
+    const spacing = probeSpacing(features.timeouts);
+    this.outbound = new Outbound(writer, features.backpressure, spacing, this);
     this.delivery.borrows = features.borrowPayloads;
     this.meter = features.rateLimit && new RateMeter(features.rateLimit);
     this.maxPayload = options.maxPayload;
@@ -169,6 +185,17 @@ export class Connection implements SocketOwner, TransportOwner, InboundOwner, Ou
   ): void {
     if (opcode === PING) this.ensurePings().pinged();
     this.outbound.control(data, mask ? opcode | MASK : opcode, isUrgent, callback);
+  }
+
+  /** Comes before the first publish of a topic, and before the first that has a key. */
+  expectPublishes(haveKeys: boolean): void {
+    if (this.state !== OPEN) return;
+    if (haveKeys && !this.limitsUnsent) {
+      this.limitsUnsent = true;
+      limitUnsent(this.socket, MAX_UNSENT);
+    }
+    const { maxLag } = this.features.backpressure;
+    if (maxLag !== undefined) this.lag ??= new Lag(this, maxLag);
   }
 
   /** Queues a publish and returns true, or applies the limit. The caller then calls `pump`. */
@@ -244,6 +271,7 @@ export class Connection implements SocketOwner, TransportOwner, InboundOwner, Ou
   }
 
   onSocketEnd(): void {
+    this.stopProbing();
     this.inbound.endInput();
     this.inbound.whenIdle(() => this.endOutput());
   }
@@ -255,7 +283,7 @@ export class Connection implements SocketOwner, TransportOwner, InboundOwner, Ou
   }
 
   onSocketClose(): void {
-    clearTimeout(this.closeTimer);
+    this.closingTimer?.stop();
     this.stopSending();
     for (const chunk of this.transport.takeLeftovers()) this.inbound.receive(chunk);
     this.inbound.endInput();
@@ -289,11 +317,19 @@ export class Connection implements SocketOwner, TransportOwner, InboundOwner, Ou
   }
 
   onPong(payload: Buffer): void {
-    const isUnasked = !this.pings?.awaitsPong;
-    if (this.meter !== undefined && isUnasked && !this.isWithinRate(1, payload.length)) return;
-    this.pings?.ponged();
+    const probes = this.outbound.madeProbes;
+    const probe = probes?.numberIn(payload) ?? 0;
+    const isAsked = probe > 0 ? probe > (probes?.answered ?? 0) : this.pings?.awaitsPong;
+    if (this.meter !== undefined && !isAsked && !this.isWithinRate(1, payload.length)) return;
     this.log?.frame('receive', 'pong', payload);
-    this.emitter.emit('pong', payload);
+    if (probe === 0) {
+      this.pings?.ponged();
+      this.emitter.emit('pong', payload);
+    } else if (isAsked) {
+      probes?.takeAnswer(probe);
+      this.lag?.onAnswer(probe);
+      this.outbound.pump();
+    }
   }
 
   onCloseFrame(code: number, reason: Buffer): void {
@@ -318,6 +354,8 @@ export class Connection implements SocketOwner, TransportOwner, InboundOwner, Ou
     this.meter?.readingChanged(isWanted);
     if (isWanted) this.transport.resume();
     else this.transport.pause();
+    // Data that waits for the answer to a probe would now wait in vain.
+    if (!isWanted && this.outbound.probeSpacing !== Infinity) nextTick(() => this.pump());
   }
 
   // What the outbound half reports.
@@ -330,6 +368,10 @@ export class Connection implements SocketOwner, TransportOwner, InboundOwner, Ou
     if (this.state === CLOSED || this.socket.destroyed) return;
     for (const observer of this.observers) observer.drained?.(this);
     this.emitter.emit('drain');
+  }
+
+  onAllowanceSpent(): void {
+    this.lag?.onAllowanceSpent();
   }
 
   onDropped(dropped: Dropped): void {
@@ -382,23 +424,33 @@ export class Connection implements SocketOwner, TransportOwner, InboundOwner, Ou
   /** Nothing more is delivered, but the end of the stream is seen only by reading. */
   private readToEnd(): void {
     for (const observer of this.observers) observer.peerClosed?.(this);
+    this.stopProbing();
     this.socket.resume();
+  }
+
+  private stopProbing(): void {
+    const probes = this.outbound.madeProbes;
+    if (probes === undefined) return;
+    probes.isStopped = true;
+    this.outbound.pump();
   }
 
   private stopSending(): void {
     if (this.state >= CLOSING) return;
     this.state = CLOSING;
     for (const observer of this.observers) observer.closing?.(this);
+    this.lag?.stop();
   }
 
   private limitClosing(): void {
-    if (this.socket.destroyed) return;
-    this.closeTimer ??= startTimeLimit(this.closeTimeout, () => {
-      const message = 'The closing handshake has timed out';
-      if (!this.closeReceived) this.error ??= codedError('WS_ERR_CLOSE_TIMEOUT', message);
-      this.log?.write('tcp', 'warn', message);
-      this.terminate();
-    });
+    if (!this.socket.destroyed) this.closingTimer ??= new ClosingTimer(this);
+  }
+
+  onClosingTimeout(): void {
+    const message = 'The closing handshake has timed out';
+    if (!this.closeReceived) this.error ??= codedError('WS_ERR_CLOSE_TIMEOUT', message);
+    this.log?.write('tcp', 'warn', message);
+    this.terminate();
   }
 
   private endIfAgreed(): void {

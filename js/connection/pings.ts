@@ -7,17 +7,20 @@ export class Pings {
   /** How many answers to the peer's pings wait behind bytes that it has not read. */
   pendingAnswers = 0;
   private pingedAt: number | undefined = undefined;
+  private unanswered = 0;
 
   get awaitsPong(): boolean {
-    return this.pingedAt !== undefined;
+    return this.unanswered > 0;
   }
 
   pinged(): void {
     this.pingedAt = clock();
+    this.unanswered++;
   }
 
   ponged(): void {
     if (this.pingedAt !== undefined) this.roundTripTime = clock() - this.pingedAt;
     this.pingedAt = undefined;
+    if (this.unanswered > 0) this.unanswered--;
   }
 }

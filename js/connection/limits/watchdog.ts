@@ -1,126 +1,176 @@
-// `heartbeat`, `idleTimeout` and `writeTimeout`, on one coarse timer for all connections.
+// `heartbeat`, `idleTimeout` and `writeTimeout`.
 
-import { performance } from 'node:perf_hooks';
 import { codedError } from '../../core/errors.js';
-import { EMPTY, PING } from '../../native/engine.js';
+import { EMPTY, PING, PONG } from '../../native/engine.js';
 import type { Connection, Observer } from '../connection.js';
-import type { Timeouts } from '../features.js';
+import type { Heartbeat, Timeouts } from '../features.js';
 import { OPEN } from '../states.js';
+import { Outflow } from './outflow.js';
+import { longestSilence } from './probe-spacing.js';
+import { Sweeper, type Swept } from './sweeper.js';
 
 /** A time limit is noticed at most two sweeps late. */
 const SWEEPS_PER_LIMIT = 8;
 const MAX_PERIOD = 1000;
+/** The longest that data waits for a peer which has never answered a probe. */
+const FIRST_ANSWER_WAIT = 1000;
+/** Pongs that a paused socket leaves unread pile up at the peer, and `ws` gives up at 60. */
+const MAX_PINGS_WHILE_PAUSED = 48;
 
-interface Watch {
-  timeouts: Timeouts;
-  reads: number;
-  quietSince: number;
-  pingedAt: number | undefined;
-  progress: string;
-  stuckSince: number;
-}
-
-interface WriteHandle {
-  writeQueueSize?: number;
-  /** Under TLS, the TCP handle. */
-  _parent?: WriteHandle;
-}
-
-const watches = new Map<Connection, Watch>();
-let timer: NodeJS.Timeout | undefined;
-let period = Infinity;
-let sweptAt = 0;
-/** Leaves out time in which this process was too busy to read, which is no fault of a peer's. */
-let now = 0;
+const watches = new WeakMap<Connection, Watch>();
 
 export const watchdog: Observer = {
   opened(connection) {
     const { timeouts } = connection.features;
-    if (timeouts === undefined) return;
-    const { heartbeat, idle, write } = timeouts;
-    const limits = [heartbeat?.interval, heartbeat?.timeout, idle, write];
-    const shortest = Math.min(...limits.map((limit) => limit ?? Infinity));
-    sweepEvery(Math.min(MAX_PERIOD, Math.ceil(shortest / SWEEPS_PER_LIMIT)));
-    // The count of reads differs from this, so the first sweep starts the clocks.
-    watches.set(connection, {
-      timeouts,
-      reads: -1,
-      quietSince: now,
-      pingedAt: undefined,
-      progress: '',
-      stuckSince: now,
-    });
+    if (timeouts !== undefined) watches.set(connection, new Watch(connection, timeouts));
   },
 
   closed(connection) {
-    if (!watches.delete(connection) || watches.size > 0) return;
-    clearInterval(timer);
-    period = Infinity;
+    watches.get(connection)?.stop();
   },
 };
 
-function sweepEvery(wanted: number): void {
-  if (wanted >= period) return;
-  if (period === Infinity) sweptAt = performance.now();
-  clearInterval(timer);
-  period = wanted;
-  timer = setInterval(sweep, period).unref();
-}
+class Watch implements Swept {
+  private readonly sweeper: Sweeper;
+  /** The count of reads differs from this, so the first sweep starts the clocks. */
+  private reads = -1;
+  private quietSince = 0;
+  private beatAt: number;
+  /** When the first heartbeat went out that nothing has followed. */
+  private awaitedSince: number | undefined = undefined;
+  private pingsWhilePaused = 0;
+  private answered = 0;
+  private answeredAt = 0;
+  private outflow: Outflow | undefined = undefined;
+  /** What was queued when the peer fell quiet, and has not left yet. */
+  private backlog: number | undefined = undefined;
+  private stuckSince: number | undefined = undefined;
 
-function sweep(): void {
-  const time = performance.now();
-  now += Math.min(time - sweptAt, 2 * period);
-  sweptAt = time;
-  for (const [connection, watch] of watches) {
-    if (connection.state === OPEN) checkReading(connection, watch);
-    if (watch.timeouts.write !== undefined) checkWriting(connection, watch, watch.timeouts.write);
+  constructor(
+    private readonly connection: Connection,
+    private readonly timeouts: Timeouts,
+  ) {
+    const { heartbeat, idle, write } = timeouts;
+    const limits = [heartbeat?.interval, heartbeat?.timeout, idle, write];
+    const shortest = Math.min(...limits.map((limit) => limit ?? Infinity));
+    const period = Math.min(MAX_PERIOD, Math.ceil(shortest / SWEEPS_PER_LIMIT));
+    // These are the timers that a test may have faked, so that it can make a time limit pass.
+    this.sweeper = Sweeper.join(this, period, { set: setTimeout, clear: clearTimeout });
+    this.beatAt = this.sweeper.now;
   }
-}
 
-function checkReading(connection: Connection, watch: Watch): void {
-  const { heartbeat, idle = Infinity } = watch.timeouts;
-  if (connection.inbound.reads !== watch.reads || connection.socket.isPaused()) {
-    watch.reads = connection.inbound.reads;
-    watch.quietSince = now;
-    watch.pingedAt = undefined;
-  } else if (now - watch.quietSince >= idle) {
-    connection.terminate(codedError('WS_ERR_IDLE_TIMEOUT', `Nothing was read for ${idle} ms`));
-  } else if (heartbeat === undefined) {
-    return;
-  } else if (watch.pingedAt !== undefined) {
-    if (now - watch.pingedAt < heartbeat.timeout) return;
-    const message = `The heartbeat got no answer in ${heartbeat.timeout} ms`;
-    connection.terminate(codedError('WS_ERR_HEARTBEAT_TIMEOUT', message));
-  } else if (now - watch.quietSince >= heartbeat.interval) {
-    watch.pingedAt = now;
-    const { message } = heartbeat;
-    const mask = !connection.isServer;
-    if (message === undefined || !connection.outbound.takesMessages) {
-      connection.control(PING, EMPTY, mask, true);
-    } else {
-      connection.send(message, {
-        binary: typeof message !== 'string',
-        compress: true,
-        fin: true,
-        mask,
-      });
+  stop(): void {
+    this.sweeper.leave(this);
+  }
+
+  sweep(now: number): void {
+    const { connection, timeouts } = this;
+    if (connection.socket.destroyed) return;
+    const hasAnswered = connection.outbound.probeSpacing !== Infinity && this.checkProbes(now);
+    this.outflow?.measure();
+    if (connection.state === OPEN) this.checkReading(now);
+    if (timeouts.write !== undefined) this.checkWriting(now, timeouts.write, hasAnswered);
+  }
+
+  /** Returns whether an answer has come since the last sweep. */
+  private checkProbes(now: number): boolean {
+    const { outbound } = this.connection;
+    const { probes } = outbound;
+    const hasAnswered = probes.answered !== this.answered;
+    this.answered = probes.answered;
+    if (hasAnswered || !probes.holdsData) this.answeredAt = now;
+    const longest = longestSilence(this.timeouts) / 2;
+    const wait = probes.answered > 0 ? longest : Math.min(longest, FIRST_ANSWER_WAIT);
+    if (now - this.answeredAt >= wait) probes.isOverdue = true;
+    probes.sendIfDue();
+    outbound.pump();
+    return hasAnswered;
+  }
+
+  private checkReading(now: number): void {
+    const { connection } = this;
+    const { heartbeat, idle = Infinity } = this.timeouts;
+    const isPaused = connection.socket.isPaused();
+    const hasRead = connection.inbound.reads !== this.reads;
+    this.reads = connection.inbound.reads;
+    if (hasRead) this.pingsWhilePaused = 0;
+    if (hasRead || isPaused) this.backlog = undefined;
+    if (hasRead || isPaused || this.takesBacklog()) {
+      this.quietSince = now;
+      this.awaitedSince = undefined;
+    }
+    if (now - this.quietSince >= idle) {
+      this.drop('WS_ERR_IDLE_TIMEOUT', `Nothing was read for ${idle} ms`);
+    } else if (heartbeat !== undefined) {
+      this.checkHeartbeat(now, heartbeat, isPaused);
     }
   }
-}
 
-function checkWriting(connection: Connection, watch: Watch, limit: number): void {
-  const { transport, socket } = connection;
-  if (transport.queued === 0) {
-    watch.progress = '';
-    return;
+  /**
+   * A kernel goes on acknowledging for a program that has frozen, so that counts as life only where
+   * answers cannot: the peer has given none yet, or has met no probe for a long stretch.
+   */
+  private takesBacklog(): boolean {
+    const { outbound, pings } = this.connection;
+    if (outbound.probeSpacing === Infinity) return false;
+    const { answered, hasGap } = outbound.probes;
+    if ((answered > 0 || pings?.roundTripTime != null) && !hasGap) return false;
+    if (this.backlog === undefined) {
+      // Later data never counts, or publishing would keep a dead peer for ever.
+      this.backlog = outbound.size > 0 ? outbound.size + this.measuredOutflow().inKernel : 0;
+      return false;
+    }
+    const moved = Math.min(this.outflow?.moved ?? 0, this.backlog);
+    this.backlog -= moved;
+    return moved > 0;
   }
-  // One large write completes late, but the handle's count falls as the kernel takes its bytes.
-  const handle = (socket as { _handle?: WriteHandle | null })._handle;
-  const progress = `${transport.completedWrites} ${(handle?._parent ?? handle)?.writeQueueSize}`;
-  if (progress !== watch.progress) {
-    watch.progress = progress;
-    watch.stuckSince = now;
-  } else if (now - watch.stuckSince >= limit && !socket.destroyed) {
-    connection.terminate(codedError('WS_ERR_WRITE_TIMEOUT', `Nothing was written for ${limit} ms`));
+
+  private checkHeartbeat(now: number, heartbeat: Heartbeat, isPaused: boolean): void {
+    const { interval, timeout, always } = heartbeat;
+    if (now - (this.awaitedSince ?? now) >= timeout) {
+      return this.drop('WS_ERR_HEARTBEAT_TIMEOUT', `The heartbeat got no answer in ${timeout} ms`);
+    }
+    const isQuiet = now - this.quietSince >= interval;
+    const isDue = now - this.beatAt >= interval;
+    const isFirst = isQuiet && this.awaitedSince === undefined;
+    const repeats = always || isPaused || (isQuiet && timeout === Infinity);
+    if (!(repeats ? isDue : isFirst)) return;
+    // Counted from when it was due, so that the lateness of sweeps does not add up.
+    this.beatAt = always && now - this.beatAt < 2 * interval ? this.beatAt + interval : now;
+    this.awaitedSince ??= now;
+    this.beat(heartbeat, isPaused);
+  }
+
+  private beat({ message }: Heartbeat, isPaused: boolean): void {
+    const { connection } = this;
+    const mask = !connection.isServer;
+    if (message !== undefined && connection.outbound.takesMessages) {
+      const binary = typeof message !== 'string';
+      return connection.send(message, { binary, compress: true, fin: true, mask });
+    }
+    // A pong that nobody asked for shows life and needs no answer (RFC 6455, section 5.5.3).
+    const asks = !isPaused || ++this.pingsWhilePaused <= MAX_PINGS_WHILE_PAUSED;
+    connection.control(asks ? PING : PONG, EMPTY, mask, true);
+  }
+
+  private checkWriting(now: number, limit: number, hasAnswered: boolean): void {
+    const { transport, outbound } = this.connection;
+    const { moved, inKernel } = this.measuredOutflow();
+    if (transport.queued === 0 && inKernel === 0 && !outbound.probes.holdsData) {
+      this.stuckSince = undefined;
+    } else if (this.stuckSince === undefined || moved > 0 || hasAnswered) {
+      this.stuckSince = now;
+    } else if (now - this.stuckSince >= limit) {
+      this.drop('WS_ERR_WRITE_TIMEOUT', `Nothing was written for ${limit} ms`);
+    }
+  }
+
+  private measuredOutflow(): Outflow {
+    this.outflow ??= new Outflow(this.connection.transport);
+    return this.outflow;
+  }
+
+  private drop(code: string, message: string): void {
+    if (!this.connection.socket.destroyed) this.connection.terminate(codedError(code, message));
   }
 }

@@ -22,6 +22,11 @@ function isLive(job: Job): boolean {
   return !(job instanceof Keyed) || job.job !== undefined;
 }
 
+/** Of all jobs only publishes have a `key`, even if it is `undefined`. */
+export function isPublish(job: Job): boolean {
+  return 'key' in job;
+}
+
 /** Jobs in order, with their total size. A publish costs it one reference. */
 export class JobQueue {
   size = 0;

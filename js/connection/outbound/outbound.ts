@@ -3,13 +3,14 @@ import { asPlain } from '../../core/deflation.js';
 import { type Callback, codedError } from '../../core/errors.js';
 import { compresses, Framing } from '../../core/framing.js';
 import { byteLength, isPayload, type Payload, snapshot, toBytes } from '../../core/payload.js';
-import { CLOSE, COMPRESS, FIN, MASK, MAX_INLINE, MAY_DEFER } from '../../native/engine.js';
+import { CLOSE, COMPRESS, FIN, MASK, MAX_INLINE, MAY_DEFER, PING } from '../../native/engine.js';
 import { clock, nextTick } from '../../scheduler/clock.js';
 import { hasTime, spend } from '../../scheduler/slices.js';
 import { inThisContext } from '../../transport/callbacks.js';
 import { unsentError } from '../../transport/transport.js';
 import type { Backpressure } from '../features.js';
 import { actionJob, BlobJob, FrameJob, type Job } from './jobs.js';
+import { type ProbeOwner, Probes } from './probes.js';
 import { type QueueOwner, SendQueue } from './send-queue.js';
 import type { Writer } from './writer.js';
 
@@ -43,6 +44,7 @@ export interface EncodedFrames {
 }
 
 export interface OutboundOwner extends QueueOwner {
+  readonly isServer: boolean;
   onDropped(dropped: Dropped): void;
   /** The limit was met and the policy is to close. */
   onOverflow(error: Error): void;
@@ -54,7 +56,7 @@ const HEAVY = 512;
 const MAX_COPIED = 16 * 1024 * 1024;
 
 /** Decides for each message whether it is written now, queued or refused. */
-export class Outbound {
+export class Outbound implements ProbeOwner {
   dropped = 0;
   conflated = 0;
   private readonly framing = new Framing();
@@ -67,12 +69,44 @@ export class Outbound {
   constructor(
     private readonly writer: Writer,
     private readonly backpressure: Backpressure,
+    /** The bytes of data between two probes, or `Infinity`. */
+    readonly probeSpacing: number,
     private readonly owner: OutboundOwner,
-  ) {}
+  ) {
+    if (probeSpacing !== Infinity) writer.probes = this.probes;
+  }
+
+  get probes(): Probes {
+    this.writer.probes ??= new Probes(this.writer.transport, this.probeSpacing, this);
+    return this.writer.probes;
+  }
+
+  /** `undefined` unless something has needed probes. */
+  get madeProbes(): Probes | undefined {
+    return this.writer.probes;
+  }
 
   /** The bytes that wait to be written. */
   get size(): number {
     return this.madeQueue?.size ?? this.writer.transport.queued;
+  }
+
+  /** The part of `size` that has not begun to be written. */
+  get waitingSize(): number {
+    return this.madeQueue?.waitingSize ?? 0;
+  }
+
+  /** The part of `waitingSize` that newer publishes can replace. */
+  get keyedSize(): number {
+    return this.madeQueue?.keyedSize ?? 0;
+  }
+
+  get allowance(): number {
+    return this.madeQueue?.allowance ?? Infinity;
+  }
+
+  get isStreaming(): boolean {
+    return this.first?.isOpenEnded ?? false;
   }
 
   get isCongested(): boolean {
@@ -86,7 +120,7 @@ export class Outbound {
 
   /** A message sent now would neither become part of another nor wait for a stream. */
   get takesMessages(): boolean {
-    return !this.inMessage && !this.first?.isOpenEnded;
+    return !this.inMessage && !this.isStreaming;
   }
 
   send(data: Payload | Blob, options: FrameOptions, callback: Callback | undefined): void {
@@ -110,11 +144,11 @@ export class Outbound {
     const isCopied = this.first === undefined && size <= MAX_INLINE;
     const bytes = parts.map((part) => toBytes(isCopied ? part : snapshot(part)));
     if (this.first === undefined) {
-      this.writer.encodedFrames(bytes, isCompressed, callback);
+      this.writer.encodedFrames(bytes, isCompressed, fin, callback);
     } else {
       const later = callback && inThisContext(callback);
       this.enqueue(
-        actionJob(size, (writer) => writer.encodedFrames(bytes, isCompressed, later), later),
+        actionJob(size, (writer) => writer.encodedFrames(bytes, isCompressed, fin, later), later),
       );
     }
     if (fin && wasInMessage) this.queue.unpark();
@@ -122,7 +156,7 @@ export class Outbound {
 
   /** A ping or pong. It keeps its place unless `isUrgent`, or unless a stream is being sent. */
   control(data: Payload | Blob, flags: number, isUrgent: boolean, callback?: Callback): void {
-    if (isPayload(data) && (isUrgent || this.first?.isOpenEnded)) {
+    if (isPayload(data) && (isUrgent || this.isStreaming)) {
       this.writer.frame(data, flags | FIN, callback);
     } else {
       this.frame(data, flags | FIN, callback);
@@ -143,6 +177,23 @@ export class Outbound {
     }
     queue.pushPublish(message, key);
     return true;
+  }
+
+  /** Lets so many more bytes of publishes be written. The rest wait, and conflate. */
+  allow(bytes: number): void {
+    this.queue.allowance = bytes;
+    this.queue.pump();
+  }
+
+  writeProbe(payload: Buffer): boolean {
+    const { writer } = this;
+    if (!writer.takesPings || !writer.transport.socket.writable) return false;
+    writer.frame(payload, PING | FIN | (this.owner.isServer ? 0 : MASK), undefined);
+    return true;
+  }
+
+  onProbesExhausted(): void {
+    this.queue.review();
   }
 
   enqueue(job: Job): void {
@@ -192,12 +243,13 @@ export class Outbound {
     return this.madeQueue;
   }
 
-  private get first(): Job | undefined {
+  private get first(): SendQueue['first'] {
     return this.madeQueue?.first;
   }
 
   private frame(data: Payload | Blob, flags: number, callback: Callback | undefined): void {
-    if (this.first === undefined && isPayload(data) && this.writeNow(data, flags, callback)) return;
+    const isNext = this.first === undefined && !this.writer.probes?.holdsData;
+    if (isNext && isPayload(data) && this.writeNow(data, flags, callback)) return;
     const later = callback && inThisContext(callback);
     if (isPayload(data)) {
       const isLent = flags & COMPRESS && data.length > MAX_COPIED;
@@ -214,6 +266,7 @@ export class Outbound {
       // Masking makes its own copy.
       const encoded = asPlain(flags & MASK ? payload : snapshot(payload), flags);
       this.writer.assembledFrame(payload, encoded, callback);
+      if (this.writer.fragments !== undefined) this.queue.start();
     } else if (payload.length < HEAVY || (flags & COMPRESS) === 0) {
       this.writer.frame(payload, flags | MAY_DEFER, callback);
     } else {

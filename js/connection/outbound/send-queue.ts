@@ -3,7 +3,7 @@ import type { Framing } from '../../core/framing.js';
 import { clock, nextTick } from '../../scheduler/clock.js';
 import { hasTime, nextSlice, type Sliced, spend } from '../../scheduler/slices.js';
 import { runCallback } from '../../transport/callbacks.js';
-import { JobQueue } from './job-queue.js';
+import { isPublish, JobQueue } from './job-queue.js';
 import type { Job } from './jobs.js';
 import type { Writer } from './writer.js';
 
@@ -12,6 +12,8 @@ export interface QueueOwner {
   onDiverted(isDiverted: boolean): void;
   /** The queue emptied after it was above the mark. */
   onDrain(): void;
+  /** Publishes have used up what `allow` gave them. */
+  onAllowanceSpent(): void;
   /** A payload could not be read. What was queued has been given up. */
   onUnreadable(error: Error): void;
 }
@@ -24,11 +26,15 @@ export interface QueueOwner {
 export class SendQueue implements Sliced {
   /** It went above the mark, and has not emptied since. */
   isCongested = false;
+  /** How many more bytes of publishes may be written. It is finite for a reader that is behind. */
+  allowance = Infinity;
   private readonly jobs = new JobQueue();
   /** Publishes that wait for the end of a fragmented message. */
   private parked: JobQueue | undefined = undefined;
   private isDiverted = false;
   private isPumping = false;
+  /** The owner has yet to hear that the allowance has run out. */
+  private isSpent = false;
   private hasFailed = false;
   private awaitsSlice = false;
 
@@ -41,7 +47,12 @@ export class SendQueue implements Sliced {
 
   /** With what Node has queued. Staged bytes are left out: the kernel has not refused them. */
   get size(): number {
-    return this.writer.transport.queued + this.jobs.size + (this.parked?.size ?? 0);
+    return this.writer.transport.queued + (this.writer.fragments?.size ?? 0) + this.waitingSize;
+  }
+
+  /** The part of `size` that has not begun to be written. */
+  get waitingSize(): number {
+    return this.jobs.size + (this.parked?.size ?? 0);
   }
 
   /** The part of `size` that newer publishes can replace. */
@@ -49,13 +60,19 @@ export class SendQueue implements Sliced {
     return this.jobs.keyedSize + (this.parked?.keyedSize ?? 0);
   }
 
-  get first(): Job | undefined {
-    return this.jobs.peek();
+  /** The oldest job, or else the frame that is being written in fragments. */
+  get first(): Omit<Job, 'step'> | undefined {
+    return this.jobs.peek() ?? this.writer.fragments;
   }
 
   push(job: Job): void {
     this.jobs.push(job);
-    // Writing may run the application's code, whose publishes must come after this job.
+    this.start();
+  }
+
+  /** Follows a new job, or a frame that the writer has split. */
+  start(): void {
+    // Writing may run the application's code, whose publishes must come after this work.
     this.setDiverted(true);
     this.pump();
   }
@@ -67,9 +84,9 @@ export class SendQueue implements Sliced {
     this.review();
   }
 
-  /** Takes out the waiting publish with `key`, if above the mark. Returns whether there was one. */
+  /** Takes out the waiting publish with `key`, if the reader is slow. Returns whether it did. */
   supersede(key: string): boolean {
-    if (this.size <= this.mark) return false;
+    if (this.size <= this.mark && this.allowance > 0) return false;
     return Boolean(this.parked?.remove(key) || this.jobs.remove(key));
   }
 
@@ -87,7 +104,9 @@ export class SendQueue implements Sliced {
 
   /** Gives up every job but `spared`. Their callbacks get `error`. */
   abort(error: Error, spared?: Job): void {
-    const callbacks: Callback[] = [];
+    const unfinished = this.writer.fragments?.callback;
+    const callbacks: Callback[] = unfinished === undefined ? [] : [unfinished];
+    this.writer.fragments = undefined;
     for (const job of this.jobs.takeAll()) {
       if (job === spared) this.jobs.push(job);
       else if (job.callback !== undefined) callbacks.push(job.callback);
@@ -126,7 +145,9 @@ export class SendQueue implements Sliced {
   private step(isUrgent: boolean): boolean {
     const { jobs, writer } = this;
     const job = jobs.peek();
-    if (job === undefined) return false;
+    const { fragments } = writer;
+    const isHeld = job === undefined || (this.allowance <= 0 && isPublish(job));
+    if ((isHeld && fragments === undefined) || writer.probes?.holdsData) return false;
     if (writer.transport.queued > this.mark || !writer.transport.socket.writable) return false;
     if (!isUrgent && !hasTime()) {
       if (!this.awaitsSlice) nextSlice(this);
@@ -134,10 +155,27 @@ export class SendQueue implements Sliced {
       return false;
     }
     const since = clock();
-    const progress = job.step(writer);
+    if (fragments !== undefined) writer.nextFragment(fragments);
+    const goesOn = fragments !== undefined || this.run(job as Job);
     spend(since);
+    if (this.isSpent && writer.fragments === undefined) {
+      this.isSpent = false;
+      this.owner.onAllowanceSpent();
+    }
+    return goesOn;
+  }
+
+  /** Returns whether to go on. */
+  private run(job: Job): boolean {
+    const progress = job.step(this.writer);
     // Writing may run the application's code, which may have changed the queue.
-    if (progress === 'done' && jobs.peek() === job) jobs.shift();
+    if (progress === 'done' && this.jobs.peek() === job) {
+      this.jobs.shift();
+      if (this.allowance !== Infinity && isPublish(job)) {
+        this.allowance -= job.size;
+        this.isSpent = this.allowance <= 0;
+      }
+    }
     return progress !== 'waiting';
   }
 
@@ -146,7 +184,8 @@ export class SendQueue implements Sliced {
     const wasCongested = this.isCongested;
     const isWaiting = this.first !== undefined || this.parked !== undefined;
     if (!this.isPumping) this.isCongested = this.size > (wasCongested ? 0 : this.mark);
-    this.setDiverted(this.isCongested || isWaiting || this.framing.inMessage);
+    const isHeld = this.allowance !== Infinity || Boolean(this.writer.probes?.holdsData);
+    this.setDiverted(this.isCongested || isWaiting || isHeld || this.framing.inMessage);
     if (wasCongested && !this.isCongested) nextTick(() => this.owner.onDrain());
   }
 

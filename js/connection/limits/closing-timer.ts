@@ -1,0 +1,82 @@
+// `closeTimeout`, and the short wait for the end of TCP once both close frames have passed.
+
+import type { Transport } from '../../transport/transport.js';
+import type { Outbound } from '../outbound/outbound.js';
+import { Outflow } from './outflow.js';
+
+const LONGEST_STEP = 500;
+const LEAST_STEPS = 4;
+/** A peer earns a second for each 4 KB that it takes, so a trickle cannot keep a connection. */
+const BYTES_PER_MILLISECOND = 4;
+/** How long the peer has to end TCP itself, when nothing else is left to do. */
+const LINGER = 1000;
+
+/** The parts of a connection that are needed here. */
+export interface Closing {
+  readonly transport: Transport;
+  readonly outbound: Outbound;
+  readonly closeSent: boolean;
+  readonly closeReceived: boolean;
+  readonly closeTimeout: number;
+  onClosingTimeout(): void;
+}
+
+export class ClosingTimer {
+  private timer: NodeJS.Timeout | undefined = undefined;
+  private timeLeft: number;
+  private lingered = 0;
+  /** Most connections close before the first step, and never ask the kernel anything. */
+  private outflow: Outflow | undefined = undefined;
+  /** How many more bytes can earn time. Without a bound, an endless `sendStream` would for ever. */
+  private owed = 0;
+  private answered = 0;
+
+  constructor(private readonly connection: Closing) {
+    this.timeLeft = connection.closeTimeout;
+    this.schedule();
+  }
+
+  stop(): void {
+    clearTimeout(this.timer);
+  }
+
+  private schedule(): void {
+    const { closeTimeout } = this.connection;
+    const step = Math.ceil(Math.min(LONGEST_STEP, closeTimeout / LEAST_STEPS, this.timeLeft));
+    this.timer = setTimeout(() => this.step(step), step);
+    if (closeTimeout === Infinity) this.timer.unref?.();
+  }
+
+  private step(elapsed: number): void {
+    const { connection } = this;
+    const { socket } = connection.transport;
+    const earned = this.measure() / BYTES_PER_MILLISECOND;
+    this.timeLeft = Math.min(this.timeLeft - elapsed + earned, connection.closeTimeout);
+    const isAgreed = connection.closeSent && connection.closeReceived;
+    if (isAgreed && !socket.writableLength && this.outflow?.inKernel === 0)
+      this.lingered += elapsed;
+    if (this.lingered >= LINGER) socket.destroy();
+    else if (this.timeLeft <= 0) connection.onClosingTimeout();
+    else this.schedule();
+  }
+
+  /** Returns how many bytes the peer has taken since the last step. */
+  private measure(): number {
+    const { transport, outbound } = this.connection;
+    const answered = outbound.probeSpacing === Infinity ? 0 : outbound.probes.answered;
+    const answers = answered - this.answered;
+    this.answered = answered;
+    if (this.outflow === undefined) {
+      this.outflow = new Outflow(transport);
+      // Frame headers and TLS records add to what is queued.
+      this.owed = 2 * (outbound.size + this.outflow.inKernel);
+      return 0;
+    }
+    this.outflow.measure();
+    const moved = Math.min(this.outflow.moved, this.owed);
+    this.owed -= moved;
+    // Answers show what the peer takes out of a proxy's buffers.
+    const isReadingBacklog = answers > 0 && !outbound.isStreaming;
+    return isReadingBacklog ? Math.max(moved, answers * outbound.probeSpacing) : moved;
+  }
+}
