@@ -21,7 +21,7 @@ export const METRICS = {
   peak: { title: 'Peak resident', unit: ' MB' },
   senderPeak: { title: "Sender's peak resident", unit: ' MB' },
   receiverPeak: { title: "Receiver's peak resident", unit: ' MB' },
-  growth: { title: 'Resident, last third over middle', unit: '×' },
+  growth: { title: 'Growth of resident memory', unit: '×' },
   limited: { title: 'Reached the limit', unit: '' },
   heapHeld: { title: 'Heap and external added', unit: ' MB' },
   heapLeft: { title: 'Of that, left after release', unit: ' MB' },

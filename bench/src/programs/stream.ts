@@ -65,6 +65,8 @@ function receive(): void {
       await check(message);
       const throughput = config.size / 1000 / (performance.now() - start);
       emit('result', { figures: { receiverPeak: peak(), throughput } });
+      // The sender exits without a closing handshake, which would make this loop throw.
+      break;
     }
   });
 }
