@@ -2,6 +2,7 @@
 
 import test from 'ava';
 import { WebSocketServer } from 'millrace-ws';
+import { nextSlice } from '../../dist/scheduler/slices.js';
 import { collect, congest, onBothTransports, serve, until } from '../support/harness.mjs';
 import { gateway, reader, snapshotAt, source, tick } from './support/feed.mjs';
 
@@ -105,6 +106,9 @@ test.serial('a crowd that resumes at once is served over many turns', async (t) 
   const started = Promise.all(crowd.map(({ ws }) => ws.subscribe('a', { after: 0 })));
   t.true(wss.getStats().sent.messages < 20_000);
   tick(wss, 1001);
+  // Other sliced work, such as the writes of live subscribers, does not wait behind the crowd.
+  await new Promise((resumeSlice) => nextSlice({ resumeSlice }));
+  t.true(crowd.filter(({ ws }) => ws.getStats().sent.messages > 0).length < 20);
   await started;
   for (const { reads } of crowd) await reads(`${numbers.join(' ')} 1001`);
 });

@@ -30,6 +30,19 @@ wss.on('connection', async (ws, _request, _context) => {
   ws.publish('a', {});
 });
 
+const feeds = new WebSocketServer({ noServer: true, history: { age: 1 }, maxSubscriptions: null });
+feeds.publish('a', 'b', { seq: 1n, retain: true });
+feeds.follow('a', ({ data, seq }) => [data.byteLength, seq?.toString()])();
+feeds.on('subscription', (topic, count, previous) => topic.repeat(count - previous));
+feeds.on('backplaneError', (error) => error.topic?.length);
+for (const subscriber of feeds.getSubscribers('a')) {
+  const snapshot = async (topic: string) => ({ data: topic, seq: 1 });
+  (await subscriber.subscribe('a', { after: 1, snapshot })).resumed satisfies boolean;
+  ['a', 'b'].forEach(subscriber.subscribe, subscriber);
+  // @ts-expect-error A snapshot is an object with data.
+  await subscriber.subscribe('a', { snapshot: () => 'book' });
+}
+
 const ws = await connect('ws://a', { protocols: 'b', signal: AbortSignal.timeout(1) });
 for await (const _message of ws) true satisfies Same<typeof _message.data, Buffer>;
 for await (const message of ws.streams())

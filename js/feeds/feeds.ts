@@ -15,6 +15,7 @@ import type { FollowListener, HistoryLimits, Start, SubscribeResult } from './op
 import { Outlet } from './outlet.js';
 import { Store } from './store.js';
 import { RETRY_DELAY, Subscription } from './subscription.js';
+import { WorkQueue } from './work-queue.js';
 
 /** A publisher that is silent this long after a message has lost four beacons, or has died. */
 const SILENCE = 12 * FIRST_BEACON;
@@ -29,6 +30,7 @@ const idleCost = (feed: Feed): number => 512 + 2 * feed.topic.length;
 export class Feeds implements FeedServices {
   readonly counters = { gaps: 0, snapshots: 0, replays: 0, evictions: 0 };
   readonly store: Store;
+  readonly work = new WorkQueue();
   readonly blocked = new Expiry<Subscription>(POLL_INTERVAL, (one) => one.advance());
   readonly retrying = new Expiry<Subscription>(RETRY_DELAY, (one) => one.ask());
   private readonly feeds = new Map<string, Feed>();

@@ -1,9 +1,8 @@
 import { createHash } from 'node:crypto';
-import { clearTimeout, setTimeout } from 'node:timers';
 import { codedError, invalidArgument } from '../core/errors.js';
 import { isMessageData } from '../core/payload.js';
-import { clock } from '../scheduler/clock.js';
-import { nextSlice, type Sliced, spend } from '../scheduler/slices.js';
+import { clearRealTimeout, clock, setRealTimeout } from '../scheduler/clock.js';
+import { type Sliced, spend } from '../scheduler/slices.js';
 import { toPublication } from '../topics/publication.js';
 import { checkSeq, type Seq } from '../topics/seq.js';
 import type { Backlog } from './backlog.js';
@@ -67,13 +66,11 @@ export class SnapshotCall implements Sliced {
   private readonly callers = new Set<Caller>();
   private timer: NodeJS.Timeout | undefined = undefined;
 
-  /** The call is made in a later slice, unless `make` comes first. */
   constructor(
     private readonly host: CallHost,
     private readonly snapshot: SnapshotFunction,
   ) {
     host.calls.set(snapshot, this);
-    nextSlice(this);
   }
 
   join(caller: Caller): void {
@@ -84,7 +81,7 @@ export class SnapshotCall implements Sliced {
     this.callers.delete(caller);
     if (this.callers.size > 0) return;
     this.seal();
-    clearTimeout(this.timer);
+    clearRealTimeout(this.timer);
   }
 
   /** Nobody else may join. */
@@ -94,11 +91,8 @@ export class SnapshotCall implements Sliced {
     this.start = undefined;
   }
 
+  /** Makes the call, unless it has been made or nobody waits for it. */
   resumeSlice(): void {
-    this.make();
-  }
-
-  make(): void {
     if (this.isMade || this.callers.size === 0) return;
     this.isMade = true;
     this.start = this.host.now;
@@ -117,7 +111,7 @@ export class SnapshotCall implements Sliced {
     if (typeof (result as PromiseLike<Snapshot> | undefined)?.then !== 'function') {
       return new Answer(host.topic, result as Snapshot, askedAt);
     }
-    if (this.callers.size > 0) this.timer = setTimeout(() => this.expire(), TIMEOUT);
+    if (this.callers.size > 0) this.timer = setRealTimeout(() => this.expire(), TIMEOUT);
     return new Answer(host.topic, await result, askedAt);
   }
 

@@ -1,6 +1,6 @@
 import { codedError } from '../core/errors.js';
 import { clock } from '../scheduler/clock.js';
-import { hasTime, nextSlice, type Sliced, spend } from '../scheduler/slices.js';
+import { hasTime, type Sliced, spend } from '../scheduler/slices.js';
 import { type Expiry, Place } from '../topics/expiry.js';
 import type { Hub } from '../topics/hub.js';
 import { isSame, type Seq } from '../topics/seq.js';
@@ -11,6 +11,7 @@ import type { SnapshotFunction, Start, SubscribeResult } from './options.js';
 import type { Outlet } from './outlet.js';
 import { type Answer, type Caller, type CallHost, SnapshotCall } from './snapshot-call.js';
 import type { Shelf } from './store.js';
+import type { WorkQueue } from './work-queue.js';
 
 /** A snapshot that is too old is asked for again after this long, this many times. */
 export const RETRY_DELAY = 200;
@@ -21,6 +22,7 @@ const BATCH = 64;
 /** What the subscriptions of one server share. */
 export interface Services {
   readonly hub: Hub;
+  readonly work: WorkQueue;
   readonly counters: { snapshots: number; replays: number };
   /** Subscriptions that wait for their reader, and are advanced again shortly. */
   readonly blocked: Expiry<Subscription>;
@@ -158,9 +160,9 @@ export class Subscription implements Sliced, Caller {
   /** A message of the topic was dropped at the connection's limit. */
   dropped(): void {
     if (this.snapshot === undefined || this.isStale) return;
+    if (this.phase !== 'live') return this.gap(this.host.continuity.last);
     this.digest = undefined;
     this.markStale();
-    if (this.phase !== 'live') return;
     this.suspend();
     this.phase = 'sending';
     this.advanceLater();
@@ -214,7 +216,11 @@ export class Subscription implements Sliced, Caller {
     }
     const snapshot = this.snapshot as SnapshotFunction;
     this.phase = 'asking';
-    this.call = host.calls.get(snapshot) ?? new SnapshotCall(host, snapshot);
+    this.call = host.calls.get(snapshot);
+    if (this.call === undefined) {
+      this.call = new SnapshotCall(host, snapshot);
+      host.services.work.add(this.call);
+    }
     this.call.join(this);
     const { start } = this.call;
     if (start === undefined || start.backlog.offset >= (this.backlog as Backlog).offset) return;
@@ -249,7 +255,7 @@ export class Subscription implements Sliced, Caller {
     const replay = isKnown && !this.isStale ? shelf.between(after, floor) : undefined;
     if (replay === undefined && this.snapshot !== undefined) {
       this.ask();
-      if (hasTime()) this.call?.make();
+      if (hasTime()) this.call?.resumeSlice();
     } else {
       this.resumed = replay !== undefined;
       if (this.resumed) services.counters.replays++;
@@ -354,7 +360,7 @@ export class Subscription implements Sliced, Caller {
   }
 
   private advanceLater(): void {
-    if (!this.awaitsSlice) nextSlice(this);
+    if (!this.awaitsSlice) this.host.services.work.add(this);
     this.awaitsSlice = true;
   }
 }

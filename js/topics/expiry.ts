@@ -1,5 +1,4 @@
-import { clearTimeout, setTimeout } from 'node:timers';
-import { clock } from '../scheduler/clock.js';
+import { clearRealTimeout, clock, setRealTimeout } from '../scheduler/clock.js';
 import { hasTime, nextSlice, type Sliced, spend } from '../scheduler/slices.js';
 
 /** An item's place in an `Expiry`. It is in at most one at a time. */
@@ -57,7 +56,7 @@ export class Expiry<T> implements Sliced {
 
   /** Stops the timer and takes out every item, oldest first. */
   clear(): T[] {
-    clearTimeout(this.timer);
+    clearRealTimeout(this.timer);
     this.timer = undefined;
     const items: T[] = [];
     for (; this.first !== undefined; this.first.leave()) items.push(this.first.item);
@@ -79,11 +78,11 @@ export class Expiry<T> implements Sliced {
   }
 
   private schedule(): void {
-    clearTimeout(this.timer);
+    clearRealTimeout(this.timer);
     this.timer = undefined;
     if (this.first === undefined || this.delay === Infinity) return;
     // A slice runs after the loop has polled, so input that waited out a stall is seen first.
     const wait = Math.max(1, Math.ceil(this.first.due - clock()));
-    this.timer = setTimeout(nextSlice, wait, this).unref();
+    this.timer = setRealTimeout(nextSlice, wait, this).unref();
   }
 }
