@@ -3,16 +3,17 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import test from 'ava';
 import { WebSocket, WebSocketServer } from 'millrace-ws';
 import { engine } from '../../dist/native/engine.js';
+import { route } from './route.mjs';
 
 export { once, sleep };
 
 export const HOST = '127.0.0.1';
 
-const HELD = ['sessions', 'audiences', 'staged', 'writeThreads'];
+const HELD = ['sessions', 'audiences', 'channels', 'staged', 'writeThreads'];
 
 /** Declares a test for each transport. It also fails if native state outlives the connections. */
 export function onBothTransports(title, body) {
-  for (const transport of ['direct', 'stream']) {
+  for (const transport of route.transports) {
     test.serial(`${title} (${transport})`, async (t) => {
       process.env.MILLRACE_TRANSPORT = transport;
       const before = engine.census();
@@ -49,6 +50,7 @@ export async function listen(t, server) {
   const sockets = new Set();
   server.on('connection', (socket) => sockets.add(socket));
   await once(server.listen(0, HOST), 'listening');
+  route.securePorts.delete(server.address().port);
   t.teardown(() => {
     server.close();
     for (const socket of sockets) socket.destroy();
@@ -58,12 +60,15 @@ export async function listen(t, server) {
 
 /** A `WebSocketServer` until the test ends, with `port` and `url` added. */
 export async function serve(t, options = {}, onConnection = undefined) {
-  const wss = new WebSocketServer({ host: HOST, port: 0, ...options });
+  const wss = new WebSocketServer({ host: HOST, port: 0, tls: route.tls, ...options });
   if (onConnection) wss.on('connection', onConnection);
   await once(wss, 'listening');
   t.teardown(() => wss.shutdown({ timeout: 0 }));
   const { port } = wss.address();
-  return Object.assign(wss, { port, url: `ws://${HOST}:${port}` });
+  const isSecure = Boolean(wss.options.tls);
+  if (isSecure) route.securePorts.add(port);
+  else route.securePorts.delete(port);
+  return Object.assign(wss, { port, url: `${isSecure ? 'wss' : 'ws'}://${HOST}:${port}` });
 }
 
 /** A client that is dropped when the test ends. */

@@ -1,7 +1,7 @@
 // What a server, a client and `wrap` all do to a connection before it opens.
 
 import type { Duplex } from 'node:stream';
-import { TLSSocket } from 'node:tls';
+import type { TLSSocket } from 'node:tls';
 import { isDeepStrictEqual } from 'node:util';
 import type { Compression } from '../core/session.js';
 import { formatDeflate } from '../handshake/deflate-negotiation.js';
@@ -57,8 +57,9 @@ export function logPeer(log: Log, socket: Duplex): void {
   );
 }
 
-export function logTls(log: Log, socket: Duplex): void {
-  if (!(socket instanceof TLSSocket)) return;
+export function logTls(log: Log, stream: Duplex): void {
+  const socket = stream as TLSSocket;
+  if (!socket.encrypted || typeof socket.getProtocol !== 'function') return;
   const peer = socket.authorized ? 'verified' : 'not verified';
   log.write('tls', 'info', `${socket.getProtocol()}, ${socket.getCipher()?.name}, peer ${peer}`);
 }

@@ -2,6 +2,7 @@
 
 import { markAsUntransferable } from 'node:worker_threads';
 import { loadAddon } from './load.js';
+import type { Channel, TlsFunctions } from './tls.js';
 
 /** The native half of a connection. The number is reused once it has been released. */
 export type Session = number & { readonly kind: 'session' };
@@ -19,6 +20,8 @@ export type IsFull = boolean;
 export interface Census {
   sessions: number;
   audiences: number;
+  /** One for each socket with the TLS of the addon. */
+  channels: number;
   /** Staged bytes, plus one for each run of shared frames. */
   staged: number;
   /** The calling thread is one of them. */
@@ -38,7 +41,7 @@ export interface TcpProgress {
 }
 
 /** No function calls back into JavaScript. Times are milliseconds on the scheduler's clock. */
-interface Engine {
+interface Engine extends TlsFunctions {
   constants(): Record<string, number>;
   census(): Census;
   /** Sets how many threads share a large flush, this one included. */
@@ -68,6 +71,8 @@ interface Engine {
   ): void;
   /** Lets flushes serve the session, and write to `descriptor` unless that is `NONE`. */
   attach(session: Session, descriptor: number, flushInterval: number): void;
+  /** Puts TLS between the session and its descriptor. The other functions still deal in plaintext. */
+  secure(session: Session, channel: Channel): void;
   /** Withdraws the descriptor, from writes and from the poller. */
   detach(session: Session): void;
   release(session: Session): void;
@@ -134,6 +139,8 @@ interface Engine {
   setDiverted(session: Session, isDiverted: boolean): void;
   publishBytes(audience: Audience, payload: Uint8Array, flags: number, except: Except): IsFull;
   publishText(audience: Audience, payload: string, flags: number, except: Except): IsFull;
+  /** Notes a compressed publish that goes through the subscribers' queues instead. */
+  skipPublish(audience: Audience): void;
 }
 
 type Except = Session | typeof NONE;

@@ -1,9 +1,12 @@
 import { constants, type Errno, engine, type Session } from './engine.js';
 
-const { MAX_ROUND, READ_BYTES, READ_END, READ_UNSUPPORTED } = constants;
+const { MAX_ROUND, READ_BYTES, READ_CHANNEL_CHANGED, READ_END, READ_UNSUPPORTED } = constants;
 
-/** How one socket's read went. `'unsupported'` means that only Node can read it. */
-export type Read = 'bytes' | 'end' | 'unsupported' | Errno;
+/**
+ * How one socket's read went. `'unsupported'` means that only Node can read it. With `'tls'` there
+ * may be bytes, and behind them its TLS has ended, has failed or has a reply.
+ */
+export type Read = 'bytes' | 'tls' | 'end' | 'unsupported' | Errno;
 
 /** Two words for each read: its session, and how it went. */
 const words = new Int32Array(2 * MAX_ROUND);
@@ -23,6 +26,7 @@ export function sessionInRound(index: number): Session {
 export function readInRound(index: number): Read {
   const outcome = words[2 * index + 1];
   if (outcome === READ_BYTES) return 'bytes';
+  if (outcome === READ_CHANNEL_CHANGED) return 'tls';
   if (outcome === READ_END) return 'end';
   return outcome === READ_UNSUPPORTED ? 'unsupported' : (outcome as Errno);
 }

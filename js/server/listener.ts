@@ -1,7 +1,16 @@
 import type { EventEmitter } from 'node:events';
-import { createServer, type IncomingMessage, type Server, STATUS_CODES } from 'node:http';
+import {
+  createServer,
+  type IncomingMessage,
+  type Server,
+  type ServerResponse,
+  STATUS_CODES,
+} from 'node:http';
 import type { ListenOptions } from 'node:net';
 import type { Duplex } from 'node:stream';
+import { isOff } from '../core/options.js';
+import { refuseOthers, TLS_OPTIONS, type TlsOptions } from '../tls/options.js';
+import { SecureServer } from '../tls/server.js';
 import type { Policy, ServerOptions } from './options.js';
 
 export type UpgradeListener = (request: IncomingMessage, socket: Duplex, head: Buffer) => void;
@@ -14,13 +23,13 @@ export class Listener {
 
   constructor(
     options: ServerOptions,
-    { handshakeTimeout, reusePort }: Policy,
+    policy: Policy,
     owner: EventEmitter,
     onUpgrade: UpgradeListener,
     onListening: (() => void) | undefined,
   ) {
     this.isOwn = !options.server;
-    this.http = options.server || createOwnServer(Math.ceil(handshakeTimeout));
+    this.http = options.server || createOwnServer(options, policy);
     this.listeners = [
       ['listening', () => owner.emit('listening')],
       ['error', (error: Error) => owner.emit('error', error)],
@@ -29,6 +38,7 @@ export class Listener {
     for (const [event, listener] of this.listeners) this.http.on(event, listener as () => void);
     if (!this.isOwn) return;
     const { port, host, backlog } = options;
+    const { reusePort } = policy;
     // Only the positional form takes the path of a Unix socket as its port, as `ws` programs may.
     if (reusePort)
       this.http.listen({ port, host, backlog, reusePort } as ListenOptions, onListening);
@@ -40,21 +50,32 @@ export class Listener {
   }
 }
 
-function createOwnServer(timeout: number): Server {
+function createOwnServer(options: ServerOptions, { handshakeTimeout, features }: Policy): Server {
+  const timeout = Math.ceil(handshakeTimeout);
   const limits = {
     headersTimeout: timeout === Infinity ? 0 : timeout,
     requestTimeout: timeout === Infinity ? 0 : timeout,
     // Node looks for late requests only this often.
     connectionsCheckingInterval: timeout === Infinity ? undefined : Math.ceil(timeout / 4),
   };
-  return createServer(limits, (_request, response) => {
-    const body = STATUS_CODES[426] as string;
-    response.writeHead(426, {
-      Connection: 'Upgrade',
-      'Content-Length': body.length,
-      'Content-Type': 'text/plain',
-      Upgrade: 'websocket',
-    });
-    response.end(body);
+  const { tls } = options as { tls?: TlsOptions };
+  if (tls === undefined || tls === null || isOff(tls)) return createServer(limits, askForUpgrade);
+  refuseOthers(tls, TLS_OPTIONS);
+  // These options are the server's own copy, which a program may well print.
+  Object.defineProperty(options, 'tls', { enumerable: false });
+  const all = { ...tls, ...limits, handshakeTimeout: tls.handshakeTimeout ?? handshakeTimeout };
+  return new SecureServer(all, askForUpgrade).on('tlsClientError', (error) => {
+    features.log?.forConnection().write('tls', 'warn', error.message);
   });
+}
+
+function askForUpgrade(_request: IncomingMessage, response: ServerResponse): void {
+  const body = STATUS_CODES[426] as string;
+  response.writeHead(426, {
+    Connection: 'Upgrade',
+    'Content-Length': body.length,
+    'Content-Type': 'text/plain',
+    Upgrade: 'websocket',
+  });
+  response.end(body);
 }

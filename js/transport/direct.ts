@@ -10,6 +10,7 @@ import type { Read } from '../native/round.js';
 import { type Handle, hasEnded } from './handle.js';
 import { watchReading } from './hooks.js';
 import { type Served, unwatch, watch } from './rounds.js';
+import { layerOf } from './tls-layer.js';
 
 export interface Reader {
   /** Handles the bytes that the poller has read for the session. */
@@ -101,8 +102,11 @@ export class Direct implements Served {
     const { socket } = this;
     if (read === 'bytes' && this.isReading) return this.reader.receiveUnread();
     if (socket.destroyed) return;
-    if (read === 'bytes') {
-      socket.push(this.takeUnread());
+    if (read === 'bytes' || read === 'tls') {
+      this.returnReading();
+      const layer = layerOf(socket);
+      if (layer === undefined) socket.push(this.takeUnread());
+      else layer.deliver(this.takeUnread());
     } else if (typeof read === 'number') {
       socket.destroy(readError(read));
     } else if (read === 'end' && this.isReading) {

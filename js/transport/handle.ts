@@ -2,6 +2,8 @@
 
 import { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
+import { IS_NODE } from '../native/runtime.js';
+import { layerOf } from './tls-layer.js';
 
 /** What stands behind a plain TCP or Unix socket. */
 export interface Handle {
@@ -22,8 +24,6 @@ interface Internals {
   _readableState?: { ended?: boolean };
 }
 
-/** Other runtimes load the addon too, but have neither Node's sockets nor its libuv. */
-const IS_NODE = process.versions.bun === undefined && process.versions.deno === undefined;
 const IS_SUPPORTED = IS_NODE && process.platform !== 'win32';
 
 /** The socket's handle, if it is a plain TCP or Unix socket with the internals expected. */
@@ -56,14 +56,16 @@ function isPlainHandle(handle: Handle | null | undefined): handle is Handle {
   return fits;
 }
 
-/** If one of these is replaced, something wants to see or change the bytes. */
+/** If one of these is replaced, something wants to see or change the bytes. The addon's own TLS may. */
 function hasNodesIo(socket: Socket): boolean {
   const { _write, _writev, _read, push } = Socket.prototype;
+  const layer = layerOf(socket);
+  const wire = layer?.isOutermost ? layer.wire : socket;
   return (
-    socket._write === _write &&
-    socket._writev === _writev &&
+    wire._write === _write &&
+    wire._writev === _writev &&
+    wire.push === push &&
     socket._read === _read &&
-    socket.push === push &&
     socket.write === Socket.prototype.write
   );
 }

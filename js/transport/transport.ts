@@ -8,6 +8,7 @@ import { Direct, type Reader } from './direct.js';
 import { findHandle, type Handle } from './handle.js';
 import { type SocketWatcher, watchHandle, watchSocket } from './hooks.js';
 import { salvage } from './salvage.js';
+import { layerOf } from './tls-layer.js';
 
 export interface TransportOwner {
   /** The socket's queue grew or shrank. */
@@ -52,6 +53,8 @@ export class Transport implements Flushable, SocketWatcher {
     register(session, this);
     watchSocket(socket, this);
     if (handle === undefined) return;
+    const channel = layerOf(socket)?.channel;
+    if (channel !== undefined) engine.secure(session, channel);
     watchHandle(handle, this);
     this.direct = new Direct(session, socket, handle, reader);
     this.direct.allowWrites();
@@ -59,11 +62,6 @@ export class Transport implements Flushable, SocketWatcher {
 
   get isDirect(): boolean {
     return this.direct !== undefined;
-  }
-
-  /** The socket whose descriptor carries the bytes. */
-  get rawSocket(): Duplex {
-    return this.socket;
   }
 
   /** What the kernel has refused so far. */
@@ -209,7 +207,9 @@ export class Transport implements Flushable, SocketWatcher {
     const hasFailedToWrite = (error as NodeJS.ErrnoException | undefined)?.syscall === 'write';
     if (!hasFailedToWrite || handle === undefined || socket.destroyed) return;
     const unread = direct?.takeUnread();
-    this.salvaged = [...(unread === undefined ? [] : [unread]), ...salvage(handle.fd)];
+    const layer = layerOf(socket);
+    const rest = salvage(handle.fd).map((chunk) => (layer ? layer.decrypt(chunk) : chunk));
+    this.salvaged = [unread, ...rest].filter((chunk) => chunk !== undefined);
   }
 
   beforeHandOver(): void {

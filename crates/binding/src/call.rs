@@ -1,7 +1,7 @@
 //! The arguments and results of calls from JavaScript, straight on N-API. Generated wrappers
 //! register every borrowed argument, which costs more than framing a short message does.
 
-use napi::bindgen_prelude::ToNapiValue;
+use napi::bindgen_prelude::{FromNapiValue, ToNapiValue};
 use napi::{check_status, sys};
 use std::ffi::{CStr, c_void};
 use std::marker::PhantomData;
@@ -84,6 +84,12 @@ impl Call<'_> {
             sys::napi_get_value_bool(self.env, self.value(index), &mut value)
         })?;
         Ok(value)
+    }
+
+    /// An object of the library's own making, which has no getters that could run JavaScript.
+    pub fn object<T: FromNapiValue>(&self, index: usize) -> Result<T> {
+        // SAFETY: the handle belongs to this call, and the conversion checks its type.
+        Ok(unsafe { T::from_napi_value(self.env, self.value(index)) }?)
     }
 
     /// The bytes of a `Uint8Array`. Another thread may be writing to them if they are shared, so

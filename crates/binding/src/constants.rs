@@ -1,5 +1,6 @@
 //! The numbers that both languages use. JavaScript reads them from [`ALL`] when it loads the addon.
 
+use millrace_engine::tls::Stage;
 use millrace_engine::{Lane, MAX_TRANSFERS, inbox};
 use millrace_protocol::frame::{self, Head};
 
@@ -25,6 +26,10 @@ pub const MAY_DEFER: u32 = 1 << 11;
 pub const READ_BYTES: u32 = 0;
 pub const READ_END: u32 = 1;
 pub const READ_UNSUPPORTED: u32 = 2;
+pub const READ_CHANNEL_CHANGED: u32 = 3;
+
+/// Added to the stage of a TLS channel.
+pub const HAS_REPLY: u32 = 8;
 
 pub const ALL: &[(&std::ffi::CStr, u32)] = &[
     (c"MAX_INLINE", MAX_INLINE),
@@ -51,6 +56,12 @@ pub const ALL: &[(&std::ffi::CStr, u32)] = &[
     (c"READ_BYTES", READ_BYTES),
     (c"READ_END", READ_END),
     (c"READ_UNSUPPORTED", READ_UNSUPPORTED),
+    (c"READ_CHANNEL_CHANGED", READ_CHANNEL_CHANGED),
+    (c"AWAITING_CONTEXT", Stage::AwaitingContext as u32),
+    (c"CHANNEL_OPEN", Stage::Open as u32),
+    (c"CHANNEL_ENDED", Stage::Ended as u32),
+    (c"CHANNEL_FAILED", Stage::Failed as u32),
+    (c"HAS_REPLY", HAS_REPLY),
     (c"INBOX_BYTES", inbox::BYTES as u32),
     (c"PAYLOAD_BYTES", inbox::PAYLOAD_BYTES as u32),
     (c"RECORD_WORDS", inbox::RECORD_WORDS as u32),

@@ -6,6 +6,7 @@ mod receiving;
 mod sending;
 mod sessions;
 mod tcp;
+mod tls;
 mod topics;
 
 use crate::register::Table;
@@ -17,5 +18,6 @@ pub const FUNCTIONS: &[Table] = &[
     sending::FUNCTIONS,
     sessions::FUNCTIONS,
     tcp::FUNCTIONS,
+    tls::FUNCTIONS,
     topics::FUNCTIONS,
 ];

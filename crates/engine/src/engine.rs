@@ -1,5 +1,6 @@
 //! The state behind one copy of the JavaScript layer, and the life of its sessions.
 
+mod channels;
 mod publishing;
 mod receiving;
 mod sending;
@@ -16,11 +17,15 @@ use crate::outbox::Outbox;
 use crate::poller::Poller;
 use crate::session::{Session, Sessions};
 use crate::threads::WriteThreads;
+use crate::tls::{Context, SharedChannel};
 use millrace_protocol::{Codecs, Decoder, Encoder, Event, Traffic};
+use slab::Slab;
 
 pub struct Engine {
     sessions: Sessions,
     audiences: Audiences,
+    contexts: Slab<Context>,
+    channels: Slab<SharedChannel>,
     deferred: Deferred,
     outbox: Outbox,
     kernel: Kernel,
@@ -48,6 +53,7 @@ pub struct Counters {
 pub struct Census {
     pub sessions: usize,
     pub audiences: usize,
+    pub channels: usize,
     /// Staged bytes, plus one for each run of shared frames.
     pub staged: usize,
     /// The calling thread is one of them.
@@ -60,6 +66,8 @@ impl Engine {
         Self {
             sessions: Sessions::default(),
             audiences: Audiences::default(),
+            contexts: Slab::new(),
+            channels: Slab::new(),
             deferred: Deferred::default(),
             outbox: Outbox::default(),
             kernel: Kernel::new(may_use_ring),
@@ -149,6 +157,7 @@ impl Engine {
         Census {
             sessions: self.sessions.count(),
             audiences: self.audiences.count(),
+            channels: self.channels.len(),
             staged: self.outbox.staging.total() + self.outbox.staging.runs(),
             write_threads: self.outbox.threads.count(),
             has_ring: self.kernel.has_ring(),

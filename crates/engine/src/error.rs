@@ -3,6 +3,8 @@
 pub enum Error {
     NoSuchSession,
     NoSuchAudience,
+    NoSuchChannel,
+    NoSuchContext,
     NoCompression,
     WrongInboxSize,
 }
@@ -14,6 +16,8 @@ impl std::fmt::Display for Error {
         formatter.write_str(match self {
             Self::NoSuchSession => "no such session",
             Self::NoSuchAudience => "no such audience",
+            Self::NoSuchChannel => "no such channel",
+            Self::NoSuchContext => "no such context",
             Self::NoCompression => "the session does not compress",
             Self::WrongInboxSize => "the inbox has the wrong size",
         })

@@ -2,3 +2,5 @@
 
 pub type SessionId = u32;
 pub type AudienceId = u32;
+pub type ChannelId = u32;
+pub type ContextId = u32;

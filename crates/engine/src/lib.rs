@@ -1,13 +1,14 @@
 //! The native half of a thread's connections, between `millrace-protocol` and the kernel.
 //!
 //! [`Engine`] is the whole interface. It decides nothing about a connection's life, owns no socket
-//! and has no clock. Each module imports only those that are listed before it here.
+//! and has no clock, but for the date that TLS checks. Each module imports only those that are listed before it here.
 
 mod error;
 mod ids;
 
 mod kernel;
 pub mod tcp;
+pub mod tls;
 
 mod threads;
 
@@ -29,7 +30,7 @@ mod engine;
 pub use audience::Message;
 pub use engine::{Census, Compression, Counters, Engine, Frame};
 pub use error::{Error, Result};
-pub use ids::{AudienceId, SessionId};
+pub use ids::{AudienceId, ChannelId, ContextId, SessionId};
 pub use kernel::{Errno, MAX_TRANSFERS};
 pub use lanes::{Lane, Micros};
 pub use poller::Read;

@@ -1,14 +1,19 @@
 //! From staged frames to the kernel.
 
+mod encrypted;
+mod written;
+
 use crate::ids::SessionId;
-use crate::kernel::{Bytes, Errno, Kernel, MAX_TRANSFERS, Transfer};
+use crate::kernel::{Bytes, Kernel, MAX_TRANSFERS, Transfer};
 use crate::lanes::{Fill, Lane, Lanes, Micros};
 use crate::session::{Session, Sessions};
 use crate::staging::Staging;
 use crate::threads::WriteThreads;
-use millrace_protocol::fanout::Delivery;
+use encrypted::EncryptedWrite;
+use millrace_protocol::fanout::SharedFrame;
 use millrace_protocol::frame;
 use std::collections::VecDeque;
+use written::Written;
 
 /// A flush is asked for once one session, or all together, have this much staged.
 const FULL: usize = 64 * 1024;
@@ -61,7 +66,7 @@ impl Outbox {
         &mut self,
         id: SessionId,
         session: &mut Session,
-        frame: &Delivery,
+        frame: &SharedFrame,
     ) -> bool {
         self.staging.append_published(&mut session.staged, frame);
         self.enter(Lane::Publishes, id, session)
@@ -87,16 +92,24 @@ impl Outbox {
         // Nobody waits for the end of an interval while memory is short.
         let now = if self.staging.total() >= ALL_FULL / 2 { Micros::MAX } else { now };
         let writable = self.next_writable(lane, now, sessions);
-        let mut transfers: Vec<_> = writable
-            .into_iter()
-            .map(|(id, descriptor)| {
-                Transfer::new(id, descriptor, Bytes::Send(self.staging.bytes(&sessions[id].staged)))
-            })
-            .collect();
-        self.threads.run(&mut transfers, kernel, |batch, kernel| kernel.run(batch));
-        let outcomes: Vec<_> = transfers
-            .into_iter()
-            .map(|mut transfer| (transfer.session, transfer.finish()))
+        let (mut plain, mut encrypted) = (Vec::with_capacity(writable.len()), Vec::new());
+        for (id, descriptor) in writable {
+            let Session { staged, socket, .. } = &sessions[id];
+            let bytes = self.staging.bytes(staged);
+            match &socket.channel {
+                None => plain.push(Transfer::new(id, descriptor, Bytes::Send(bytes))),
+                Some(channel) => {
+                    encrypted.push(EncryptedWrite::new(id, descriptor, channel, bytes))
+                }
+            }
+        }
+        self.threads.run(&mut plain, kernel, |batch, kernel| kernel.run(batch));
+        self.threads.run(&mut encrypted, kernel, |batch, kernel| {
+            encrypted::run(batch, |transfers| kernel.run(transfers));
+        });
+        let outcomes: Vec<_> = (plain.into_iter())
+            .map(|mut transfer| (transfer.session, Written::plain(transfer.finish())))
+            .chain(encrypted.into_iter().map(|write| (write.session, write.written)))
             .collect();
         for (id, outcome) in outcomes {
             if !self.wrote(&mut sessions[id], outcome) {
@@ -152,21 +165,23 @@ impl Outbox {
         if let Some(descriptor) = session.socket.descriptor_for_writing()
             && session.staged.len() > 0
         {
-            let bytes = Bytes::Send(self.staging.bytes(&session.staged));
-            let outcome = Transfer::new(id, descriptor, bytes).finish();
-            self.wrote(session, outcome);
+            let bytes = self.staging.bytes(&session.staged);
+            let written = match &session.socket.channel {
+                None => Written::plain(Transfer::new(id, descriptor, Bytes::Send(bytes)).finish()),
+                Some(channel) => EncryptedWrite::new(id, descriptor, channel, bytes).run_alone(),
+            };
+            self.wrote(session, written);
         }
     }
 
     /// Returns whether all was written. If not, Node must write before anything more goes from here.
     #[inline]
-    fn wrote(&mut self, session: &mut Session, outcome: Result<usize, Errno>) -> bool {
+    fn wrote(&mut self, session: &mut Session, written: Written) -> bool {
         let Session { staged, socket, .. } = session;
-        let written = outcome.unwrap_or(0);
-        socket.write_error = outcome.err().filter(|errno| errno.is_reported_once());
-        socket.bytes_written += written as u64;
-        socket.is_writable = written == staged.len();
-        self.staging.consume(staged, written);
+        socket.write_error = written.error.filter(|errno| errno.is_reported_once());
+        socket.bytes_written += written.wire as u64;
+        socket.is_writable = written.staged == staged.len();
+        self.staging.consume(staged, written.staged);
         socket.is_writable
     }
 }

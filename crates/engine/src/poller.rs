@@ -9,8 +9,10 @@ use crate::ids::SessionId;
 use crate::kernel::{Bytes, Errno, Kernel, MAX_TRANSFERS, Transfer};
 use crate::session::Sessions;
 use crate::socket::Socket;
+use crate::tls::{Stage, Status};
 use epoll::Epoll;
 use std::collections::VecDeque;
+use std::ops::Range;
 
 const ROOM: usize = 64 * 1024;
 const READS_PER_TURN: u8 = 32;
@@ -19,11 +21,13 @@ const STRIDE: usize = ROOM + 320;
 /// A round ends at about this many bytes, so that they are still in the cache when they are decoded.
 const ROUND_BYTES: usize = 256 * 1024;
 
-/// How one socket's read went. After any but `Bytes` the socket is no longer watched.
+/// How one socket's read went. After any but the first two, the socket is no longer watched.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Read {
     /// They wait as the session's unread bytes, until the next round.
     Bytes,
+    /// There may be unread bytes, and after them the status of the TLS channel needs attention.
+    ChannelChanged,
     End,
     Failed(Errno),
     /// It failed in a way that Node will meet again, or can get round.
@@ -43,6 +47,8 @@ pub struct Poller {
     is_in_turn: bool,
     /// A room for each read of a round. Only the pages that reads have touched are resident.
     rooms: Vec<u8>,
+    /// What the reads of a round that came over TLS were decrypted to.
+    plaintext: Vec<u8>,
     round: Vec<(SessionId, Read)>,
 }
 
@@ -55,6 +61,7 @@ impl Poller {
             ready: VecDeque::new(),
             is_in_turn: false,
             rooms: vec![0; MAX_TRANSFERS * STRIDE],
+            plaintext: Vec::new(),
             round: Vec::new(),
         })
     }
@@ -85,7 +92,9 @@ impl Poller {
 
     #[inline]
     pub fn unread(&self, socket: &Socket) -> &[u8] {
-        &self.rooms[socket.unread.start as usize..socket.unread.end as usize]
+        let bytes = if socket.channel.is_some() { &self.plaintext } else { &self.rooms };
+        // A range that has been used up may lie beyond the plaintext of a later round.
+        bytes.get(socket.unread.start as usize..socket.unread.end as usize).unwrap_or_default()
     }
 
     /// Reads the next few ready sockets. An empty round ends the turn, and the next starts another.
@@ -99,6 +108,7 @@ impl Poller {
             self.ready.extend(ready.map(|session| Ready { session, reads_left: READS_PER_TURN }));
         }
         self.round.clear();
+        self.plaintext.clear();
         while self.round.is_empty() && !self.ready.is_empty() {
             let planned = self.plan(sessions);
             self.read(planned, sessions, kernel);
@@ -142,21 +152,41 @@ impl Poller {
             let read = match outcome {
                 Ok(0) => Read::End,
                 Ok(length) => {
-                    socket.unread = (room * STRIDE) as u32..(room * STRIDE + length) as u32;
                     socket.last_read = length as u32;
                     if length == ROOM && reads_left > 1 {
                         self.ready.push_back(Ready { session, reads_left: reads_left - 1 });
                     }
-                    Read::Bytes
+                    match self.keep(room * STRIDE..room * STRIDE + length, socket) {
+                        Some(read) => read,
+                        None => continue,
+                    }
                 }
                 Err(errno) if errno.is_transient() => continue,
                 Err(errno) if errno.is_reported_once() => Read::Failed(errno),
                 Err(_) => Read::Unsupported,
             };
-            if read != Read::Bytes {
+            if !matches!(read, Read::Bytes | Read::ChannelChanged) {
                 self.unwatch(socket);
             }
             self.round.push((session, read));
         }
+    }
+
+    /// Makes what was read into this part of the rooms the socket's unread bytes. There is nothing
+    /// to report of a part of a TLS record.
+    #[inline]
+    fn keep(&mut self, read: Range<usize>, socket: &mut Socket) -> Option<Read> {
+        let Some(channel) = &socket.channel else {
+            socket.unread = read.start as u32..read.end as u32;
+            return Some(Read::Bytes);
+        };
+        let (mut channel, start) = (channel.lock(), self.plaintext.len());
+        socket.bytes_read += read.len() as u64;
+        channel.decrypt(&mut self.rooms[read], &mut self.plaintext);
+        socket.unread = start as u32..self.plaintext.len() as u32;
+        if channel.status() != (Status { stage: Stage::Open, has_reply: false }) {
+            return Some(Read::ChannelChanged);
+        }
+        (!socket.unread.is_empty()).then_some(Read::Bytes)
     }
 }

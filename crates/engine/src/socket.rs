@@ -1,11 +1,14 @@
 //! A descriptor that Node owns. The caller withdraws it before Node closes it.
 
 use crate::kernel::Errno;
+use crate::tls::SharedChannel;
 use std::ops::Range;
 
 #[derive(Default)]
 pub struct Socket {
     pub descriptor: Option<i32>,
+    /// With TLS, what the bytes pass through. The counts below are then of ciphertext.
+    pub channel: Option<SharedChannel>,
     /// Node has nothing queued, so a write from here keeps the order.
     pub is_writable: bool,
     /// The poller reads in Node's place.

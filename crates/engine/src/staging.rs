@@ -2,7 +2,7 @@
 
 mod shared;
 
-use millrace_protocol::fanout::Delivery;
+use millrace_protocol::fanout::SharedFrame;
 use shared::SharedFrames;
 use std::ops::Range;
 
@@ -69,7 +69,7 @@ impl Staging {
 
     /// Appends a frame of the current publish, which other sessions may get too.
     #[inline]
-    pub fn append_published(&mut self, staged: &mut Staged, frame: &Delivery) {
+    pub fn append_published(&mut self, staged: &mut Staged, frame: &SharedFrame) {
         let kind = frame.is_compressed;
         let may_share = staged.bytes.capacity() == 0
             && (staged.run.is_empty() || staged.run_is_compressed == kind);

@@ -22,6 +22,7 @@ fn census(addon: &mut Addon, call: &Call) -> Returned {
     call.record([
         (c"sessions", call.result(census.sessions as f64)),
         (c"audiences", call.result(census.audiences as f64)),
+        (c"channels", call.result(census.channels as f64)),
         (c"staged", call.result(census.staged as f64)),
         (c"writeThreads", call.result(census.write_threads as f64)),
         (c"usesIoUring", call.result(census.has_ring)),

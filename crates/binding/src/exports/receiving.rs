@@ -1,6 +1,6 @@
 use crate::addon::Addon;
 use crate::call::{Call, Returned};
-use crate::constants::{READ_BYTES, READ_END, READ_UNSUPPORTED};
+use crate::constants::{READ_BYTES, READ_CHANNEL_CHANGED, READ_END, READ_UNSUPPORTED};
 use crate::register::Table;
 use crate::wakeup::Wakeup;
 use millrace_engine::{Errno, Read};
@@ -46,6 +46,7 @@ fn read_round(addon: &mut Addon, call: &Call) -> Returned {
     for (slot, &(session, read)) in slots.iter_mut().zip(round) {
         let outcome = match read {
             Read::Bytes => READ_BYTES,
+            Read::ChannelChanged => READ_CHANNEL_CHANGED,
             Read::End => READ_END,
             Read::Unsupported => READ_UNSUPPORTED,
             Read::Failed(Errno(number)) => -number as u32,

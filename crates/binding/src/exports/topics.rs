@@ -11,6 +11,7 @@ pub const FUNCTIONS: Table = &[
     (c"join", join),
     (c"leave", leave),
     (c"setDiverted", set_diverted),
+    (c"skipPublish", skip_publish),
     (c"publishBytes", publish::<false>),
     (c"publishText", publish::<true>),
 ];
@@ -31,6 +32,11 @@ fn leave(addon: &mut Addon, call: &Call) -> Returned {
 
 fn set_diverted(addon: &mut Addon, call: &Call) -> Returned {
     addon.engine.set_diverted(call.u32(0)?, call.bool(1)?)?;
+    Call::UNDEFINED
+}
+
+fn skip_publish(addon: &mut Addon, call: &Call) -> Returned {
+    addon.engine.skip_publish(call.u32(0)?)?;
     Call::UNDEFINED
 }
 

@@ -25,6 +25,11 @@ impl Engine {
         Ok(())
     }
 
+    /// Notes a publish that the caller delivers by other means.
+    pub fn skip_publish(&mut self, audience: AudienceId) -> Result<()> {
+        self.audiences.skip(audience)
+    }
+
     /// Returns whether so much is staged that the caller should flush now. The payload is read more
     /// than once, so no other thread may be changing it.
     pub fn publish(&mut self, audience: AudienceId, message: &Message) -> Result<bool> {

@@ -74,5 +74,7 @@ impl Engine {
 #[inline]
 fn consume(socket: &mut Socket, length: usize) {
     socket.unread.start += length as u32;
-    socket.bytes_read += length as u64;
+    if socket.channel.is_none() {
+        socket.bytes_read += length as u64;
+    }
 }

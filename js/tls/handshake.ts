@@ -1,0 +1,119 @@
+// Handshakes are heavy work. Those that find the turn's time spent wait in one line, which takes
+// turns with the heavy work of open connections.
+
+import { AsyncResource } from 'node:async_hooks';
+import type { Duplex } from 'node:stream';
+import { codedError, ignore, rethrowLater } from '../core/errors.js';
+import { Fifo } from '../core/fifo.js';
+import { startTimeLimit } from '../core/options.js';
+import { constants, engine } from '../native/engine.js';
+import type { Channel, Context } from '../native/tls.js';
+import { clock } from '../scheduler/clock.js';
+import { hasTime, nextSlice, type Sliced, spend } from '../scheduler/slices.js';
+import { type Gate, Layer } from '../transport/tls-layer.js';
+import { addTlsMembers, noteAgreement } from './socket.js';
+
+const { AWAITING_CONTEXT, CHANNEL_OPEN, CHANNEL_ENDED, HAS_REPLY } = constants;
+
+/** A socket that waits in line is not read once it has this many chunks. */
+const MAX_WAITING_CHUNKS = 2;
+
+/** Exactly one of the last two is called for each socket. */
+export interface HandshakeOwner {
+  contextFor(serverName: string | undefined): Context;
+  onSecure(socket: Duplex): void;
+  onFailure(error: Error, socket: Duplex): void;
+}
+
+const line = new Fifo<() => void>();
+
+const worker: Sliced = {
+  resumeSlice(): void {
+    while (line.length > 0 && hasTime()) line.shift()?.();
+    if (line.length > 0) nextSlice(worker);
+  },
+};
+
+export class Handshake implements Gate {
+  private readonly layer: Layer;
+  private readonly timer: NodeJS.Timeout | undefined;
+  private readonly input: (Uint8Array | null)[] = [];
+  private isSecure = false;
+
+  constructor(
+    private readonly socket: Duplex,
+    private readonly owner: HandshakeOwner,
+    timeout: number,
+  ) {
+    // A socket that the application passes in may have been read, or paused.
+    const early = socket.readableLength > 0 ? socket.read(socket.readableLength) : null;
+    this.layer = new Layer(socket, this);
+    addTlsMembers(socket);
+    socket.on('error', ignore);
+    this.timer = startTimeLimit(timeout, () => {
+      socket.destroy(codedError('ERR_TLS_HANDSHAKE_TIMEOUT', 'The TLS handshake has timed out'));
+    });
+    if (early !== null) this.take(early);
+    socket.read(0);
+  }
+
+  take(chunk: Uint8Array | null): boolean {
+    const isInLine = this.input.push(chunk) > 1;
+    if (isInLine) return this.input.length < MAX_WAITING_CHUNKS;
+    if (line.length === 0 && hasTime()) return this.proceed();
+    if (line.length === 0) nextSlice(worker);
+    // Or the requests of this socket would have the async context of some other one.
+    const context = new AsyncResource('MILLRACE_HANDSHAKE');
+    line.push(() => context.runInAsyncScope(this.proceed, this));
+    return true;
+  }
+
+  onDestroy(error: Error | null): void {
+    clearTimeout(this.timer);
+    this.input.length = 0;
+    if (this.isSecure) return;
+    const message = 'The socket was closed during the TLS handshake';
+    this.owner.onFailure(error ?? codedError('ECONNRESET', message), this.socket);
+  }
+
+  /** Works off the input, and returns whether to go on reading. */
+  private proceed(): boolean {
+    const { input, layer } = this;
+    const since = clock();
+    let wantsMore = false;
+    try {
+      // A chunk leaves the list afterwards, so that one which comes meanwhile stays behind it.
+      for (; input.length > 0; input.shift()) {
+        wantsMore = this.isSecure ? layer.pass(input[0]) : this.step(input[0]);
+      }
+      if (this.isSecure) layer.gate = undefined;
+    } catch (error) {
+      // It came from a listener of the application's, and the others in line must still be served.
+      this.socket.destroy();
+      rethrowLater(error);
+    }
+    spend(since);
+    return wantsMore;
+  }
+
+  private step(chunk: Uint8Array | null): boolean {
+    const { socket, layer, owner } = this;
+    if (chunk === null) {
+      socket.destroy();
+      return false;
+    }
+    const channel = layer.channel as Channel;
+    const plaintext = layer.decrypt(chunk);
+    const stage = engine.channelStatus(channel) & ~HAS_REPLY;
+    if (stage === AWAITING_CONTEXT) {
+      engine.answerHello(channel, owner.contextFor(engine.serverName(channel)));
+    } else if (stage === CHANNEL_OPEN || stage === CHANNEL_ENDED) {
+      clearTimeout(this.timer);
+      this.isSecure = true;
+      noteAgreement(socket, channel);
+      owner.onSecure(socket);
+      socket.off('error', ignore);
+    }
+    return layer.deliver(plaintext);
+  }
+}

@@ -1,0 +1,115 @@
+// The members by which programs and frameworks tell a TLS socket, and ask about it.
+
+import { X509Certificate } from 'node:crypto';
+import type { Socket } from 'node:net';
+import type { Duplex } from 'node:stream';
+import type { CipherNameAndProtocol, DetailedPeerCertificate, PeerCertificate } from 'node:tls';
+import { engine } from '../native/engine.js';
+import type { Channel, ChannelDetails } from '../native/tls.js';
+import { layerOf } from '../transport/tls-layer.js';
+
+/** A socket of the addon's TLS. It is a `net.Socket`, and not an instance of `tls.TLSSocket`. */
+export interface TlsSocket extends Socket {
+  /** Always true, as on Node's TLS sockets. */
+  encrypted: true;
+  /** Whether the client showed a certificate that comes from one of the server's `ca`. */
+  authorized: boolean;
+  /** With `requestCert`, why the client is not authorized, such as `'CERT_HAS_EXPIRED'`. */
+  authorizationError: string | null;
+  /** The host name that the client asked for, or `false`. */
+  servername: string | false;
+  /** The protocol that ALPN chose, or `false`. */
+  alpnProtocol: string | false;
+  /** `'TLSv1.2'` or `'TLSv1.3'`. Like the methods below, it gives `null` once the socket has closed. */
+  getProtocol(): string | null;
+  /** The cipher suite, by its name in OpenSSL and its standard name. */
+  getCipher(): CipherNameAndProtocol | null;
+  /** The client's certificate, or `{}`. With `detailed`, it links to the issuers that the client sent. */
+  getPeerCertificate(detailed?: boolean): Partial<DetailedPeerCertificate> | null;
+  /** The client's certificate, if it showed one. */
+  getPeerX509Certificate(): X509Certificate | undefined;
+  /** Whether the handshake resumed an earlier session. */
+  isSessionReused(): boolean | null;
+}
+
+export function addTlsMembers(socket: Duplex): void {
+  const target = socket as TlsSocket;
+  target.encrypted = true;
+  target.authorized = false;
+  target.authorizationError = null;
+  target.servername = false;
+  target.alpnProtocol = false;
+  target.getProtocol = getProtocol;
+  target.getCipher = getCipher;
+  target.getPeerCertificate = getPeerCertificate;
+  target.getPeerX509Certificate = getPeerX509Certificate;
+  target.isSessionReused = isSessionReused;
+}
+
+export function noteAgreement(socket: Duplex, channel: Channel): void {
+  const target = socket as TlsSocket;
+  target.servername = engine.serverName(channel) ?? false;
+  target.alpnProtocol = engine.alpnProtocol(channel) ?? false;
+  const trust = engine.clientTrust(channel);
+  target.authorized = trust === true;
+  if (typeof trust === 'string') target.authorizationError = trust;
+}
+
+function detailsOf(socket: Duplex): ChannelDetails | undefined {
+  const channel = layerOf(socket)?.channel;
+  return channel === undefined ? undefined : engine.channelDetails(channel);
+}
+
+function versionOf({ isTls13 }: ChannelDetails): string {
+  return isTls13 ? 'TLSv1.3' : 'TLSv1.2';
+}
+
+function getProtocol(this: Duplex): string | null {
+  const details = detailsOf(this);
+  return details === undefined ? null : versionOf(details);
+}
+
+function getCipher(this: Duplex): CipherNameAndProtocol | null {
+  const details = detailsOf(this);
+  if (details === undefined) return null;
+  const standardName = details.cipher.replace('TLS13_', 'TLS_');
+  const name = details.isTls13 ? standardName : nameInOpenSsl(standardName);
+  return { name, standardName, version: versionOf(details) };
+}
+
+function nameInOpenSsl(standardName: string): string {
+  return standardName
+    .replace(/^TLS_|WITH_/g, '')
+    .replace('AES_', 'AES')
+    .replace('POLY1305_SHA256', 'POLY1305')
+    .replaceAll('_', '-');
+}
+
+function getPeerCertificate(this: Duplex, detailed = false): Partial<PeerCertificate> | null {
+  const sent = detailsOf(this)?.peerChain;
+  if (sent === undefined) return null;
+  const chain = parseChain(detailed ? sent : sent.slice(0, 1));
+  const records = chain.map((it) => it.toLegacyObject() as DetailedPeerCertificate);
+  for (const [index, certificate] of detailed ? chain.entries() : []) {
+    const issuer = chain.findIndex((other) => certificate.checkIssued(other));
+    if (issuer >= 0) records[index].issuerCertificate = records[issuer];
+  }
+  return records[0] ?? {};
+}
+
+function getPeerX509Certificate(this: Duplex): X509Certificate | undefined {
+  return parseChain(detailsOf(this)?.peerChain.slice(0, 1) ?? [])[0];
+}
+
+/** It stops at the first that is no certificate, since a client may send any bytes. */
+function parseChain(sent: Buffer[]): X509Certificate[] {
+  const chain: X509Certificate[] = [];
+  try {
+    for (const der of sent) chain.push(new X509Certificate(der));
+  } catch {}
+  return chain;
+}
+
+function isSessionReused(this: Duplex): boolean | null {
+  return detailsOf(this)?.isResumed ?? null;
+}

@@ -1,0 +1,220 @@
+// TLS beneath a socket's stream. The socket stays the object that Node accepted, with its timeouts,
+// addresses and backpressure, and only the methods between its buffers and the wire are replaced.
+// A write is encrypted when its turn comes, so the stream's order is the order of the records.
+
+import type { Duplex } from 'node:stream';
+import { type CodedError, codedError, ignore } from '../core/errors.js';
+import { type Payload, toBytes } from '../core/payload.js';
+import { constants, EMPTY, engine } from '../native/engine.js';
+import type { Channel } from '../native/tls.js';
+
+const { CHANNEL_OPEN, CHANNEL_ENDED, CHANNEL_FAILED, HAS_REPLY } = constants;
+
+/** A long write is encrypted this much at a time, as the kernel takes it. */
+const SLICE = 256 * 1024;
+
+/**
+ * Holds the place of TLS's own bytes in the stream's queue, and is not sent. It has a length so
+ * that the queue does not look empty while those bytes are on their way.
+ */
+const REPLY = Buffer.alloc(1);
+
+type Done = (error?: Error | null) => void;
+type Wire = Pick<Duplex, 'push' | '_write' | '_writev' | '_destroy'> &
+  Partial<Pick<Duplex, '_final'>>;
+
+/** Takes a socket's input until the handshake has ended. */
+export interface Gate {
+  /** Returns whether to go on reading. `null` is the end of the input. */
+  take(chunk: Uint8Array | null): boolean;
+  onDestroy(error: Error | null): void;
+}
+
+const kLayer = Symbol('millrace.tls');
+
+type Layered = Duplex & { [kLayer]: Layer; _handle?: { _consumed?: boolean } | null };
+
+export function layerOf(socket: Duplex): Layer | undefined {
+  return (socket as Partial<Layered>)[kLayer];
+}
+
+export class Layer {
+  /** Absent once the socket has been destroyed. */
+  channel: Channel | undefined = engine.openChannel();
+  /** The methods that the socket had, which now carry ciphertext. */
+  readonly wire: Wire;
+
+  // The methods are own properties for the reason that `hooks.ts` gives.
+  constructor(
+    private readonly socket: Duplex,
+    public gate: Gate | undefined,
+  ) {
+    const { push, _write, _writev, _final, _destroy } = socket;
+    this.wire = { push, _write, _writev, _final, _destroy };
+    const target = socket as Layered;
+    target[kLayer] = this;
+    target.push = onPush;
+    target._write = onWrite;
+    target._writev = onWritev;
+    target._final = onFinal;
+    target._destroy = onDestroy;
+    // Or Node's HTTP parser would read the ciphertext straight from the handle.
+    if (target._handle) target._handle._consumed = true;
+  }
+
+  /** Nothing has replaced the layer's methods in turn. */
+  get isOutermost(): boolean {
+    const { push, _write, _writev } = this.socket;
+    return push === onPush && _write === onWrite && _writev === onWritev;
+  }
+
+  /** Takes what was read from the wire, and returns whether to go on reading. */
+  receive(chunk: Uint8Array | null): boolean {
+    return this.gate === undefined ? this.pass(chunk) : this.gate.take(chunk);
+  }
+
+  /** Like `receive`, for what has come through the gate. */
+  pass(chunk: Uint8Array | null): boolean {
+    if (chunk === null) return this.wire.push.call(this.socket, null);
+    return this.deliver(this.decrypt(chunk));
+  }
+
+  decrypt(chunk: Uint8Array): Buffer | undefined {
+    return this.channel === undefined ? undefined : engine.decrypt(this.channel, chunk);
+  }
+
+  /** Gives the stream what was decrypted, and then acts on whatever came behind it. */
+  deliver(plaintext: Buffer | undefined): boolean {
+    const { socket, wire } = this;
+    const wantsMore = wire.push.call(socket, plaintext ?? EMPTY);
+    if (this.channel === undefined) return false;
+    const status = engine.channelStatus(this.channel);
+    if (status === CHANNEL_OPEN) return wantsMore;
+    const stage = status & ~HAS_REPLY;
+    if (stage === CHANNEL_FAILED) {
+      // The alert is sent only if it need not wait, since the peer may never read.
+      const alert = socket.writableLength === 0 && socket.writable && this.encrypt(EMPTY);
+      if (alert) this.send(alert, ignore);
+      socket.destroy(this.failure());
+      return false;
+    }
+    if (status !== stage && socket.writable) socket.write(REPLY);
+    if (stage !== CHANNEL_ENDED) return wantsMore;
+    wire.push.call(socket, null);
+    socket.read(0);
+    return false;
+  }
+
+  write(parts: Uint8Array[], done: Done): void {
+    const data = parts.filter((part) => part !== REPLY && part.length > 0);
+    if (data.length === 0) {
+      // An empty write must carry no reply, because the queue would look empty meanwhile.
+      return parts.includes(REPLY) ? this.writeSlice(EMPTY, done) : this.send(EMPTY, done);
+    }
+    if (data.length === 1 && data[0].length <= SLICE) return this.writeSlice(data[0], done);
+    this.writeSlices(slices(data), done);
+  }
+
+  /** Sends `close_notify`, and then ends the wire. The peer may be gone, which is no error here. */
+  end(done: Done): void {
+    const { socket, channel, wire } = this;
+    const endWire = (): void => (wire._final ? wire._final.call(socket, done) : done());
+    const notice = channel === undefined ? undefined : engine.closeNotify(channel);
+    if (notice === undefined) endWire();
+    else this.send(notice, endWire);
+  }
+
+  destroy(error: Error | null, done: Done): void {
+    if (this.channel !== undefined) engine.releaseChannel(this.channel);
+    this.channel = undefined;
+    this.gate?.onDestroy(error);
+    this.gate = undefined;
+    this.wire._destroy.call(this.socket, error, done);
+  }
+
+  /** A write that ends at once continues the loop, so that the stack does not grow. */
+  private writeSlices(rest: Iterator<Uint8Array>, done: Done): void {
+    for (let slice = rest.next(); !slice.done; slice = rest.next()) {
+      let isWaiting = false;
+      let isWritten = false;
+      this.writeSlice(slice.value, (error) => {
+        if (error) done(error);
+        else if (isWaiting) this.writeSlices(rest, done);
+        else isWritten = true;
+      });
+      isWaiting = !isWritten;
+      if (isWaiting) return;
+    }
+    done();
+  }
+
+  private writeSlice(plaintext: Uint8Array, done: Done): void {
+    const ciphertext = this.encrypt(plaintext);
+    if (ciphertext === undefined) done(this.failure());
+    else this.send(ciphertext, done);
+  }
+
+  private encrypt(plaintext: Uint8Array): Buffer | undefined {
+    return this.channel === undefined ? undefined : engine.encrypt(this.channel, plaintext);
+  }
+
+  private send(ciphertext: Buffer, done: Done): void {
+    this.wire._write.call(this.socket, ciphertext, 'buffer' as BufferEncoding, done);
+  }
+
+  private failure(): CodedError {
+    if (this.channel === undefined) {
+      return codedError('WS_ERR_CLOSED', 'The socket was closed before the data was sent');
+    }
+    return codedError('WS_ERR_TLS', `TLS failed: ${engine.channelFailure(this.channel)}`);
+  }
+}
+
+/** Short parts are joined, so that they share a record. */
+function* slices(parts: Uint8Array[]): Generator<Uint8Array> {
+  let pieces: Uint8Array[] = [];
+  let size = 0;
+  const joined = (): Uint8Array => (pieces.length === 1 ? pieces[0] : Buffer.concat(pieces, size));
+  for (const part of parts) {
+    for (let at = 0; at < part.length; ) {
+      const piece = part.subarray(at, at + SLICE - size);
+      pieces.push(piece);
+      at += piece.length;
+      size += piece.length;
+      if (size < SLICE) continue;
+      yield joined();
+      pieces = [];
+      size = 0;
+    }
+  }
+  if (size > 0) yield joined();
+}
+
+function encoded(chunk: Payload, encoding: BufferEncoding): Uint8Array {
+  return typeof chunk === 'string' ? Buffer.from(chunk, encoding) : chunk;
+}
+
+function onPush(this: Layered, chunk: Payload | null | undefined): boolean {
+  return this[kLayer].receive(chunk === null ? null : toBytes(chunk ?? EMPTY));
+}
+
+function onWrite(this: Layered, chunk: Payload, encoding: BufferEncoding, done: Done): void {
+  this[kLayer].write([encoded(chunk, encoding)], done);
+}
+
+function onWritev(
+  this: Layered,
+  writes: { chunk: Payload; encoding: BufferEncoding }[],
+  done: Done,
+): void {
+  const parts = writes.map(({ chunk, encoding }) => encoded(chunk, encoding));
+  this[kLayer].write(parts, done);
+}
+
+function onFinal(this: Layered, done: Done): void {
+  this[kLayer].end(done);
+}
+
+function onDestroy(this: Layered, error: Error | null, done: Done): void {
+  this[kLayer].destroy(error, done);
+}
