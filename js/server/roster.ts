@@ -10,6 +10,8 @@ import type { WebSocket } from '../websocket.js';
 export interface ServerStats extends Stats, TopicStats {
   /** Those that have not closed yet. The counts also include those that have. */
   connections: number;
+  /** Open connections that are above their high-water mark, or later than `maxLag`. */
+  behind: number;
 }
 
 /** The connections of one server, whether or not the application tracks them. */
@@ -63,11 +65,12 @@ export class Roster implements Observer {
   /** The round-trip time is the mean of the open connections that have one. */
   stats(): ServerStats {
     const total = statsOf(undefined);
-    let [sum, measured] = [0, 0];
+    let [sum, measured, behind] = [0, 0, 0];
     addStats(total, this.ofClosed);
     for (const connection of this.connections) {
       const stats = statsOf(connection);
       addStats(total, stats);
+      if (connection.isBehind) behind++;
       sum += stats.roundTripTime ?? 0;
       measured += stats.roundTripTime === null ? 0 : 1;
     }
@@ -76,6 +79,7 @@ export class Roster implements Observer {
       ...total,
       ...this.publisher.stats(),
       roundTripTime,
+      behind,
       connections: this.connections.size,
     };
   }

@@ -1,4 +1,5 @@
 import type { Connection, Observer } from '../connection/connection.js';
+import { TopicWatch } from '../connection/limits/topic-watch.js';
 import { OPEN } from '../connection/states.js';
 import {
   type Audience,
@@ -39,6 +40,7 @@ interface Topic {
   members: Set<Connection>;
   /** Subscribers that get no publishes from the hub for now. */
   suspended: Set<Connection> | undefined;
+  watch: TopicWatch;
 }
 
 /** Hears that a topic has gained or lost a subscriber. */
@@ -60,7 +62,13 @@ export class Hub implements Observer {
     if (connection.state !== OPEN || this.isSubscribed(connection, address)) return;
     let topic = this.topics.get(address);
     if (topic === undefined) {
-      topic = { address, audience: NONE as Audience, members: new Set(), suspended: undefined };
+      topic = {
+        address,
+        audience: NONE as Audience,
+        members: new Set(),
+        suspended: undefined,
+        watch: new TopicWatch(),
+      };
       this.topics.set(address, topic);
       this.interest?.gained(address);
     }
@@ -144,9 +152,11 @@ export class Hub implements Observer {
   /** Returns how many subscribers get the message. */
   deliver(publication: Publication, except: ReadonlySet<Connection> | undefined): number {
     const topic = this.topics.get(publication.topic);
-    if (topic === undefined || topic.members.size === 0) return 0;
+    if (topic === undefined) return 0;
     const { members } = topic;
     const { length } = publication.payload;
+    topic.watch.publishing(members, length, publication.conflate !== undefined);
+    if (members.size === 0) return 0;
     const flags = flagsOf(publication);
     const excluded = except === undefined ? [] : [...except].filter((one) => members.has(one));
     const recipients = members.size - excluded.length;
@@ -197,6 +207,7 @@ function join(topic: Topic, connection: Connection): void {
   if (topic.members.size === 0) topic.audience = engine.createAudience();
   topic.members.add(connection);
   engine.join(topic.audience, connection.session);
+  topic.watch.joined(connection);
 }
 
 /** Returns whether the connection was a member. */
