@@ -63,7 +63,7 @@ jobs:
         with:
           platform: ${{ matrix.target.platform }}
           node: 20
-          alpine-setup: apk add g++ rustup && rustup-init -y --profile minimal && . ~/.cargo/env
+          alpine-setup: apk add g++ linux-headers rustup && rustup-init -y --profile minimal && . ~/.cargo/env
           run: npm run build && cargo test --workspace --locked
       - uses: actions/upload-artifact@v4
         with:
@@ -116,6 +116,7 @@ jobs:
       # The workspace belongs to the runner's user, and the container runs as root.
       - run: git config --global --add safe.directory "$GITHUB_WORKSPACE"
       - run: .ci/run
+      - run: npm run test:package -- --heavy
 
   assemble:
     name: Assemble the tarballs
@@ -132,6 +133,7 @@ jobs:
           pattern: addon-*
           merge-multiple: true
           path: target/binaries
+      # The runner's own cargo fetches the locked crates, whose notices go into the tarballs.
       - run: node scripts/build.mjs --no-addon && node scripts/release.mjs target/binaries target/tarballs
       - uses: actions/upload-artifact@v4
         with:

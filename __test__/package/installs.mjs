@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
-import { run } from './support/commands.mjs';
+import { nodeOfVersion } from './support/commands.mjs';
 import {
   aliasProject,
   aliasReleaseProject,
@@ -10,7 +10,6 @@ import {
   plainProject,
   releaseProject,
 } from './support/project.mjs';
-import { emptyFolder } from './support/scratch.mjs';
 import { platform, releaseTarballs } from './support/tarballs.mjs';
 
 const platformPackage = `millrace-ws-${platform}`;
@@ -20,8 +19,7 @@ function installedPackages(project) {
 }
 
 async function assertRunsOnNode(major) {
-  const args = ['--yes', `--package=node@${major}`, '--', 'node', '-p', 'process.execPath'];
-  const node = await run('npx', args, { cwd: emptyFolder() });
+  const node = await nodeOfVersion(major);
   for (const transport of ['direct', 'stream']) {
     const env = { MILLRACE_TRANSPORT: transport === 'stream' ? transport : undefined };
     for (const program of ['echo-require.cjs', 'echo-import.mjs']) {

@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import { mkdirSync, readFileSync, renameSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { manifest } from '../../scripts/build/checkout.mjs';
+import { nodeOfVersion } from './support/commands.mjs';
 import {
   aliasProject,
   assertEchoes,
@@ -28,6 +29,12 @@ async function errorFromAltered(change) {
   const project = copyOf(await plainProject());
   writeFileSync(localBinary(project), change(readFileSync(localBinary(project))));
   return loadError(project);
+}
+
+async function assertForbidden(node, flags) {
+  const { code, message } = await report(await releaseProject(), [...flags, 'load.cjs'], { node });
+  assert.equal(code, 'WS_ERR_ADDON_LOAD');
+  assert.match(message, /may not load it.*--no-addons.*--allow-addons.*--allow-fs-read/);
 }
 
 export const tests = {
@@ -98,25 +105,28 @@ export const tests = {
   },
 
   'the loader names --allow-addons under the permission model, and works with it': async () => {
+    for (const [major, flag] of [
+      [20, '--experimental-permission'],
+      [24, '--permission'],
+    ]) {
+      const project = await releaseProject();
+      const node = await nodeOfVersion(major);
+      const flags = [flag, `--allow-fs-read=${project}/`];
+      await assertForbidden(node, flags);
+      await assertForbidden(node, ['--no-addons']);
+      assert.deepEqual(
+        await report(project, [...flags, '--allow-addons', 'load.cjs'], { node }),
+        {},
+      );
+    }
+  },
+
+  'the loader names --allow-fs-read when it may not read the platform package': async () => {
     const project = await releaseProject();
-    const flags = process.allowedNodeEnvironmentFlags;
-    const permission = flags.has('--permission') ? '--permission' : '--experimental-permission';
-    const load = (...args) => report(project, [...args, 'load.cjs']);
-    const readAll = `--allow-fs-read=${project}/`;
-    const readMain = ['load.cjs', 'package.json', 'node_modules/millrace-ws/'].map(
+    const readable = ['load.cjs', 'package.json', 'node_modules/millrace-ws/'].map(
       (path) => `--allow-fs-read=${join(project, path)}`,
     );
-
-    for (const args of [
-      [permission, readAll],
-      ['--no-addons'],
-      [permission, '--allow-addons', ...readMain],
-    ]) {
-      const { code, message } = await load(...args);
-      assert.equal(code, 'WS_ERR_ADDON_LOAD');
-      assert.match(message, /may not load it.*--no-addons.*--allow-addons.*--allow-fs-read/);
-    }
-    assert.deepEqual(await load(permission, readAll, '--allow-addons'), {});
+    await assertForbidden(await nodeOfVersion(24), ['--permission', '--allow-addons', ...readable]);
   },
 
   ...(platform.endsWith('-gnu') && {

@@ -29,6 +29,12 @@ export async function run(command, args, options) {
   return stdout.trim();
 }
 
+/** The path of the newest Node.js of a major version, which npm fetches if need be. */
+export function nodeOfVersion(major) {
+  const args = ['--yes', `--package=node@${major}`, '--', 'node', '-p', 'process.execPath'];
+  return run('npx', args, { cwd: emptyFolder() });
+}
+
 /** A folder to use as the whole PATH, holding these tools and no others. */
 export function pathWith(...tools) {
   const folder = emptyFolder();
