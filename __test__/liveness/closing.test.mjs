@@ -1,0 +1,91 @@
+// How long closing may take.
+
+import test from 'ava';
+import { WebSocket } from 'millrace-ws';
+import { next, sleep } from '../support/harness.mjs';
+import { ROLES } from '../support/roles.mjs';
+import { CLOSE, FIN, hex } from '../support/wire.mjs';
+import { link, SETTINGS } from './support/link.mjs';
+
+const MIB = 2 ** 20;
+const SERVER = { role: 'server' };
+
+async function closesCleanly(t, { ws, peer }, bytes) {
+  const [arrived, closes] = [next(peer, 'message'), [ws, peer].map((end) => next(end, 'close'))];
+  ws.send(Buffer.alloc(bytes));
+  ws.close(4000);
+  t.is((await closes[0])[0], 4000);
+  t.is((await closes[1])[0], 4000);
+  t.is((await arrived)[0].length, bytes);
+}
+
+async function timesOut(t, ws) {
+  ws.close(4000);
+  t.is((await next(ws, 'close'))[0], 1006);
+  await t.throwsAsync(ws.receive(), { code: 'WS_ERR_CLOSE_TIMEOUT' });
+}
+
+for (const setting of SETTINGS) {
+  test(`closeTimeout waits for a peer that takes the backlog (${setting.name})`, async (t) => {
+    const ends = await link(t, setting, { closeTimeout: 1500 });
+    ends.out.rate = 1.5 * MIB;
+    await closesCleanly(t, ends, 5 * MIB);
+  });
+
+  test(`closeTimeout ends a peer that stops taking it (${setting.name})`, async (t) => {
+    const { ws, out } = await link(t, setting, { closeTimeout: 300 });
+    out.rate = 0;
+    ws.send(Buffer.alloc(5 * MIB), () => {});
+    await timesOut(t, ws);
+  });
+}
+
+test('with a heartbeat, closeTimeout also sees through a proxy', async (t) => {
+  const ends = await link(t, SERVER, { closeTimeout: 800, heartbeat: { interval: 500 } });
+  Object.assign(ends.out, { rate: 300_000, capacity: Infinity });
+  await closesCleanly(t, ends, 700_000);
+});
+
+test('a peer cannot prolong closing by sending', async (t) => {
+  const { ws, peer } = await ROLES.server(t, { closeTimeout: 300, heartbeat: { interval: 500 } });
+  const timer = setInterval(() => peer.sendHex('8a 00 89 00'), 10);
+  t.teardown(() => clearInterval(timer));
+  await timesOut(t, ws);
+});
+
+test('an endless stream cannot prolong closing', async (t) => {
+  const { ws } = await link(t, SERVER, { closeTimeout: 300, heartbeat: { interval: 500 } });
+  async function* endless() {
+    for (; ; await sleep(10)) yield Buffer.alloc(20_000);
+  }
+  const sent = ws.sendStream(endless()).catch((error) => error.code);
+  await timesOut(t, ws);
+  t.is(await sent, 'WS_ERR_CLOSED');
+});
+
+for (const [role, open] of Object.entries(ROLES)) {
+  for (const first of ['we', 'they']) {
+    test(`a ${role} closes soon though TCP stays open, if ${first} began`, async (t) => {
+      const { ws, peer } = await open(t, { closeTimeout: false });
+      peer.socket.allowHalfOpen = true;
+      if (first === 'we') ws.close(1000);
+      peer.send(FIN | CLOSE, hex('03e8'));
+      t.is((await next(ws, 'close'))[0], 1000);
+    });
+  }
+
+  test(`a ${role} first delivers its bytes to a peer that has closed`, async (t) => {
+    const { ws, peer } = await open(t);
+    peer.socket.allowHalfOpen = true;
+    peer.socket.pause();
+    ws.send(Buffer.alloc(MIB), { compress: false });
+    peer.send(FIN | CLOSE, hex('03e8'));
+    const closed = next(ws, 'close');
+    await sleep(2000);
+    if (process.platform === 'linux') t.is(ws.readyState, WebSocket.CLOSING);
+    peer.socket.resume();
+    t.is(await peer.closeCode(), 1000);
+    t.is(peer.messages[0].data.length, MIB);
+    t.is((await closed)[0], 1000);
+  });
+}

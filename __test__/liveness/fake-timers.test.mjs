@@ -1,0 +1,52 @@
+// Timeouts follow the timers that a test has faked.
+
+import { mock } from 'node:test';
+import test from 'ava';
+import { WebSocket } from 'millrace-ws';
+import { next, once, pair, serve } from '../support/harness.mjs';
+import { rawClient } from '../support/raw-peer.mjs';
+
+const HEARTBEAT = { heartbeat: { interval: 30_000 } };
+
+/** Returns a function that moves the fake time on, firing timers that others have set meanwhile. */
+function fakeTimers(t) {
+  mock.timers.enable({ apis: ['setTimeout', 'setInterval'] });
+  t.teardown(() => mock.timers.reset());
+  return (time) => {
+    for (let left = time; left > 0; left -= 100) mock.timers.tick(100);
+  };
+}
+
+test.serial('moving the time on sends a heartbeat, and then ends a silent peer', async (t) => {
+  const wss = await serve(t, HEARTBEAT);
+  const advance = fakeTimers(t);
+  const { client, server } = await pair(t, HEARTBEAT);
+  const { ws } = await rawClient(t, wss);
+  const answered = once(server, 'pong');
+  advance(32_000);
+  await answered;
+  t.is(ws.readyState, WebSocket.OPEN);
+  const failed = next(ws, 'error');
+  advance(30_000);
+  t.is((await failed)[0].code, 'WS_ERR_HEARTBEAT_TIMEOUT');
+  t.deepEqual([client.readyState, server.readyState], [WebSocket.OPEN, WebSocket.OPEN]);
+});
+
+test.serial('moving the time on by closeTimeout ends a close that gets no answer', async (t) => {
+  const { ws } = await rawClient(t, await serve(t));
+  const advance = fakeTimers(t);
+  ws.close();
+  advance(29_900);
+  t.false(ws._socket.destroyed);
+  advance(100);
+  t.is((await next(ws, 'close'))[0], 1006);
+});
+
+test.serial('a connection left over from fake timers does not stop later timeouts', async (t) => {
+  const wss = await serve(t, { idleTimeout: 50 });
+  fakeTimers(t);
+  await rawClient(t, wss);
+  mock.timers.reset();
+  const { ws } = await rawClient(t, wss);
+  t.is((await next(ws, 'error'))[0].code, 'WS_ERR_IDLE_TIMEOUT');
+});

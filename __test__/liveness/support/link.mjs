@@ -1,0 +1,60 @@
+import { createServer as createHttpServer } from 'node:http';
+import { createServer as createHttpsServer } from 'node:https';
+import * as millrace from 'millrace-ws';
+import { selfSigned } from '../../support/certificate.mjs';
+import { HOST, listen, once } from '../../support/harness.mjs';
+import { relay } from './relay.mjs';
+
+const credentials = selfSigned();
+
+const SERVERS = {
+  plain: () => createHttpServer(),
+  "Node's TLS": () => createHttpsServer(credentials),
+};
+
+export const SECURITIES = Object.keys(SERVERS);
+
+/** Each role over each kind of socket, with words for a test's title. */
+export const SETTINGS = ['server', 'client'].flatMap((role) =>
+  SECURITIES.map((security) => ({ role, security, name: `${role}, ${security}` })),
+);
+
+/**
+ * Joins `ws`, which has `role` and `options`, to a `peer` through a relay. `out` is the lane that
+ * carries what `ws` sends, and `back` is the other. `errors` gathers the codes of `ws`.
+ */
+export async function link(t, { role, security = 'plain' }, options, peerOptions = {}) {
+  const { library = millrace, ...rest } = peerOptions;
+  const ours = { library: millrace, options };
+  const theirs = { library, options: rest };
+  const [serving, dialling] = role === 'server' ? [ours, theirs] : [theirs, ours];
+  const http = SERVERS[security]();
+  const wss = new serving.library.WebSocketServer({ server: http, ...serving.options });
+  const { port, down, up } = await relay(t, await listen(t, http));
+  const url = `${security === 'plain' ? 'ws' : 'wss'}://${HOST}:${port}`;
+  const client = new dialling.library.WebSocket(url, { ca: credentials.cert, ...dialling.options });
+  const [[server]] = await Promise.all([once(wss, 'connection'), once(client, 'open')]);
+  for (const end of [server, client]) t.teardown(() => end.terminate());
+  const [ws, peer, out, back] =
+    role === 'server' ? [server, client, down, up] : [client, server, up, down];
+  const errors = [];
+  ws.on('error', (error) => errors.push(error.code));
+  peer.on('error', () => {});
+  return { wss, ws, peer, out, back, errors };
+}
+
+/** Resolves with `count` messages, or with fewer if one of the two ends closes first. */
+export function messages({ ws, peer }, count, reader = peer) {
+  const taken = [];
+  return new Promise((resolve) => {
+    reader.on('message', (data) => taken.push(data) === count && resolve(taken));
+    for (const end of [ws, peer]) end.on('close', () => resolve(taken));
+  });
+}
+
+/** Calls `act` every `interval` milliseconds until the test ends. */
+export function repeat(t, interval, act) {
+  const timer = setInterval(act, interval);
+  t.teardown(() => clearInterval(timer));
+  return () => clearInterval(timer);
+}
