@@ -61,6 +61,7 @@ export {
 } from './server/options.js';
 export { ServerStats } from './server/roster.js';
 export { WebSocketServer, WebSocketServer as Server } from './server/server.js';
+export { TlsOptions } from './tls/options.js';
 export { Backplane, BackplaneListener } from './topics/backplane.js';
 export { BackplaneError, BackplaneState } from './topics/relay.js';
 export { Seq } from './topics/seq.js';

@@ -431,6 +431,7 @@ export declare namespace WebSocket {
   export import subprotocol = api.subprotocol;
   export import SubscribeOptions = api.SubscribeOptions;
   export import SubscribeResult = api.SubscribeResult;
+  export import TlsOptions = api.TlsOptions;
   export import UrlSource = api.UrlSource;
   export import VerifyClientCallbackAsync = api.VerifyClientCallbackAsync;
   export import VerifyClientCallbackSync = api.VerifyClientCallbackSync;

@@ -8,6 +8,7 @@ import * as imported from 'millrace-ws';
 import * as cluster from 'millrace-ws/cluster';
 import * as protocol from 'millrace-ws/protocol';
 import * as redis from 'millrace-ws/redis';
+import * as tls from 'millrace-ws/tls';
 import { ROOT, startNode } from '../support/child.mjs';
 
 const require = createRequire(import.meta.url);
@@ -23,8 +24,8 @@ const TYPES = words(`
   Logger Message MessageEvent MessageStream Optional PerMessageDeflateOptions PublishOptions
   RateLimitOptions RawData ReceiveOptions ReconnectEvents ReconnectOptions ReconnectTarget Reply
   RetryInfo SendOptions SendStreamOptions Seq ServerOptions ServerStats ShutdownOptions Snapshot
-  SnapshotFunction Stats SubscribeOptions SubscribeResult UrlSource VerifyClientCallbackAsync
-  VerifyClientCallbackSync WebSocketEventMap WrapOptions`);
+  SnapshotFunction Stats SubscribeOptions SubscribeResult TlsOptions UrlSource
+  VerifyClientCallbackAsync VerifyClientCallbackSync WebSocketEventMap WrapOptions`);
 
 const DECLARED = {
   'api.d.ts': [...VALUES, ...TYPES].sort(),
@@ -33,6 +34,9 @@ const DECLARED = {
     words(`ClientHandshake ClientHandshakeOptions clientHandshake EncodeOptions HandshakeError
     Negotiated Protocol ProtocolEvent ProtocolOptions ServerHandshake ServerHandshakeOptions serverHandshake`),
   'redis.d.ts': words('RedisBackplaneOptions redisBackplane'),
+  'tls.d.ts': words(
+    'createServer TlsContextOptions TlsOptions TlsServer TlsServerOptions TlsSocket',
+  ),
 };
 
 const MEMBERS = [
@@ -69,11 +73,12 @@ test('require and import give the same objects under the same names', (t) => {
     required === imported.default && required === imported.WebSocket && required === require(ROOT),
   );
   t.deepEqual(
-    [namesOf(protocol), namesOf(redis), namesOf(cluster)],
+    [namesOf(protocol), namesOf(redis), namesOf(cluster), namesOf(tls)],
     [
       ['Protocol', 'clientHandshake', 'serverHandshake'],
       ['redisBackplane'],
       ['clusterBackplane', 'setupPrimary'],
+      ['createServer'],
     ],
   );
 });

@@ -1,9 +1,8 @@
 // Peers that speak bytes, so that they can see exactly what is sent and can break the rules.
 
 import { createHash } from 'node:crypto';
-import { createServer } from 'node:net';
+import { connect, createServer } from 'node:net';
 import { dial, HOST, listen, next, once, until } from './harness.mjs';
-import { connectTo } from './route.mjs';
 import { StrictInflater } from './strict-inflater.mjs';
 import { CLOSE, decodeFrames, encodeFrame, FIN, hex, RSV1 } from './wire.mjs';
 
@@ -126,7 +125,7 @@ export function upgradeRequest(headers = {}, line = 'GET / HTTP/1.1') {
 
 /** Sends a request, and resolves once the head of the response has come. */
 export async function rawRequest(t, port, request = upgradeRequest()) {
-  const peer = new RawPeer(t, connectTo(port, HOST), true);
+  const peer = new RawPeer(t, connect(port, HOST), true);
   peer.socket.write(request);
   await until(() => peer.head);
   peer.agree(peer.header('Sec-WebSocket-Extensions'));

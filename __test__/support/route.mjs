@@ -1,7 +1,8 @@
 // The way that the harness's servers are reached. A file that calls `overTls` and then imports other
 // test files runs them on the TLS of the addon.
 
-import { connect } from 'node:net';
+import { syncBuiltinESMExports } from 'node:module';
+import net from 'node:net';
 import tls from 'node:tls';
 import { selfSigned } from './certificate.mjs';
 
@@ -12,17 +13,25 @@ export const route = {
   securePorts: new Set(),
 };
 
+/** Changes Node's clients in this process, so that a test need not know how its server is reached. */
 export function overTls(transports = route.transports) {
   route.transports = transports;
   route.tls = selfSigned();
-  // Every client that names no authority trusts this one, however the test makes it.
+
   const { createSecureContext } = tls;
   const trusting = createSecureContext({ ca: route.tls.cert });
   tls.createSecureContext = (options) =>
     options?.ca || options?.key ? createSecureContext(options) : trusting;
-}
 
-/** A socket to a server of the harness, with TLS if that has it. */
-export function connectTo(port, host) {
-  return route.securePorts.has(port) ? tls.connect(port, host) : connect(port, host);
+  const { connect } = net;
+  net.connect = (first, ...rest) =>
+    (route.securePorts.has(first?.port ?? first) ? tls.connect : connect)(first, ...rest);
+
+  // Node has no way to reset the connection beneath a TLS socket.
+  tls.TLSSocket.prototype.resetAndDestroy = function () {
+    const tcp = this._handle?._parent;
+    if (tcp) tcp.close = tcp.reset;
+    return this.destroy();
+  };
+  syncBuiltinESMExports();
 }

@@ -8,8 +8,8 @@ import {
 } from 'node:http';
 import type { ListenOptions } from 'node:net';
 import type { Duplex } from 'node:stream';
-import { isOff } from '../core/options.js';
-import { refuseOthers, TLS_OPTIONS, type TlsOptions } from '../tls/options.js';
+import { featureOption } from '../core/options.js';
+import { refuseOthers, TLS_OPTIONS } from '../tls/options.js';
 import { SecureServer } from '../tls/server.js';
 import type { Policy, ServerOptions } from './options.js';
 
@@ -58,8 +58,8 @@ function createOwnServer(options: ServerOptions, { handshakeTimeout, features }:
     // Node looks for late requests only this often.
     connectionsCheckingInterval: timeout === Infinity ? undefined : Math.ceil(timeout / 4),
   };
-  const { tls } = options as { tls?: TlsOptions };
-  if (tls === undefined || tls === null || isOff(tls)) return createServer(limits, askForUpgrade);
+  const tls = featureOption('tls', options.tls, 'an object', (it) => typeof it === 'object');
+  if (tls === undefined) return createServer(limits, askForUpgrade);
   refuseOthers(tls, TLS_OPTIONS);
   // These options are the server's own copy, which a program may well print.
   Object.defineProperty(options, 'tls', { enumerable: false });

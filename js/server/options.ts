@@ -9,6 +9,7 @@ import {
   type Feature,
   featureOption,
   functionOption,
+  invalidOption,
   type Limit,
   timeFeatureOption,
   timeLimitOption,
@@ -18,6 +19,7 @@ import { type HistoryOptions, readHistory } from '../feeds/options.js';
 import type { PublisherPolicy } from '../feeds/publisher.js';
 import { type DeflateSetting, readDeflateOptions } from '../handshake/deflate-options.js';
 import { normalOrigin } from '../handshake/origin.js';
+import type { TlsOptions } from '../tls/options.js';
 import type { Backplane } from '../topics/backplane.js';
 import { WebSocket } from '../websocket.js';
 import { readReusePort } from './reuse-port.js';
@@ -64,6 +66,8 @@ export interface ServerOptions<
   host?: string | undefined;
   /** How many connections may wait to be accepted, with `port`. */
   backlog?: number | undefined;
+  /** Serves `wss://` on `port`, with the TLS of the addon. It needs at least `key` and `cert`. */
+  tls?: Feature<TlsOptions>;
   /** An HTTP or HTTPS server whose upgrade requests are taken. */
   server?: HttpServer<Request> | HttpsServer<Request> | undefined;
   /** Listens nowhere. The application passes requests to `handleUpgrade`. */
@@ -152,6 +156,7 @@ export function withDefaults(given: object | undefined): ServerOptions {
       'One and only one of the "port", "server", or "noServer" options must be specified';
     throw codedError('WS_ERR_INVALID_OPTION', message, TypeError);
   }
+  if (options.tls && !modes[0]) throw invalidOption('tls', 'given with "port"');
   if (options.perMessageDeflate === true) options.perMessageDeflate = {};
   readDeflateOptions(options.perMessageDeflate);
   return options;

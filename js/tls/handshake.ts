@@ -80,18 +80,17 @@ export class Handshake implements Gate {
   private proceed(): boolean {
     const { input, layer } = this;
     const since = clock();
-    let wantsMore = false;
-    try {
-      // A chunk leaves the list afterwards, so that one which comes meanwhile stays behind it.
-      for (; input.length > 0; input.shift()) {
+    let wantsMore = true;
+    // A chunk leaves the list afterwards, so that one which comes meanwhile stays behind it.
+    for (; input.length > 0; input.shift()) {
+      try {
         wantsMore = this.isSecure ? layer.pass(input[0]) : this.step(input[0]);
+      } catch (error) {
+        // It came from a listener of the application's, and the others in line must still be served.
+        rethrowLater(error);
       }
-      if (this.isSecure) layer.gate = undefined;
-    } catch (error) {
-      // It came from a listener of the application's, and the others in line must still be served.
-      this.socket.destroy();
-      rethrowLater(error);
     }
+    if (this.isSecure) layer.gate = undefined;
     spend(since);
     return wantsMore;
   }
@@ -111,8 +110,12 @@ export class Handshake implements Gate {
       clearTimeout(this.timer);
       this.isSecure = true;
       noteAgreement(socket, channel);
-      owner.onSecure(socket);
       socket.off('error', ignore);
+      try {
+        owner.onSecure(socket);
+      } catch (error) {
+        rethrowLater(error);
+      }
     }
     return layer.deliver(plaintext);
   }

@@ -6,6 +6,7 @@ import type { Duplex } from 'node:stream';
 import type { CipherNameAndProtocol, DetailedPeerCertificate, PeerCertificate } from 'node:tls';
 import { engine } from '../native/engine.js';
 import type { Channel, ChannelDetails } from '../native/tls.js';
+import { countPlaintext } from '../transport/hooks.js';
 import { layerOf } from '../transport/tls-layer.js';
 
 /** A socket of the addon's TLS. It is a `net.Socket`, and not an instance of `tls.TLSSocket`. */
@@ -44,6 +45,7 @@ export function addTlsMembers(socket: Duplex): void {
   target.getPeerCertificate = getPeerCertificate;
   target.getPeerX509Certificate = getPeerX509Certificate;
   target.isSessionReused = isSessionReused;
+  countPlaintext(socket);
 }
 
 export function noteAgreement(socket: Duplex, channel: Channel): void {

@@ -4,6 +4,7 @@
 
 import { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
+import { layerOf } from './tls-layer.js';
 
 export interface SocketWatcher {
   beforeWrite(): void;
@@ -41,8 +42,8 @@ const HOOKS = {
 } as const satisfies Record<string, keyof SocketWatcher>;
 
 const METHODS = Object.keys(HOOKS) as (keyof typeof HOOKS)[];
-const BYTES_READ = countWith('bytesRead', 'directlyRead');
-const BYTES_WRITTEN = countWith('bytesWritten', 'directlyWritten');
+const BYTES_READ = countWith('bytesRead', 'directlyRead', 'readOverhead');
+const BYTES_WRITTEN = countWith('bytesWritten', 'directlyWritten', 'writeOverhead');
 
 const sharedByPrototype = new WeakMap<object, Hooked>();
 
@@ -70,6 +71,13 @@ export function watchSocket(socket: Duplex, watcher: SocketWatcher): void {
 export function watchReading(socket: Duplex): void {
   Object.defineProperty(socket, 'bytesRead', BYTES_READ);
   socket.on('newListener', onNewListener);
+}
+
+/** Makes a socket with the TLS of the addon count plaintext, as Node's TLS sockets do. */
+export function countPlaintext(socket: Duplex): void {
+  if (!(socket instanceof Socket)) return;
+  Object.defineProperty(socket, 'bytesRead', BYTES_READ);
+  Object.defineProperty(socket, 'bytesWritten', BYTES_WRITTEN);
 }
 
 function onNewListener(this: Watched, event: string | symbol): void {
@@ -106,14 +114,18 @@ function hooksOver(original: Watched): Hooked {
   return hooks;
 }
 
-function countWith(property: string, counter: keyof SocketWatcher['bypassed']): PropertyDescriptor {
+function countWith(
+  property: string,
+  counter: keyof SocketWatcher['bypassed'],
+  overhead: 'readOverhead' | 'writeOverhead',
+): PropertyDescriptor {
   return {
     configurable: true,
-    get(this: Watched): number {
+    get(this: Watched & Duplex): number {
       // Reading `bypassed` flushes, which may change Node's count, so it comes first.
-      return (
-        (this[kWatcher]?.bypassed[counter] ?? 0) + Reflect.get(Socket.prototype, property, this)
-      );
+      const bypassed = this[kWatcher]?.bypassed[counter] ?? 0;
+      const byNode = Reflect.get(Socket.prototype, property, this);
+      return bypassed + byNode - (layerOf(this)?.[overhead] ?? 0);
     },
   };
 }

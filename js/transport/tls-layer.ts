@@ -41,6 +41,9 @@ export function layerOf(socket: Duplex): Layer | undefined {
 export class Layer {
   /** Absent once the socket has been destroyed. */
   channel: Channel | undefined = engine.openChannel();
+  /** How many more bytes Node has moved than the stream has. */
+  readOverhead = 0;
+  writeOverhead = 0;
   /** The methods that the socket had, which now carry ciphertext. */
   readonly wire: Wire;
 
@@ -80,7 +83,10 @@ export class Layer {
   }
 
   decrypt(chunk: Uint8Array): Buffer | undefined {
-    return this.channel === undefined ? undefined : engine.decrypt(this.channel, chunk);
+    if (this.channel === undefined) return undefined;
+    const plaintext = engine.decrypt(this.channel, chunk);
+    this.readOverhead += chunk.length - (plaintext?.length ?? 0);
+    return plaintext;
   }
 
   /** Gives the stream what was decrypted, and then acts on whatever came behind it. */
@@ -150,8 +156,9 @@ export class Layer {
 
   private writeSlice(plaintext: Uint8Array, done: Done): void {
     const ciphertext = this.encrypt(plaintext);
-    if (ciphertext === undefined) done(this.failure());
-    else this.send(ciphertext, done);
+    if (ciphertext === undefined) return done(this.failure());
+    this.writeOverhead -= plaintext.length;
+    this.send(ciphertext, done);
   }
 
   private encrypt(plaintext: Uint8Array): Buffer | undefined {
@@ -159,6 +166,7 @@ export class Layer {
   }
 
   private send(ciphertext: Buffer, done: Done): void {
+    this.writeOverhead += ciphertext.length;
     this.wire._write.call(this.socket, ciphertext, 'buffer' as BufferEncoding, done);
   }
 

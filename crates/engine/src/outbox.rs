@@ -1,10 +1,9 @@
 //! From staged frames to the kernel.
 
 mod encrypted;
-mod written;
 
 use crate::ids::SessionId;
-use crate::kernel::{Bytes, Kernel, MAX_TRANSFERS, Transfer};
+use crate::kernel::{Bytes, Errno, Kernel, MAX_TRANSFERS, Transfer};
 use crate::lanes::{Fill, Lane, Lanes, Micros};
 use crate::session::{Session, Sessions};
 use crate::staging::Staging;
@@ -13,7 +12,6 @@ use encrypted::EncryptedWrite;
 use millrace_protocol::fanout::SharedFrame;
 use millrace_protocol::frame;
 use std::collections::VecDeque;
-use written::Written;
 
 /// A flush is asked for once one session, or all together, have this much staged.
 const FULL: usize = 64 * 1024;
@@ -108,8 +106,8 @@ impl Outbox {
             encrypted::run(batch, |transfers| kernel.run(transfers));
         });
         let outcomes: Vec<_> = (plain.into_iter())
-            .map(|mut transfer| (transfer.session, Written::plain(transfer.finish())))
-            .chain(encrypted.into_iter().map(|write| (write.session, write.written)))
+            .map(|mut transfer| (transfer.session, transfer.finish()))
+            .chain(encrypted.into_iter().map(|write| (write.session, write.outcome)))
             .collect();
         for (id, outcome) in outcomes {
             if !self.wrote(&mut sessions[id], outcome) {
@@ -166,22 +164,23 @@ impl Outbox {
             && session.staged.len() > 0
         {
             let bytes = self.staging.bytes(&session.staged);
-            let written = match &session.socket.channel {
-                None => Written::plain(Transfer::new(id, descriptor, Bytes::Send(bytes)).finish()),
+            let outcome = match &session.socket.channel {
+                None => Transfer::new(id, descriptor, Bytes::Send(bytes)).finish(),
                 Some(channel) => EncryptedWrite::new(id, descriptor, channel, bytes).run_alone(),
             };
-            self.wrote(session, written);
+            self.wrote(session, outcome);
         }
     }
 
     /// Returns whether all was written. If not, Node must write before anything more goes from here.
     #[inline]
-    fn wrote(&mut self, session: &mut Session, written: Written) -> bool {
+    fn wrote(&mut self, session: &mut Session, outcome: Result<usize, Errno>) -> bool {
         let Session { staged, socket, .. } = session;
-        socket.write_error = written.error.filter(|errno| errno.is_reported_once());
-        socket.bytes_written += written.wire as u64;
-        socket.is_writable = written.staged == staged.len();
-        self.staging.consume(staged, written.staged);
+        let written = outcome.unwrap_or(0);
+        socket.write_error = outcome.err().filter(|errno| errno.is_reported_once());
+        socket.bytes_written += written as u64;
+        socket.is_writable = written == staged.len();
+        self.staging.consume(staged, written);
         socket.is_writable
     }
 }

@@ -181,7 +181,6 @@ impl Poller {
             return Some(Read::Bytes);
         };
         let (mut channel, start) = (channel.lock(), self.plaintext.len());
-        socket.bytes_read += read.len() as u64;
         channel.decrypt(&mut self.rooms[read], &mut self.plaintext);
         socket.unread = start as u32..self.plaintext.len() as u32;
         if channel.status() != (Status { stage: Stage::Open, has_reply: false }) {

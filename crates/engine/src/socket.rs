@@ -7,7 +7,7 @@ use std::ops::Range;
 #[derive(Default)]
 pub struct Socket {
     pub descriptor: Option<i32>,
-    /// With TLS, what the bytes pass through. The counts below are then of ciphertext.
+    /// With TLS, what the bytes pass through. The counts below are then of plaintext.
     pub channel: Option<SharedChannel>,
     /// Node has nothing queued, so a write from here keeps the order.
     pub is_writable: bool,

@@ -74,7 +74,5 @@ impl Engine {
 #[inline]
 fn consume(socket: &mut Socket, length: usize) {
     socket.unread.start += length as u32;
-    if socket.channel.is_none() {
-        socket.bytes_read += length as u64;
-    }
+    socket.bytes_read += length as u64;
 }

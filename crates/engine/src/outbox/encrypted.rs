@@ -1,6 +1,5 @@
 //! Writes over TLS. The thread that makes a write also encrypts it.
 
-use super::written::Written;
 use crate::ids::SessionId;
 use crate::kernel::{Bytes, Errno, Transfer};
 use crate::tls::SharedChannel;
@@ -15,7 +14,8 @@ thread_local! {
 
 pub struct EncryptedWrite<'a> {
     pub session: SessionId,
-    pub written: Written,
+    /// How much of the plaintext counts as written.
+    pub outcome: Result<usize, Errno>,
     descriptor: i32,
     channel: &'a SharedChannel,
     plaintext: &'a [u8],
@@ -28,21 +28,21 @@ impl<'a> EncryptedWrite<'a> {
         channel: &'a SharedChannel,
         plaintext: &'a [u8],
     ) -> Self {
-        Self { session, written: Written::default(), descriptor, channel, plaintext }
+        Self { session, outcome: Ok(0), descriptor, channel, plaintext }
     }
 
-    pub fn run_alone(mut self) -> Written {
+    pub fn run_alone(mut self) -> Result<usize, Errno> {
         run(std::slice::from_mut(&mut self), |_| {});
-        self.written
+        self.outcome
     }
 
     fn finish(&mut self, ciphertext: &[u8], outcome: Result<usize, Errno>) {
-        let wire = outcome.unwrap_or(0);
-        let staged = match &ciphertext[wire..] {
+        let written = match &ciphertext[outcome.unwrap_or(0)..] {
             [] => self.plaintext.len(),
             refused => self.channel.lock().put_back(refused, self.plaintext.len()),
         };
-        self.written = Written { staged, wire, error: outcome.err() };
+        // Ciphertext is longer than its plaintext, so after an error none of that counts as written.
+        self.outcome = outcome.map(|_| written);
     }
 }
 
