@@ -44,6 +44,11 @@ export interface TcpProgress {
 interface Engine extends TlsFunctions {
   constants(): Record<string, number>;
   census(): Census;
+  /**
+   * The bytes that the whole process has from `malloc`, and that `malloc` has from the system. Both
+   * are 0 unless the C library is glibc 2.33 or later. It walks the heap, so it is slow.
+   */
+  mallocUsage(): { used: number; held: number };
   /** Sets how many threads share a large flush, this one included. */
   setWriteThreads(count: number): void;
   /** Tells V8 that its objects hold this many more native bytes, or fewer if it is negative. */

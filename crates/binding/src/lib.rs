@@ -5,6 +5,7 @@ mod addon;
 mod call;
 mod constants;
 mod exports;
+mod heap;
 mod register;
 mod wakeup;
 

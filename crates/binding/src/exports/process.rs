@@ -3,12 +3,14 @@
 use crate::addon::Addon;
 use crate::call::{Call, Returned};
 use crate::constants;
+use crate::heap;
 use crate::register::Table;
 use napi::{check_status, sys};
 
 pub const FUNCTIONS: Table = &[
     (c"constants", all_constants),
     (c"census", census),
+    (c"mallocUsage", malloc_usage),
     (c"setWriteThreads", set_write_threads),
     (c"reportMemory", report_memory),
 ];
@@ -27,6 +29,11 @@ fn census(addon: &mut Addon, call: &Call) -> Returned {
         (c"writeThreads", call.result(census.write_threads as f64)),
         (c"usesIoUring", call.result(census.has_ring)),
     ])
+}
+
+fn malloc_usage(_: &mut Addon, call: &Call) -> Returned {
+    let heap::Heap { used, held } = heap::measure();
+    call.record([(c"used", call.result(used as f64)), (c"held", call.result(held as f64))])
 }
 
 fn set_write_threads(addon: &mut Addon, call: &Call) -> Returned {
