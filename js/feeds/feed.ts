@@ -21,6 +21,16 @@ export interface Follower {
   listener: FollowListener | undefined;
 }
 
+/** A publish that went into the backlog. */
+interface Waiting {
+  size: number;
+  recipients: number;
+  /** Those that it may have taken past their limit. */
+  toCheck: Subscription[];
+}
+
+const NOBODY: Waiting = { size: 0, recipients: 0, toCheck: [] };
+
 /** What only a topic with subscriptions or followers needs. Most that have history have neither. */
 class Audience {
   readonly subscriptions = new Map<Connection, Subscription>();
@@ -151,27 +161,31 @@ export class Feed implements SubscriptionHost {
     const audience = this.made;
     const isRecorded = seq !== undefined && store.limits.messages > 0;
     if (seq !== undefined && !isRecorded) this.shelf.restart(seq);
-    let size = 0;
-    let waiting = 0;
+    let waiting = NOBODY;
     if (isRecorded || retain || audience?.waiting.size) {
       const entry = new Entry(publication, except);
       if (isRecorded) this.shelf.record(entry);
       if (retain) this.shelf.retain(entry, isRemote);
-      if (audience?.waiting.size) {
-        const { end } = audience;
-        audience.end = end.append(entry);
-        size = audience.end.offset - end.offset;
-        for (const { outlet } of audience.waiting) {
-          outlet.waiting += size;
-          if (!except?.has(outlet.connection)) waiting++;
-        }
-      }
+      if (audience?.waiting.size) waiting = this.append(entry);
     }
     if (audience?.followers.size) this.tellFollowers(publication);
     const isFiltered = seq !== undefined && audience?.ahead.size;
     const sent = hub.deliver(publication, isFiltered ? this.withThoseAhead(seq, except) : except);
-    if (size > 0) for (const subscription of audience?.waiting ?? []) subscription.checkLimit(size);
-    return sent + waiting;
+    // Closing can run the application's code, so it waits until everyone has the message.
+    for (const subscription of waiting.toCheck) subscription.checkLimit(waiting.size);
+    return sent + waiting.recipients;
+  }
+
+  private append(entry: Entry): Waiting {
+    const { audience, end } = this;
+    audience.end = end.append(entry);
+    const waiting: Waiting = { size: audience.end.offset - end.offset, recipients: 0, toCheck: [] };
+    for (const subscription of audience.waiting) {
+      const { outlet } = subscription;
+      if (entry.isFor(outlet.connection)) waiting.recipients++;
+      if (outlet.wait(waiting.size)) waiting.toCheck.push(subscription);
+    }
+    return waiting;
   }
 
   private withThoseAhead(seq: Seq, except: ReadonlySet<Connection> | undefined): Set<Connection> {

@@ -34,7 +34,7 @@ export class Feeds implements FeedServices {
   readonly blocked = new Expiry<Subscription>(POLL_INTERVAL, (one) => one.advance());
   readonly retrying = new Expiry<Subscription>(RETRY_DELAY, (one) => one.ask());
   private readonly feeds = new Map<string, Feed>();
-  private readonly outlets = new WeakMap<Connection, Outlet>();
+  private readonly outlets = new Map<Connection, Outlet>();
   private readonly idle = new Expiry<Feed>(MEMORY, (feed) => this.discard(feed));
   private idleBytes = 0;
   private readonly unconfirmed = new Expiry<Feed>(SILENCE, (feed) => {
@@ -101,6 +101,10 @@ export class Feeds implements FeedServices {
   unsubscribed(connection: Connection, topic: string): void {
     this.feeds.get(topic)?.subscriptionOf(connection)?.end();
     this.review(topic);
+  }
+
+  closing(connection: Connection): void {
+    this.outlets.delete(connection);
   }
 
   dropped(connection: Connection, topic: string): void {

@@ -95,24 +95,29 @@ export class Publisher {
   }
 
   subscribe(connection: Connection, topic: string): void {
-    this.join(connection, topic);
+    this.join(connection, topic, false);
     this.notices.flush();
   }
 
-  async subscribeFrom(
+  /** It is no `async` function, whose further promises would add up when a crowd comes at once. */
+  subscribeFrom(
     connection: Connection,
     topic: string,
     options: SubscribeOptions,
   ): Promise<SubscribeResult> {
-    const start = readStart(options);
-    this.join(connection, checkTopic(topic));
-    if (connection.state !== OPEN) return { resumed: false };
-    const started =
-      start.after === undefined && start.snapshot === undefined
-        ? this.confirm(connection, topic)
-        : this.useFeeds().subscribe(connection, topic, start);
-    this.notices.flush();
-    return started;
+    try {
+      const start = readStart(options);
+      const catchesUp = start.after !== undefined || start.snapshot !== undefined;
+      this.join(connection, checkTopic(topic), catchesUp);
+      if (connection.state !== OPEN) return Promise.resolve({ resumed: false });
+      return catchesUp
+        ? this.useFeeds().subscribe(connection, topic, start)
+        : this.confirm(connection, topic);
+    } catch (error) {
+      return Promise.reject(error);
+    } finally {
+      this.notices.flush();
+    }
   }
 
   unsubscribe(connection: Connection, topic: string): void {
@@ -132,6 +137,11 @@ export class Publisher {
   /** A message was dropped at the connection's limit. */
   dropped(connection: Connection, topic: string | undefined): void {
     if (topic !== undefined) this.feeds?.dropped(connection, topic);
+  }
+
+  closing(connection: Connection): void {
+    this.hub.closing(connection);
+    this.feeds?.closing(connection);
   }
 
   stats(): TopicStats {
@@ -155,7 +165,7 @@ export class Publisher {
     return this.feeds;
   }
 
-  private join(connection: Connection, topic: string): void {
+  private join(connection: Connection, topic: string, isSuspended: boolean): void {
     const { hub } = this;
     const limit = this.policy.maxSubscriptions;
     if (
@@ -166,7 +176,7 @@ export class Publisher {
       const message = `A connection may subscribe to at most ${limit} topics`;
       throw codedError('WS_ERR_TOO_MANY_SUBSCRIPTIONS', message, RangeError);
     }
-    hub.subscribe(connection, topic);
+    hub.subscribe(connection, topic, isSuspended);
   }
 
   /** With nothing to catch up on, publishes need not wait for the backplane. */

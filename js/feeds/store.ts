@@ -117,8 +117,7 @@ export class Shelf {
     while ((this.history[this.head]?.place.due ?? Infinity) <= now) this.dropOldest();
     if (this.floor === undefined || after < this.floor || after > last) return undefined;
     this.historyCopy ??= this.history.slice(this.head).map((kept) => (kept as Kept).entry);
-    const entries = this.historyCopy;
-    return range(entries, countUpTo(entries, after), countUpTo(entries, last));
+    return range(this.historyCopy, after, last);
   }
 
   retain(entry: Entry, isRemote: boolean): void {
@@ -185,6 +184,7 @@ function countUpTo(entries: readonly Entry[], seq: Seq): number {
   return low;
 }
 
-function* range(entries: readonly Entry[], start: number, end: number): Iterable<Entry> {
-  for (let at = start; at < end; at++) yield entries[at];
+function* range(entries: readonly Entry[], after: Seq, last: Seq): Iterable<Entry> {
+  const end = countUpTo(entries, last);
+  for (let at = countUpTo(entries, after); at < end; at++) yield entries[at];
 }

@@ -286,17 +286,18 @@ export class Subscription implements Sliced, Caller {
   private send(opening: Iterable<Entry>): void {
     this.phase = 'sending';
     this.opening = opening[Symbol.iterator]();
-    this.upNext = this.opening.next().value;
   }
 
   /** Returns false if nothing is left, or if the reader has no room for the rest of the opening. */
   private queueNext(): boolean {
     const { outlet, position } = this;
+    this.upNext ??= this.opening?.next().value;
     let entry = this.upNext;
     if (entry !== undefined) {
       if (!outlet.hasRoom(entry)) return false;
-      this.upNext = this.opening?.next().value;
+      this.upNext = undefined;
     } else {
+      this.opening = undefined;
       const next = this.backlog?.next;
       if (next === undefined) return false;
       this.moveTo(next.rest);
@@ -318,7 +319,6 @@ export class Subscription implements Sliced, Caller {
     const { host, position } = this;
     const { last } = host.continuity;
     this.phase = 'live';
-    this.opening = undefined;
     this.moveTo(undefined);
     host.services.hub.resume(this.outlet.connection, host.topic);
     if (position !== undefined && (last === undefined || position > last)) host.ahead.add(this);

@@ -45,7 +45,7 @@ export class Roster implements Observer {
   }
 
   closing(connection: Connection): void {
-    this.publisher.hub.closing(connection);
+    this.publisher.closing(connection);
   }
 
   closed(connection: Connection): void {

@@ -58,7 +58,7 @@ export class Hub implements Observer {
 
   constructor(private readonly onChange: ChangeListener) {}
 
-  subscribe(connection: Connection, address: Address): void {
+  subscribe(connection: Connection, address: Address, isSuspended = false): void {
     if (connection.state !== OPEN || this.isSubscribed(connection, address)) return;
     let topic = this.topics.get(address);
     if (topic === undefined) {
@@ -76,7 +76,8 @@ export class Hub implements Observer {
       connection,
       (this.subscriptions.get(connection) ?? new Set()).add(topic),
     );
-    join(topic, connection);
+    if (isSuspended) setAside(topic, connection);
+    else join(topic, connection);
     if (address !== undefined) this.onChange(connection, address, 1);
   }
 
@@ -97,9 +98,7 @@ export class Hub implements Observer {
   /** The connection stays a subscriber, but publishes pass it over until `resume`. */
   suspend(connection: Connection, name: string): void {
     const topic = this.topics.get(name);
-    if (topic === undefined || !leave(topic, connection)) return;
-    topic.suspended ??= new Set();
-    topic.suspended.add(connection);
+    if (topic !== undefined && leave(topic, connection)) setAside(topic, connection);
   }
 
   resume(connection: Connection, name: string): void {
@@ -215,6 +214,11 @@ function leave(topic: Topic, connection: Connection): boolean {
   if (!topic.members.delete(connection)) return false;
   engine.leave(topic.audience, connection.session);
   return true;
+}
+
+function setAside(topic: Topic, connection: Connection): void {
+  topic.suspended ??= new Set();
+  topic.suspended.add(connection);
 }
 
 function flagsOf({ binary, compress }: Publication): number {
