@@ -106,6 +106,9 @@ async function run(t, seed) {
   };
 
   while (members.length < MEMBERS) await addMember();
+  for (const { topics, ws } of MEMBERS > OFFERS.length ? members : []) {
+    for (const topic of TOPICS) topics.add(topic) && ws.subscribe(topic);
+  }
   // One member stops reading with a full kernel buffer, so that publishes queue, conflate and drop.
   const slow = members[1];
   slow.peer.socket.pause();
