@@ -7,6 +7,7 @@ import { Callbacks, type Pending, settle } from './callbacks.js';
 import { Direct, type Reader } from './direct.js';
 import { findHandle, type Handle } from './handle.js';
 import { type SocketWatcher, watchHandle, watchSocket } from './hooks.js';
+import { type RecordReader, readRecords } from './record-reader.js';
 import { salvage } from './salvage.js';
 import { layerOf } from './tls-layer.js';
 
@@ -32,6 +33,7 @@ export class Transport implements Flushable, SocketWatcher {
   private startedWrites = 0;
   private readonly handle: Handle | undefined;
   private direct: Direct | undefined = undefined;
+  private readonly records: RecordReader | undefined;
   private callbacks: Callbacks | undefined = undefined;
   private isOwnWrite = false;
   /** This paused the socket, and so may resume it. */
@@ -49,6 +51,7 @@ export class Transport implements Flushable, SocketWatcher {
   ) {
     this.handle = findHandle(socket);
     const handle = options.forcesStream ? undefined : this.handle;
+    this.records = options.forcesStream ? undefined : readRecords(socket);
     engine.attach(session, handle?.fd ?? NONE, options.flushInterval ?? 0);
     register(session, this);
     watchSocket(socket, this);
@@ -111,7 +114,7 @@ export class Transport implements Flushable, SocketWatcher {
     this.salvaged = undefined;
     // A size is needed to get all that a flowing stream holds.
     const buffered = socket.readableLength > 0 ? socket.read(socket.readableLength) : null;
-    return buffered === null ? salvaged : [buffered, ...salvaged];
+    return [buffered, this.records?.take(), ...salvaged].filter(Boolean);
   }
 
   /** Follows each call that stages bytes, and takes that call's result. */

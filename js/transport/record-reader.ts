@@ -1,0 +1,162 @@
+// Node's TLS makes a buffer and a trip through the stream for each record, and a feed's records are
+// small. This reads them the way `tls.connect({ onread })` does, and gives the stream one chunk for
+// all the records that follow the first of a read. The stream behaves as before, with fewer chunks.
+
+import type { Duplex } from 'node:stream';
+import { TLSSocket } from 'node:tls';
+import { markAsUntransferable } from 'node:worker_threads';
+import { nextTurn } from '../scheduler/clock.js';
+
+/** The longest plaintext of a record (RFC 8446, section 5.1). */
+const MAX_RECORD = 16 * 1024;
+/** As much as Node reads of a plain socket at a time. */
+const SLAB = 64 * 1024;
+
+/** The parts of Node's internals that this relies on. `readRecords` checks for each. */
+interface TlsHandle {
+  onread(this: TlsHandle): unknown;
+  useUserBuffer(buffer: Uint8Array): void;
+  /** The connection that carries the ciphertext. */
+  _parent: { bytesRead: number };
+}
+
+const kReader = Symbol('millrace.records');
+
+type WithReader<T> = T & { [kReader]: RecordReader };
+type Internals = Duplex & { _handle?: TlsHandle | null; [key: symbol]: unknown };
+
+/** Node's symbols for the two halves of the `onread` option. */
+let keys: { buffer: symbol; callback: symbol } | undefined;
+/** Where Node puts each record. It is copied out before anything else runs. */
+let landing: Buffer | undefined;
+/** Chunks are cut from this, one after another, and it is never written over. */
+let slab = Buffer.alloc(0);
+let slabUsed = 0;
+
+function findKeys(socket: Duplex): typeof keys {
+  const symbols = Object.getOwnPropertySymbols(socket);
+  const [buffer, callback] = ['kBuffer', 'kBufferCb'].map((name) =>
+    symbols.find((symbol) => symbol.description === name),
+  );
+  return buffer && callback && { buffer, callback };
+}
+
+/** Returns nothing unless this is an unchanged socket of Node's TLS. */
+export function readRecords(socket: Duplex): RecordReader | undefined {
+  if (!(socket instanceof TLSSocket) || socket.push !== TLSSocket.prototype.push) return undefined;
+  const internals = socket as unknown as Internals;
+  const handle = internals._handle;
+  keys ??= findKeys(socket);
+  const fits =
+    keys !== undefined &&
+    internals[keys.buffer] === null &&
+    typeof handle?.useUserBuffer === 'function' &&
+    typeof handle.onread === 'function' &&
+    typeof handle._parent?.bytesRead === 'number';
+  return fits && keys ? new RecordReader(internals, handle, keys) : undefined;
+}
+
+export class RecordReader {
+  private readonly nodesOnRead: TlsHandle['onread'];
+  /** The count of ciphertext at the last record. Another record at the same count shares its read. */
+  private lastBytesRead = -1;
+  /** The records that wait to be pushed are from `start` to `end` of this slab. */
+  private gathered: Buffer | undefined = undefined;
+  private start = 0;
+  private end = 0;
+  private isPushDue = false;
+
+  constructor(
+    private readonly socket: Internals,
+    private readonly handle: TlsHandle,
+    private readonly keys: { buffer: symbol; callback: symbol },
+  ) {
+    landing ??= Buffer.allocUnsafeSlow(MAX_RECORD);
+    this.nodesOnRead = handle.onread;
+    Object.assign(socket, { [kReader]: this, [keys.callback]: onRecord, push: pushInOrder });
+    Object.assign(handle, { [kReader]: this, onread: onRead });
+    handle.useUserBuffer(landing);
+  }
+
+  /** A socket that has the buffer for longer than this call stops reading as soon as it is paused. */
+  read(): void {
+    const { socket, keys } = this;
+    socket[keys.buffer] = landing;
+    try {
+      this.nodesOnRead.call(this.handle);
+    } finally {
+      socket[keys.buffer] = null;
+    }
+  }
+
+  /** Returns whether to go on reading. */
+  record(length: number): boolean {
+    const { socket } = this;
+    socket[this.keys.buffer] = null;
+    const isFollowing = this.isPushDue || this.sharesRead();
+    const continues = this.gathered === slab && this.end === slabUsed && slabUsed + length <= SLAB;
+    const earlier = continues ? undefined : this.take();
+    this.gather(length);
+    const wantsMore = earlier === undefined || this.push(earlier);
+    if (!isFollowing || !wantsMore || !socket.readableFlowing) return this.pushGathered();
+    if (!this.isPushDue) this.pushNextTurn();
+    return true;
+  }
+
+  /** Takes the records that have not been pushed. */
+  take(): Buffer | undefined {
+    const chunk = this.gathered?.subarray(this.start, this.end);
+    this.gathered = undefined;
+    return chunk;
+  }
+
+  /** Returns whether to go on reading. A destroyed socket keeps its records for `take`. */
+  pushGathered(): boolean {
+    const chunk = this.socket.destroyed ? undefined : this.take();
+    return chunk === undefined || this.push(chunk);
+  }
+
+  private sharesRead(): boolean {
+    const last = this.lastBytesRead;
+    this.lastBytesRead = this.handle._parent.bytesRead;
+    return last === this.lastBytesRead;
+  }
+
+  private gather(length: number): void {
+    if (slabUsed + length > slab.length) {
+      slab = Buffer.allocUnsafeSlow(SLAB);
+      slabUsed = 0;
+      markAsUntransferable(slab.buffer);
+    }
+    if (this.gathered === undefined) [this.gathered, this.start] = [slab, slabUsed];
+    slabUsed += (landing as Buffer).copy(slab, slabUsed, 0, length);
+    this.end = slabUsed;
+  }
+
+  private push(chunk: Buffer): boolean {
+    return TLSSocket.prototype.push.call(this.socket, chunk);
+  }
+
+  /** Node does not say which record is the last of a read, but it is known once polling has ended. */
+  private pushNextTurn(): void {
+    this.isPushDue = true;
+    nextTurn(() => {
+      this.isPushDue = false;
+      this.pushGathered();
+    });
+  }
+}
+
+function onRead(this: WithReader<TlsHandle>): void {
+  this[kReader].read();
+}
+
+function onRecord(this: WithReader<Duplex>, length: number): boolean {
+  return this[kReader].record(length);
+}
+
+/** Node pushes the end of the stream itself, which must not pass the records that wait. */
+function pushInOrder(this: WithReader<Duplex>, chunk: unknown, encoding?: BufferEncoding): boolean {
+  this[kReader].pushGathered();
+  return TLSSocket.prototype.push.call(this, chunk, encoding);
+}
