@@ -247,6 +247,8 @@ export class Connection implements SocketOwner, TransportOwner, InboundOwner, Ou
       this.log?.write('tcp', 'warn', error.message);
       nextTick(() => this.report(error, true));
     }
+    // The application's own `terminate()` reads no more, as in `ws`, unless it reads with promises.
+    if (this.error !== undefined || this.consumer !== this.delivery) this.transport.salvage();
     this.socket.destroy();
     for (const observer of this.observers) observer.terminated?.(this);
   }

@@ -28,7 +28,8 @@ type Internals = Duplex & { _handle?: TlsHandle | null; [key: symbol]: unknown }
 /** Node's symbols for the two halves of the `onread` option. */
 let keys: { buffer: symbol; callback: symbol } | undefined;
 /** Where Node puts each record. It is copied out before anything else runs. */
-let landing: Buffer | undefined;
+const landingMemory = new ArrayBuffer(MAX_RECORD);
+const landing = Buffer.from(landingMemory);
 /** Chunks are cut from this, one after another, and it is never written over. */
 let slab = Buffer.alloc(0);
 let slabUsed = 0;
@@ -71,7 +72,6 @@ export class RecordReader {
     private readonly handle: TlsHandle,
     private readonly keys: { buffer: symbol; callback: symbol },
   ) {
-    landing ??= Buffer.allocUnsafeSlow(MAX_RECORD);
     this.nodesOnRead = handle.onread;
     Object.assign(socket, { [kReader]: this, [keys.callback]: onRecord, push: pushInOrder });
     Object.assign(handle, { [kReader]: this, onread: onRead });
@@ -97,7 +97,7 @@ export class RecordReader {
     const continues = this.gathered === slab && this.end === slabUsed && slabUsed + length <= SLAB;
     const earlier = continues ? undefined : this.take();
     this.gather(length);
-    const wantsMore = earlier === undefined || this.push(earlier);
+    const wantsMore = earlier === undefined || socket.push(earlier);
     if (!isFollowing || !wantsMore || !socket.readableFlowing) return this.pushGathered();
     if (!this.isPushDue) this.pushNextTurn();
     return true;
@@ -113,7 +113,7 @@ export class RecordReader {
   /** Returns whether to go on reading. A destroyed socket keeps its records for `take`. */
   pushGathered(): boolean {
     const chunk = this.socket.destroyed ? undefined : this.take();
-    return chunk === undefined || this.push(chunk);
+    return chunk === undefined || this.socket.push(chunk);
   }
 
   private sharesRead(): boolean {
@@ -128,13 +128,11 @@ export class RecordReader {
       slabUsed = 0;
       markAsUntransferable(slab.buffer);
     }
-    if (this.gathered === undefined) [this.gathered, this.start] = [slab, slabUsed];
-    slabUsed += (landing as Buffer).copy(slab, slabUsed, 0, length);
+    if (this.gathered === undefined) this.start = slabUsed;
+    this.gathered = slab;
+    slab.set(new Uint8Array(landingMemory, 0, length), slabUsed);
+    slabUsed += length;
     this.end = slabUsed;
-  }
-
-  private push(chunk: Buffer): boolean {
-    return TLSSocket.prototype.push.call(this.socket, chunk);
   }
 
   /** Node does not say which record is the last of a read, but it is known once polling has ended. */
@@ -157,6 +155,6 @@ function onRecord(this: WithReader<Duplex>, length: number): boolean {
 
 /** Node pushes the end of the stream itself, which must not pass the records that wait. */
 function pushInOrder(this: WithReader<Duplex>, chunk: unknown, encoding?: BufferEncoding): boolean {
-  this[kReader].pushGathered();
+  if (chunk === null) this[kReader].pushGathered();
   return TLSSocket.prototype.push.call(this, chunk, encoding);
 }

@@ -1,24 +1,63 @@
+// Node destroys a socket without reading it, and with it would go the peer's last messages.
+
 import { readSync } from 'node:fs';
+import { Socket } from 'node:net';
+import type { Duplex } from 'node:stream';
+import { TLSSocket } from 'node:tls';
+import { layerOf } from './tls-layer.js';
 
 const CHUNK = 64 * 1024;
 /** More than a kernel keeps for one socket, so that a peer which still writes cannot hold us here. */
 const MAX_CHUNKS = 512;
 
-/**
- * Reads what the kernel still holds for a socket on which a write has failed. Node closes such a
- * socket without reading it, and with it would go the peer's last messages.
- */
-export function salvage(descriptor: number): Buffer[] {
+/** What stands behind a socket. Only that of a `TLSSocket` has the last two. */
+interface Handle {
+  fd: number;
+  /** What carries the encrypted bytes. */
+  _parent?: Handle;
+  /** Decrypts bytes as if they had been read, and pushes the result to the socket. */
+  receive?(encrypted: Buffer): void;
+}
+
+/** Reads what the kernel still holds for a socket that is about to be destroyed. */
+export function salvage(socket: Duplex): Buffer[] {
+  const { _handle: handle } = socket as { _handle?: Handle | null };
+  if (!handle) return [];
+  if (socket instanceof TLSSocket) return decryptInNode(socket, handle, readAll(handle._parent));
+  const layer = layerOf(socket);
+  // If these are replaced, something changes the bytes on their way from the descriptor.
+  const { _read, push } = Socket.prototype;
+  const wire = layer?.isOutermost ? layer.wire : socket;
+  if (socket._read !== _read || wire.push !== push) return [];
+  return readAll(handle).flatMap((chunk) => (layer ? (layer.decrypt(chunk) ?? []) : chunk));
+}
+
+function decryptInNode(socket: TLSSocket, handle: Handle, encrypted: Buffer[]): Buffer[] {
+  const chunks: Buffer[] = [];
+  const { push } = socket;
+  // A stream on which a write has failed drops whatever is pushed to it.
+  socket.push = (chunk: Buffer | null): boolean => chunk === null || chunks.push(chunk) > 0;
+  try {
+    for (const chunk of encrypted) if (!socket.destroyed) handle.receive?.(chunk);
+  } finally {
+    socket.push = push;
+  }
+  return chunks;
+}
+
+function readAll(handle: Handle | undefined): Buffer[] {
+  // Any other handle is a layer over the descriptor, such as the TLS of a proxy.
+  if (handle === undefined || !/^(TCP|Pipe)$/.test(handle.constructor.name)) return [];
   const chunks: Buffer[] = [];
   const room = Buffer.allocUnsafe(CHUNK);
   try {
     while (chunks.length < MAX_CHUNKS) {
-      const length = readSync(descriptor, room, 0, CHUNK, null);
+      const length = readSync(handle.fd, room, 0, CHUNK, null);
       if (length === 0) break;
       chunks.push(Buffer.from(room.subarray(0, length)));
     }
   } catch {
-    // The socket has no more, and the write's error is the one to report.
+    // The socket has no more, and the reason for destroying it is the one to report.
   }
   return chunks;
 }

@@ -5,7 +5,7 @@ import { EMPTY, engine, type IsFull, NONE, type Session } from '../native/engine
 import { type Flushable, register, sendStaged, unregister } from '../scheduler/turn.js';
 import { Callbacks, type Pending, settle } from './callbacks.js';
 import { Direct, type Reader } from './direct.js';
-import { findHandle, type Handle } from './handle.js';
+import { findHandle } from './handle.js';
 import { type SocketWatcher, watchHandle, watchSocket } from './hooks.js';
 import { type RecordReader, readRecords } from './record-reader.js';
 import { salvage } from './salvage.js';
@@ -31,7 +31,6 @@ export class Transport implements Flushable, SocketWatcher {
   /** Grows with every write that completes. */
   completedWrites = 0;
   private startedWrites = 0;
-  private readonly handle: Handle | undefined;
   private direct: Direct | undefined = undefined;
   private readonly records: RecordReader | undefined;
   private callbacks: Callbacks | undefined = undefined;
@@ -49,8 +48,7 @@ export class Transport implements Flushable, SocketWatcher {
     reader: Reader,
     private readonly owner: TransportOwner,
   ) {
-    this.handle = findHandle(socket);
-    const handle = options.forcesStream ? undefined : this.handle;
+    const handle = options.forcesStream ? undefined : findHandle(socket);
     this.records = options.forcesStream ? undefined : readRecords(socket);
     engine.attach(session, handle?.fd ?? NONE, options.flushInterval ?? 0);
     register(session, this);
@@ -98,7 +96,8 @@ export class Transport implements Flushable, SocketWatcher {
   }
 
   resume(): void {
-    if (!this.hasPaused) return;
+    // A destroyed stream would drop what it holds, which `takeLeftovers` is to give.
+    if (!this.hasPaused || this.socket.destroyed) return;
     this.hasPaused = false;
     this.socket.resume();
   }
@@ -114,7 +113,7 @@ export class Transport implements Flushable, SocketWatcher {
     this.salvaged = undefined;
     // A size is needed to get all that a flowing stream holds.
     const buffered = socket.readableLength > 0 ? socket.read(socket.readableLength) : null;
-    return [buffered, this.records?.take(), ...salvaged].filter(Boolean);
+    return [buffered, ...salvaged, this.records?.take()].filter(Boolean);
   }
 
   /** Follows each call that stages bytes, and takes that call's result. */
@@ -205,14 +204,18 @@ export class Transport implements Flushable, SocketWatcher {
   }
 
   beforeDestroy(error: unknown): void {
-    const { direct, handle, socket } = this;
+    if ((error as NodeJS.ErrnoException | undefined)?.syscall === 'write') this.salvage();
     this.beforeHandOver();
-    const hasFailedToWrite = (error as NodeJS.ErrnoException | undefined)?.syscall === 'write';
-    if (!hasFailedToWrite || handle === undefined || socket.destroyed) return;
+  }
+
+  /** Keeps what the kernel holds for `takeLeftovers`. The socket must be destroyed next. */
+  salvage(): void {
+    const { direct, socket } = this;
+    if (socket.destroyed || this.salvaged !== undefined) return;
+    this.beforeHandOver();
     const unread = direct?.takeUnread();
-    const layer = layerOf(socket);
-    const rest = salvage(handle.fd).map((chunk) => (layer ? layer.decrypt(chunk) : chunk));
-    this.salvaged = [unread, ...rest].filter((chunk) => chunk !== undefined);
+    this.salvaged = unread === undefined ? [] : [unread];
+    this.salvaged.push(...salvage(socket));
   }
 
   beforeHandOver(): void {
