@@ -129,6 +129,8 @@ interface Engine extends TlsFunctions {
   nextDue(): number | undefined;
   /** Writes what the kernel takes of the staged bytes, and returns any rest. */
   take(session: Session): Buffer | undefined;
+  /** See `take.ts`. */
+  takeInto(session: Session, room: Uint8Array): Buffer | number | undefined;
   /** Why the last write failed, if the kernel will not say so a second time. */
   writeError(session: Session): Errno | undefined;
 

@@ -2,6 +2,7 @@ import type { Duplex } from 'node:stream';
 import { type Callback, codedError } from '../core/errors.js';
 import { type Counters, readCounters } from '../native/counters.js';
 import { EMPTY, engine, type IsFull, NONE, type Session } from '../native/engine.js';
+import { takePooled } from '../native/take.js';
 import { type Flushable, register, sendStaged, unregister } from '../scheduler/turn.js';
 import { Callbacks, type Pending, settle } from './callbacks.js';
 import { Direct, type Reader } from './direct.js';
@@ -126,7 +127,8 @@ export class Transport implements Flushable, SocketWatcher {
   flush(): void {
     if (this.isClosed) return;
     const carried = this.callbacks?.takeStaged();
-    const rest = engine.take(this.session);
+    // A slow reader's queue must not keep a pool alive for each of its writes.
+    const rest = this.queued === 0 ? takePooled(this.session) : engine.take(this.session);
     if (rest === undefined) return settle(carried, null);
     this.direct?.passOnWriteError();
     this.write(rest, carried);

@@ -20,6 +20,7 @@ pub const FUNCTIONS: Table = &[
     (c"nextRefused", next_refused),
     (c"nextDue", next_due),
     (c"take", take),
+    (c"takeInto", take_into),
     (c"writeError", write_error),
 ];
 
@@ -129,6 +130,19 @@ fn next_due(addon: &mut Addon, call: &Call) -> Returned {
 
 fn take(addon: &mut Addon, call: &Call) -> Returned {
     addon.engine.take(call.u32(0)?, |rest| call.buffer(rest))?.unwrap_or(Call::UNDEFINED)
+}
+
+fn take_into(addon: &mut Addon, call: &Call) -> Returned {
+    // SAFETY: JavaScript passes an array of its own, and no other argument is memory.
+    let room = unsafe { call.bytes_mut(1)? };
+    let hand_over = |rest: &[u8]| match room.get_mut(..rest.len()) {
+        Some(room) => {
+            room.copy_from_slice(rest);
+            call.result(rest.len() as u32)
+        }
+        None => call.buffer(rest),
+    };
+    addon.engine.take(call.u32(0)?, hand_over)?.unwrap_or(Call::UNDEFINED)
 }
 
 fn write_error(addon: &mut Addon, call: &Call) -> Returned {
