@@ -19,13 +19,18 @@ function createServer(): WebSocketServer {
     return new WebSocketServer({ ...serverOptions(), ...options });
   }
   const pem = readFileSync(certificate);
-  const own = { host: HOST, port: 0, tls: { key: pem, cert: pem } };
-  const wss = new WebSocketServer({ ...own, perMessageDeflate: deflateOption(config), ...options });
+  const wss = new WebSocketServer({
+    host: HOST,
+    port: 0,
+    tls: { key: pem, cert: pem },
+    perMessageDeflate: deflateOption(config),
+    ...options,
+  });
   return wss.on('listening', () => announce((wss.address() as AddressInfo).port));
 }
 
 function publish(wss: WebSocketServer): void {
-  const onLimit = options?.backpressure?.onLimit;
+  const { onLimit } = options?.backpressure || {};
   wss.on('connection', (ws) => {
     ws.on('message', (data: Buffer, binary: boolean) => {
       if (isCommand(data[0])) return obey(data.toString(), ws);
@@ -42,12 +47,9 @@ function publishNumbered(wss: WebSocketServer): void {
   let seq = 0;
   wss.on('connection', (ws) => {
     ws.on('message', (data: Buffer, binary: boolean) => {
-      if (isCommand(data[0])) resume(ws, data.toString());
-      else
-        wss.publish(data.toString('latin1', TOPIC_START, TOPIC_END), data, {
-          binary,
-          seq: ++seq,
-        });
+      if (isCommand(data[0])) return resume(ws, data.toString());
+      const topic = data.toString('latin1', TOPIC_START, TOPIC_END);
+      return wss.publish(topic, data, { binary, seq: ++seq });
     });
   });
 }

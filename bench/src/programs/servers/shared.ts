@@ -2,6 +2,7 @@
 import { type IntervalHistogram, monitorEventLoopDelay } from 'node:perf_hooks';
 import type { Figures } from '../../model.js';
 import { emit, followHarness, readConfig } from '../harness.js';
+import type { ServerOptions } from '../libraries.js';
 
 export interface ServerConfig {
   /**
@@ -20,12 +21,7 @@ export interface ServerConfig {
   /** Has Millrace publish each tick with its symbol as the conflation key. */
   conflate?: boolean;
   /** Millrace's own options. */
-  options?: {
-    backpressure?: { limit?: number; onLimit?: 'close' | 'drop'; maxLag?: number };
-    flushInterval?: number;
-    writeThreads?: number;
-    history?: object;
-  };
+  options?: Pick<ServerOptions, 'backpressure' | 'flushInterval' | 'history' | 'writeThreads'>;
 }
 
 export const config = readConfig<ServerConfig>();
