@@ -89,6 +89,68 @@ test.serial('picking symbols changes what is sent, and outlasts a restart', asyn
   t.deepEqual(problems, []);
 });
 
+/** Waits until the number in an element meets `condition`, and returns it. */
+async function figure(page, id, condition) {
+  let value;
+  await until(`#${id} to meet ${condition}`, async () => {
+    value = Number.parseInt((await page.textContent(`#${id}`)).replaceAll(',', ''), 10);
+    return condition(value);
+  });
+  return value;
+}
+
+/** The numbers of the ticks and snapshots of one symbol that reach the page after a reload. */
+async function watchFrames(page, wanted) {
+  const frames = [];
+  // The first load's socket must be open already, or its frames would be counted too.
+  await pricesMove(page, wanted);
+  page.on('websocket', (socket) =>
+    socket.on('framereceived', ({ payload }) => {
+      const { type, symbol, seq } = JSON.parse(payload);
+      if (symbol === wanted && seq !== undefined) frames.push({ type, seq });
+    }),
+  );
+  await page.reload();
+  await pricesMove(page, wanted);
+  return frames;
+}
+
+test.serial('a crowd joins, is served, and leaves', async (t) => {
+  const { page, problems } = await openPage(t, (await startFeed(t)).url);
+  await figure(page, 'audience', (count) => count === 1);
+  const alone = await figure(page, 'delivered', (rate) => rate > 0);
+  await page.getByRole('button', { name: 'Add 250 subscribers' }).click();
+  await figure(page, 'audience', (count) => count === 251);
+  await figure(page, 'delivered', (rate) => rate > 50 * alone);
+  await page.getByRole('button', { name: 'Remove' }).click();
+  await figure(page, 'audience', (count) => count === 1);
+  t.deepEqual(problems, []);
+});
+
+test.serial('a page that is slowed down skips ticks, and stays fresh', async (t) => {
+  const { page, problems } = await openPage(t, (await startFeed(t)).url);
+  const frames = await watchFrames(page, 'FLUM');
+  await page.getByRole('button', { name: 'Slow this page down' }).click();
+  await figure(page, 'conflated', (count) => count > 1500);
+  await figure(page, 'age', (age) => age < 3000);
+  const steps = frames.slice(1).map(({ seq }, index) => seq - frames[index].seq);
+  t.true(steps.every((step) => step >= 1) && steps.some((step) => step > 1));
+  t.deepEqual(problems, []);
+});
+
+test.serial('a page that is cut off resumes without a snapshot', async (t) => {
+  const { page, problems } = await openPage(t, (await startFeed(t)).url);
+  const frames = await watchFrames(page, 'FLUM');
+  await page.getByRole('button', { name: 'Cut the connection' }).click();
+  await page.locator('#status', { hasText: 'Reconnecting' }).waitFor();
+  const missed = frames.length;
+  await page.locator('#started', { hasText: 'resumed: 6. From a snapshot: 0' }).waitFor();
+  await figure(page, 'replayed', (count) => count > 50);
+  t.is(frames.filter(({ type }) => type === 'history').length, 1);
+  t.is(frames[missed].seq, frames[missed - 1].seq + 1);
+  t.deepEqual(problems, []);
+});
+
 test.serial('bad requests get an answer and disturb nobody', async (t) => {
   const { url } = await startFeed(t);
   const [careless, oversized] = await Promise.all([visit(url), visit(url)]);

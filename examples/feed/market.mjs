@@ -4,10 +4,13 @@
 /** @typedef {[time: number, price: number]} Point */
 
 /** Milliseconds between calls to `trade`. */
-export const STEP = 50;
+export const STEP = 10;
 
 /** How far back a chart reaches, in milliseconds. */
 export const CHART_SPAN = 60_000;
+
+/** A chart has at most one point for this many milliseconds. */
+export const CHART_STEP = 200;
 
 /** @type {Listing[]} */
 export const listings = [
@@ -24,8 +27,8 @@ export const listings = [
 ];
 
 const TRADE_CHANCE = 0.5;
-const VOLATILITY = 0.0012;
-const PULL = 0.001;
+const VOLATILITY = 0.0006;
+const PULL = 0.0002;
 
 /** @param {number} amount */
 const toCents = (amount) => Math.round(amount * 100) / 100;
@@ -35,7 +38,9 @@ export class Market {
     ...listing,
     price: listing.open,
     volume: 0,
-    history: /** @type {Point[]} */ ([]),
+    // Numbers start from the clock, so that a restarted server never uses one a second time.
+    seq: Date.now() * 1000,
+    points: /** @type {Point[]} */ ([]),
   }));
 
   constructor() {
@@ -55,17 +60,23 @@ export class Market {
       const size = 10 * Math.ceil(Math.random() * 20);
       book.price = toCents(book.price + shock + (book.open - book.price) * PULL);
       book.volume += size;
-      book.history = book.history.filter(([then]) => then > time - CHART_SPAN);
-      book.history.push([time, book.price]);
+      book.seq++;
+      if (time >= (book.points.at(-1)?.[0] ?? 0) + CHART_STEP) book.points.push([time, book.price]);
+      if (book.points[0][0] < time - CHART_SPAN) book.points.shift();
 
-      const { symbol, price, volume } = book;
+      const { symbol, seq, price, volume } = book;
       const [bid, ask] = [toCents(price - 0.02), toCents(price + 0.02)];
-      return { symbol, price, bid, ask, size, volume, time };
+      return { symbol, seq, price, bid, ask, size, volume, time };
     });
   }
 
-  /** @param {string} symbol */
-  history(symbol) {
-    return this.#books.find((book) => book.symbol === symbol)?.history ?? [];
-  }
+  /**
+   * A symbol's chart, as of its newest tick. All visitors pass this one function to `subscribe`,
+   * so those who need a snapshot at the same time share a call.
+   * @type {import('millrace-ws').SnapshotFunction}
+   */
+  snapshot = (symbol) => {
+    const { seq, points } = this.#books[listings.findIndex((one) => one.symbol === symbol)];
+    return { data: JSON.stringify({ type: 'history', symbol, seq, points }), seq };
+  };
 }

@@ -2,8 +2,11 @@
 
 import { createServer } from 'node:http';
 import { WebSocketServer } from 'millrace-ws';
+import { Crowd } from './crowd.mjs';
+import { Link } from './link.mjs';
 import { Market, STEP } from './market.mjs';
 import { servePage } from './static.mjs';
+import { publishTotals } from './totals.mjs';
 import { welcome } from './visitor.mjs';
 
 const HOST = '127.0.0.1';
@@ -20,20 +23,29 @@ if (!Number.isInteger(port) || port < 0 || port > 65535) {
 }
 
 const market = new Market();
+const crowd = new Crowd();
 const server = createServer(servePage);
 const wss = new WebSocketServer({
-  server,
+  noServer: true,
   // Ticks are small, and compress well only because each resembles the ones before it.
   perMessageDeflate: { threshold: 0 },
   maxPayload: 1024,
   rateLimit: { messages: 100 },
   heartbeat: { interval: 30_000 },
-  backpressure: { limit: 1024 * 1024 },
+  // Each subscriber gets at most 20 writes a second, however many ticks they hold.
+  flushInterval: 50,
+  // A subscriber that is this far behind gets only the newest tick of each symbol.
+  backpressure: { limit: 1024 * 1024, maxLag: 250 },
+  // A subscriber that comes back within this time is sent just the ticks that it missed.
+  history: { age: 15_000 },
 });
 
-wss.on('connection', (ws) => welcome(ws, market));
+server.on('upgrade', (request, socket, head) => {
+  const link = request.url === '/page' ? new Link(socket) : undefined;
+  wss.handleUpgrade(request, link ?? socket, head, (ws) => welcome(ws, { market, crowd, link }));
+});
 
-wss.on('error', (/** @type {NodeJS.ErrnoException} */ error) => {
+server.on('error', (/** @type {NodeJS.ErrnoException} */ error) => {
   fail(
     error.code === 'EADDRINUSE'
       ? `Port ${port} is already in use. Choose another with PORT, or any free one with PORT=0.`
@@ -43,13 +55,16 @@ wss.on('error', (/** @type {NodeJS.ErrnoException} */ error) => {
 
 const trading = setInterval(() => {
   for (const tick of market.trade(Date.now())) {
-    // A visitor who falls behind gets only the newest tick of each symbol.
-    wss.publish(tick.symbol, JSON.stringify({ type: 'tick', ...tick }), { conflate: 'tick' });
+    const data = JSON.stringify({ type: 'tick', ...tick });
+    wss.publish(tick.symbol, data, { seq: tick.seq, conflate: 'tick' });
   }
 }, STEP);
+const counting = publishTotals(wss, crowd);
 
 async function stop() {
   clearInterval(trading);
+  clearInterval(counting);
+  crowd.resize(0);
   server.close();
   await wss.shutdown({ reason: 'The feed is stopping', timeout: 2000 });
   server.closeAllConnections();
@@ -60,5 +75,6 @@ new Promise((resolve) => process.on('SIGINT', resolve).on('SIGTERM', resolve)).t
 
 server.listen(port, HOST, () => {
   const address = /** @type {import('node:net').AddressInfo} */ (server.address());
+  crowd.url = `ws://${HOST}:${address.port}`;
   console.log(`Millrace market feed: http://${HOST}:${address.port}`);
 });

@@ -1,54 +1,76 @@
-// One visitor's side of the feed: the symbols they watch and the figures of their connection.
+// One visitor's side of the feed: the symbols they watch, and for a page its controls and figures.
 
-import { CHART_SPAN, listings } from './market.mjs';
+import { CHART_SPAN, CHART_STEP, listings } from './market.mjs';
+import { TOTALS } from './totals.mjs';
 
 const STATS_INTERVAL = 1000;
 const symbols = listings.map(({ symbol }) => symbol);
+const USAGE = `Send {"watch":[...]} with any of ${symbols.join(', ')}.`;
 
 /**
- * Reads `{ "watch": ["FLUM", "WEIR"] }`. A request names the whole selection rather than a change
- * to it, so a page that reconnects only has to repeat its last one.
  * @param {string} text
- * @returns {string[] | undefined} The symbols, or nothing if the request is malformed.
+ * @returns {Record<string, any>} Empty if the text is no JSON object.
  */
-function parseSelection(text) {
+function parse(text) {
   try {
-    const { watch } = JSON.parse(text);
-    return Array.isArray(watch) && watch.every((s) => symbols.includes(s)) ? watch : undefined;
+    return Object(JSON.parse(text));
   } catch {
-    return undefined;
+    return {};
   }
 }
 
 /**
  * @param {import('millrace-ws').WebSocket} ws
- * @param {import('./market.mjs').Market} market
+ * @param {object} demo
+ * @param {import('./market.mjs').Market} demo.market
+ * @param {import('./crowd.mjs').Crowd} demo.crowd
+ * @param {import('./link.mjs').Link} [demo.link] Only a page has one.
  */
-export function welcome(ws, market) {
+export function welcome(ws, { market, crowd, link }) {
   /** @param {object} message */
   const send = (message) => ws.send(JSON.stringify(message));
 
-  send({ type: 'listings', listings, chartSpan: CHART_SPAN });
-
-  ws.on('message', (data) => {
-    const selection = parseSelection(String(data));
-    if (!selection) {
-      send({ type: 'error', message: `Send {"watch":[...]} with any of ${symbols.join(', ')}.` });
-      return;
-    }
+  /**
+   * A request names the whole selection rather than a change to it, so a client that reconnects
+   * only has to repeat its last one, with the number of the last tick that it has of each symbol.
+   * @param {string[]} selection
+   * @param {Record<string, number> | undefined} after
+   */
+  function watch(selection, after) {
     for (const symbol of symbols) {
       if (!selection.includes(symbol)) {
         ws.unsubscribe(symbol);
       } else if (!ws.isSubscribed(symbol)) {
-        // Sends and publishes keep the order of the calls: no tick falls between these two.
-        send({ type: 'history', symbol, points: market.history(symbol) });
-        ws.subscribe(symbol);
+        ws.subscribe(symbol, { after: after?.[symbol], snapshot: market.snapshot }).then(
+          ({ resumed }) => send({ type: 'started', symbol, resumed }),
+          (error) => send({ type: 'error', message: error.message }),
+        );
       }
+    }
+  }
+
+  send({ type: 'listings', listings, chart: { span: CHART_SPAN, step: CHART_STEP } });
+
+  ws.on('message', (data) => {
+    const request = parse(String(data));
+    if (Array.isArray(request.watch) && request.watch.every((one) => symbols.includes(one))) {
+      watch(request.watch, request.after);
+    } else if (link && Number.isInteger(request.crowd) && request.crowd >= 0) {
+      crowd.resize(request.crowd);
+    } else if (link && typeof request.slow === 'boolean') {
+      link.setSlow(request.slow);
+    } else if (link && request.cut) {
+      link.destroy();
+    } else {
+      send({ type: 'error', message: USAGE });
     }
   });
 
+  if (link === undefined) return;
+  ws.subscribe(TOTALS, { snapshot: true });
   const timer = setInterval(() => {
-    send({ type: 'stats', time: Date.now(), ...ws.getStats().sent });
+    const { sent, conflated } = ws.getStats();
+    send({ type: 'stats', time: Date.now(), ...sent, conflated });
   }, STATS_INTERVAL);
   ws.on('close', () => clearInterval(timer));
 }

@@ -10,6 +10,11 @@ export function find(selector, parent = document) {
   return element;
 }
 
+/** @param {Record<string, string>} texts Keyed by element id. */
+export function show(texts) {
+  for (const [id, text] of Object.entries(texts)) find(`#${id}`).textContent = text;
+}
+
 /** @param {string} selector A `<template>` with one element in it. */
 export function fromTemplate(selector) {
   const { content } = /** @type {HTMLTemplateElement} */ (find(selector));

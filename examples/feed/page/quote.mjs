@@ -6,26 +6,34 @@ import { find, fromTemplate } from './dom.mjs';
 
 export class Quote {
   element = fromTemplate('#quote');
+  /**
+   * The number of the newest tick or snapshot, from which the page resumes.
+   * @type {number | undefined}
+   */
+  seq;
   /** @type {Point[]} */
   #points = [];
   #frame = 0;
   #open;
   #span;
+  #step;
 
   /**
    * @param {import('../market.mjs').Listing} listing
-   * @param {number} span How far back the chart reaches, in milliseconds.
+   * @param {{ span: number, step: number }} chart Its reach and its resolution, in milliseconds.
    */
-  constructor({ symbol, name, open }, span) {
+  constructor({ symbol, name, open }, { span, step }) {
     this.#open = open;
     this.#span = span;
+    this.#step = step;
     this.element.dataset.symbol = symbol;
     this.#write('h2', symbol);
     this.#write('.name', name);
   }
 
-  /** @param {Point[]} points */
-  reset(points) {
+  /** @param {{ seq: number, points: Point[] }} snapshot */
+  reset({ seq, points }) {
+    this.seq = seq;
     this.#points = points;
     // Ticks may come faster than the screen refreshes.
     this.#frame ||= requestAnimationFrame(() => {
@@ -34,9 +42,19 @@ export class Quote {
     });
   }
 
-  /** @param {Point} point */
-  add(point) {
-    this.reset([...this.#points.filter(([time]) => time > point[0] - this.#span), point]);
+  /** @param {{ seq: number, time: number, price: number }} tick */
+  add({ seq, time, price }) {
+    const points = this.#points;
+    // The last point follows the price, until it is a whole step after the one before it.
+    if (
+      points.length > 1 &&
+      points[points.length - 1][0] < points[points.length - 2][0] + this.#step
+    ) {
+      points.pop();
+    }
+    points.push([time, price]);
+    while (points[0][0] < time - this.#span) points.shift();
+    this.reset({ seq, points });
   }
 
   #draw() {

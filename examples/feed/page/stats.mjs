@@ -1,16 +1,11 @@
-// The figures at the top of the page.
+// The figures of this page's connection.
 
-import { find } from './dom.mjs';
+import { show } from './dom.mjs';
 
 /** @typedef {{ time: number, messages: number, bytes: number, wireBytes: number }} Stats */
 
 /** @type {Stats | undefined} */
 let previous;
-
-/** @param {Record<string, string>} texts Keyed by element id. */
-function show(texts) {
-  for (const [id, text] of Object.entries(texts)) find(`#${id}`).textContent = text;
-}
 
 /** @param {number} bytes */
 function formatBytes(bytes) {
