@@ -19,6 +19,7 @@ export interface ContextSettings {
   rejectsUnauthorized: boolean;
   allowsTls12: boolean;
   allowsTls13: boolean;
+  groups: number[] | undefined;
   protocols: Uint8Array[];
   prefersOwnCiphers: boolean;
   ticketKeys: Uint8Array | undefined;

@@ -12,6 +12,17 @@ import type { TlsContextOptions } from './credentials.js';
 
 const VERSIONS = ['TLSv1.2', 'TLSv1.3'] as const;
 
+/** The key exchanges by their names in Node, with their numbers in TLS. */
+const GROUPS = new Map([
+  ['x25519mlkem768', 0x11ec],
+  ['x25519', 29],
+  ['p-256', 23],
+  ['prime256v1', 23],
+  ['secp256r1', 23],
+  ['p-384', 24],
+  ['secp384r1', 24],
+]);
+
 export const TICKET_KEYS_BYTES = 48;
 
 /** The options of the addon's TLS. They have Node's names, and any other TLS option throws. */
@@ -26,7 +37,12 @@ export interface TlsOptions extends TlsContextOptions {
   maxVersion?: Optional<(typeof VERSIONS)[number]>;
   /** The protocols for ALPN, the most wanted first. Default `['http/1.1']`. */
   ALPNProtocols?: Optional<readonly (string | Uint8Array)[] | Uint8Array>;
-  /** Chooses the cipher by the server's order of preference, and not the client's. Default `true`. */
+  /**
+   * The key exchanges to allow, with colons between them. The default, `'auto'`, allows
+   * `'X25519MLKEM768:P-384:X25519:P-256'`. rustls chooses among them, whatever their order.
+   */
+  ecdhCurve?: Optional<string>;
+  /** Chooses the cipher by the server's order of preference, and not the client's. Default `false`. */
   honorCipherOrder?: Optional<boolean>;
   /** The longest time for a whole TLS handshake, in milliseconds. Default 120 seconds. */
   handshakeTimeout?: Limit;
@@ -42,7 +58,7 @@ export const CONTEXT_OPTIONS: readonly string[] = ['key', 'cert', 'passphrase', 
 export const TLS_OPTIONS: readonly string[] = [
   ...CONTEXT_OPTIONS,
   ...['requestCert', 'rejectUnauthorized', 'minVersion', 'maxVersion', 'ALPNProtocols'],
-  ...['honorCipherOrder', 'handshakeTimeout', 'ticketKeys'],
+  ...['ecdhCurve', 'honorCipherOrder', 'handshakeTimeout', 'ticketKeys'],
 ];
 
 export const HTTP_OPTIONS: readonly string[] = [
@@ -82,6 +98,8 @@ export function readRules(options: Partial<TlsOptions>, base: Rules = DEFAULT_RU
     rejectsUnauthorized: flag('rejectUnauthorized') ?? base.rejectsUnauthorized,
     allowsTls12: least === undefined ? base.allowsTls12 : least === 'TLSv1.2',
     allowsTls13: most === undefined ? base.allowsTls13 : most === 'TLSv1.3',
+    groups:
+      options.ecdhCurve === 'auto' ? undefined : (readGroups(options.ecdhCurve) ?? base.groups),
     protocols: readProtocols(options.ALPNProtocols) ?? base.protocols,
     prefersOwnCiphers: flag('honorCipherOrder') ?? base.prefersOwnCiphers,
     ticketKeys: readTicketKeys(options.ticketKeys) ?? base.ticketKeys,
@@ -95,11 +113,19 @@ const DEFAULT_RULES: Rules = {
   rejectsUnauthorized: true,
   allowsTls12: true,
   allowsTls13: true,
+  groups: undefined,
   protocols: [Buffer.from('http/1.1')],
-  prefersOwnCiphers: true,
+  prefersOwnCiphers: false,
   ticketKeys: undefined,
   handshakeTimeout: 120_000,
 };
+
+function readGroups(given: TlsOptions['ecdhCurve']): number[] | undefined {
+  if (given === undefined || given === null) return undefined;
+  const groups = `${given}`.split(':').map((name) => GROUPS.get(name.toLowerCase()));
+  if (groups.every((group) => group !== undefined)) return groups;
+  throw invalidOption('ecdhCurve', "'auto', or some of 'X25519MLKEM768:P-384:X25519:P-256'");
+}
 
 function readTicketKeys(given: TlsOptions['ticketKeys']): Buffer | undefined {
   const fits = (it: Uint8Array): boolean =>

@@ -9,7 +9,7 @@ use rustls::server::danger::ClientCertVerifier;
 use rustls::server::{ClientHello, ProducesTickets, ResolvesServerCert, WebPkiClientVerifier};
 use rustls::sign::CertifiedKey;
 use rustls::version::{TLS12, TLS13};
-use rustls::{RootCertStore, ServerConfig, SupportedCipherSuite};
+use rustls::{RootCertStore, ServerConfig};
 use std::sync::Arc;
 
 /// A key in PKCS #8 and its certificates, its own first. All are DER, and are known to match.
@@ -35,6 +35,8 @@ pub struct Settings {
     pub authorities: Vec<Vec<u8>>,
     pub allows_tls12: bool,
     pub allows_tls13: bool,
+    /// The key exchanges to allow, by their numbers in TLS, in place of all that rustls allows.
+    pub groups: Option<Vec<u16>>,
     /// For ALPN, the most wanted first.
     pub protocols: Vec<Vec<u8>>,
     pub prefers_own_ciphers: bool,
@@ -61,7 +63,7 @@ pub struct Context {
 
 impl Context {
     pub fn new(settings: Settings) -> Result<Self, Refusal> {
-        let provider = Arc::new(provider());
+        let provider = Arc::new(provider(settings.groups.as_deref()));
         let identities = settings.identities.into_iter().map(|it| certified(it, &provider));
         let identities = Identities(identities.collect::<Result<_, _>>()?);
         let clients = settings.clients;
@@ -86,13 +88,9 @@ impl Context {
     }
 }
 
-/// AES-128 comes first, as it does in browsers, because it is the fastest.
-fn provider() -> CryptoProvider {
+fn provider(groups: Option<&[u16]>) -> CryptoProvider {
     let mut provider = default_provider();
-    let is_aes_128 = |suite: &SupportedCipherSuite| {
-        suite.suite().as_str().is_some_and(|name| name.contains("AES_128"))
-    };
-    provider.cipher_suites.sort_by_key(|suite| !is_aes_128(suite));
+    provider.kx_groups.retain(|it| groups.is_none_or(|groups| groups.contains(&it.name().into())));
     provider
 }
 
