@@ -2,6 +2,7 @@
 //! poller to libuv. `js/native/engine.ts` describes the functions.
 
 mod addon;
+mod allocator;
 mod call;
 mod constants;
 mod exports;
