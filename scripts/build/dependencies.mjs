@@ -19,7 +19,9 @@ export function installDependencies(cwd = root) {
   // Scripts are off because `prepare` is this build. The last three flags undo settings that an
   // outer npm passes down through the environment, as `npm pack --dry-run` does.
   const quiet = ['--no-audit', '--no-fund'];
-  npm(['ci', '--ignore-scripts', ...quiet, '--include=dev', '--no-dry-run', '--no-global'], { cwd });
+  npm(['ci', '--ignore-scripts', ...quiet, '--include=dev', '--no-dry-run', '--no-global'], {
+    cwd,
+  });
 }
 
 /** @param {string} folder */

@@ -2,7 +2,8 @@
 
 import { seeded } from '../../support/random.mjs';
 
-const WORDS = `about after again also anyone back because before build call can check could day deploy
+const WORDS =
+  `about after again also anyone back because before build call can check could day deploy
 did does done fine for from getting going good have here how just know later like look lunch maybe
 meeting more need next not now okay one out over please pretty really review right see should some
 soon still sure team thanks that the then there think this time today tomorrow was we week well what

@@ -1,7 +1,7 @@
 //! Reads the sockets that are ready in rounds, each of which shares a system call.
 //!
 //! The amounts are libuv's, so that a program takes in as much for each turn of its event loop as it
-//! would if Node read: every ready socket, 64 KiB at a time, and 32 times at most.
+//! would if Node read: 1,024 sockets, each 64 KiB at a time and 32 times at most.
 
 mod epoll;
 
@@ -15,6 +15,8 @@ use std::collections::VecDeque;
 use std::ops::Range;
 
 const ROOM: usize = 64 * 1024;
+/// The kernel moves a socket that it has reported to the back of its list, so none can starve.
+const SOCKETS_PER_TURN: usize = 1024;
 const READS_PER_TURN: u8 = 32;
 /// Rooms that started a power of two apart would compete for the same cache sets.
 const STRIDE: usize = ROOM + 320;
@@ -104,7 +106,7 @@ impl Poller {
         kernel: &mut Kernel,
     ) -> &[(SessionId, Read)] {
         if !self.is_in_turn {
-            let ready = self.epoll.ready(self.watched.max(1));
+            let ready = self.epoll.ready(self.watched.clamp(1, SOCKETS_PER_TURN));
             self.ready.extend(ready.map(|session| Ready { session, reads_left: READS_PER_TURN }));
         }
         self.round.clear();
