@@ -1,10 +1,12 @@
 // Keeps the connections open, replaces them in turn, and checks all that they receive.
 
 import { setTimeout as sleep } from 'node:timers/promises';
+import { createSecureContext } from 'node:tls';
 import { message, payloadOf } from './messages.mjs';
 import { beginSampling, endSampling, fault, library, plan, repeat, report } from './process.mjs';
 
-const counts = { connections: 0, compressed: 0, echoes: 0, publishes: 0 };
+const counts = { connections: 0, compressed: 0, encrypted: 0, echoes: 0, publishes: 0 };
+const secureContext = createSecureContext({ ca: plan.ca });
 
 class Client {
   #id = counts.connections++;
@@ -16,7 +18,11 @@ class Client {
   #isLeaving = false;
 
   constructor() {
-    this.ws = new library.WebSocket(`ws://127.0.0.1:${plan.port}/${this.#topic}`, {
+    // Seven shares no factor with the other periods, so TLS meets every kind of connection.
+    const [scheme, port] = this.#id % 7 < 2 ? ['wss', plan.securePort] : ['ws', plan.port];
+    if (scheme === 'wss') counts.encrypted++;
+    this.ws = new library.WebSocket(`${scheme}://127.0.0.1:${port}/${this.#topic}`, {
+      secureContext,
       perMessageDeflate: this.#id % 2 === 0,
     });
     this.ws.on('error', (error) => this.#fault(error));

@@ -4,6 +4,7 @@ import { createHook } from 'node:async_hooks';
 import { existsSync, readdirSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { countRings } from '../support/rings.mjs';
+import { keepAccount } from './memory.mjs';
 
 export const plan = JSON.parse(process.argv[2]);
 export const isMillrace = plan.peer === 'millrace';
@@ -25,8 +26,8 @@ const ringsAtStart = countRings();
 /** Loading the library opens a session of its own. */
 const nativeAtStart = engine?.census();
 
-const resident = [];
-let sampler;
+let closeAccount;
+let memory;
 
 const faults = [];
 
@@ -44,11 +45,11 @@ export function repeat(perSecond, action) {
 }
 
 export function beginSampling() {
-  sampler = setInterval(() => resident.push(process.memoryUsage.rss()), plan.duration / 600);
+  closeAccount = keepAccount(plan, () => engine?.census());
 }
 
 export function endSampling() {
-  clearInterval(sampler);
+  memory = closeAccount();
 }
 
 /** Tells the runner how it went, once every connection has closed. */
@@ -56,17 +57,17 @@ export async function report(counts) {
   await sleep(1500);
   // The end of a timer is reported a turn later.
   await new Promise(setImmediate);
-  const [sessions, audiences, stagedBytes] =
+  const [sessions, audiences, channels, stagedBytes] =
     engine === undefined
       ? []
-      : ['sessions', 'audiences', 'staged'].map(
+      : ['sessions', 'audiences', 'channels', 'staged'].map(
           (name) => engine.census()[name] - nativeAtStart[name],
         );
   const ring = isMillrace && countRings() > ringsAtStart ? 1 : 0;
   const descriptors = Math.max(0, countDescriptors() - allowedDescriptors - ring);
-  const left = { descriptors, timers: timers.size, sessions, audiences, stagedBytes };
+  const left = { descriptors, timers: timers.size, sessions, audiences, channels, stagedBytes };
   const { user, system } = process.cpuUsage();
-  process.send({ counts, faults, resident, left, cpuSeconds: (user + system) / 1e6 });
+  process.send({ counts, faults, memory, left, cpuSeconds: (user + system) / 1e6 });
   process.off('disconnect', abandon).disconnect();
 }
 

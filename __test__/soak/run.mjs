@@ -1,28 +1,56 @@
 // Runs a server and its clients under steady load with churn, on loopback, and judges both.
 //
-//   npm run soak                 5,000 connections for ten minutes
-//   npm run soak -- --short      1,000 connections for twenty seconds
-//   npm run soak -- --peer ws    the same with `ws` at both ends, and no publishes
+//   npm run soak                          5,000 connections for ten minutes
+//   npm run soak -- --light               a quarter of the messages and half the churn
+//   npm run soak -- --minutes 30          for longer, to see where memory levels off
+//   npm run soak -- --connections 1000    with the same traffic for each connection
+//   npm run soak -- --short               1,000 connections for twenty seconds
+//   npm run soak -- --peer ws             with `ws` and Node's TLS at both ends, and no publishes
 
 import { fork } from 'node:child_process';
 import { once } from 'node:events';
 import { parseArgs } from 'node:util';
 
-const { short, peer } = parseArgs({
-  options: { short: { type: 'boolean' }, peer: { type: 'string', default: 'millrace' } },
+const { short, peer, ...shape } = parseArgs({
+  options: {
+    light: { type: 'boolean' },
+    minutes: { type: 'string' },
+    connections: { type: 'string' },
+    short: { type: 'boolean' },
+    peer: { type: 'string', default: 'millrace' },
+  },
 }).values;
 if (peer !== 'millrace' && peer !== 'ws') throw new Error('--peer is "millrace" or "ws"');
+if (short && Object.keys(shape).length > 0) throw new Error('--short has a load of its own');
 
-const plan = {
-  peer,
-  connections: short ? 1000 : 5000,
-  duration: short ? 20_000 : 600_000,
-  topics: short ? 20 : 100,
+const SHORT = {
+  connections: 1000,
+  periods: 10,
+  duration: 20_000,
+  topics: 20,
   replacementsPerSecond: 100,
-  // Enough to fill the compression windows before the third minute, so that growth is a leak.
-  burstsPerSecond: short ? 500 : 2000,
-  publishesPerSecond: short ? 10 : 40,
+  burstsPerSecond: 500,
+  publishesPerSecond: 10,
 };
+
+function longPlan({ light, minutes = 10, connections = 5000 }) {
+  const [periods, thousands] = [Number(minutes), connections / 1000];
+  if (!Number.isInteger(periods) || periods < 10) throw new Error('--minutes is 10 or more');
+  if (!Number.isInteger(thousands) || thousands < 1) {
+    throw new Error('--connections is a multiple of 1000');
+  }
+  return {
+    connections: thousands * 1000,
+    periods,
+    duration: periods * 60_000,
+    topics: 100,
+    replacementsPerSecond: thousands * (light ? 10 : 20),
+    burstsPerSecond: thousands * (light ? 100 : 400),
+    publishesPerSecond: light ? 10 : 40,
+  };
+}
+
+const plan = { peer, ...(short ? SHORT : longPlan(shape)) };
 const MAX_DRIFT = 0.1;
 /** For opening and closing the connections, after which a process counts as stuck. */
 const GRACE = 600_000;
@@ -53,44 +81,38 @@ function start(name, settings) {
   return { child, exited, nextMessage: async () => (await once(child, 'message'))[0] };
 }
 
-/** The mean resident memory in each tenth of the run, in MiB. */
-function byTenth(samples) {
-  return Array.from({ length: 10 }, (_, tenth) => {
-    const part = samples.slice((samples.length * tenth) / 10, (samples.length * (tenth + 1)) / 10);
-    return part.reduce((sum, bytes) => sum + bytes, 0) / part.length / 2 ** 20;
-  });
-}
-
-function judge(name, { faults, resident, left, cpuSeconds }) {
-  const memory = byTenth(resident);
+function judge(name, { faults, memory, left, cpuSeconds }) {
   console.log(`       ${name}: ${cpuSeconds.toFixed(1)} s of CPU`);
-  console.log(
-    `       ${name}: resident MiB by tenth of the run: ${memory.map(Math.round).join(' ')}`,
-  );
+  console.log(`       ${name}: mean MiB in each ${plan.duration / plan.periods / 1000} s`);
+  for (const [figure, values] of Object.entries(memory)) {
+    const cells = values.map((value) => (value ?? Number.NaN).toFixed(1).padStart(7));
+    console.log(`         ${figure.padEnd(26)}${cells.join('')}`);
+  }
   check(faults.length === 0, [`${name}: no error and no wrong message`, ...faults].join('\n  '));
   const remains = Object.entries(left).map(([what, count]) => `${count} ${what}`);
   check(!Object.values(left).some(Boolean), `${name}: nothing is left (${remains.join(', ')})`);
   // The heap is still growing to its working size when a short run ends.
   if (short) return;
-  const drift = memory[9] / memory[2] - 1;
+  const drift = memory.resident.at(-1) / memory.resident[2] - 1;
   const title = `${name}: memory moves ${(100 * drift).toFixed(1)}% from the third minute to the last`;
   check(Math.abs(drift) <= MAX_DRIFT, title);
 }
 
 console.log(`${peer}: ${plan.connections} connections for ${plan.duration / 1000} s`);
 const server = start('server', plan);
-const clients = start('clients', { ...plan, port: await server.nextMessage() });
+const clients = start('clients', { ...plan, ...(await server.nextMessage()) });
 const ofClients = await clients.nextMessage();
 server.child.send('stop');
 const ofServer = await server.nextMessage();
 await Promise.all([server.exited, clients.exited]);
 
-const { connections, compressed, echoes, publishes } = ofClients.counts;
+const { connections, compressed, encrypted, echoes, publishes } = ofClients.counts;
 check(
   connections > plan.connections && connections === ofServer.counts.connections,
   `${connections} connections were made, and the server saw ${ofServer.counts.connections}`,
 );
 check(compressed === Math.ceil(connections / 2), `${compressed} of them were compressed`);
+check(encrypted > 0 && encrypted === ofServer.counts.encrypted, `${encrypted} of them used TLS`);
 check(echoes > 0, `${echoes} echoes were checked`);
 if (peer === 'millrace') check(publishes > 0, `${publishes} publishes were checked`);
 judge('server', ofServer);

@@ -1,6 +1,8 @@
 // Echoes, and publishes to topics if the library has them.
 
 import { once } from 'node:events';
+import { createServer } from 'node:http';
+import { selfSigned } from '../support/certificate.mjs';
 import { message, payloadOf } from './messages.mjs';
 import {
   beginSampling,
@@ -15,11 +17,10 @@ import {
 
 /** The number of each topic's next message. */
 const published = Array(plan.topics).fill(0);
-const counts = { connections: 0 };
+const counts = { connections: 0, encrypted: 0 };
 
 const wss = new library.WebSocketServer({
-  host: '127.0.0.1',
-  port: 0,
+  noServer: true,
   perMessageDeflate: true,
   heartbeat: { interval: 8000, timeout: 120_000 },
 });
@@ -27,6 +28,7 @@ const wss = new library.WebSocketServer({
 wss.on('connection', (ws, request) => {
   const topic = request.url.slice(1);
   if (++counts.connections === plan.connections) beginSampling();
+  if (request.socket.encrypted) counts.encrypted++;
   ws.on('error', (error) => fault(`${error}`));
   if (isMillrace) ws.subscribe(topic);
   // With `until`, this tells the client exactly which publishes it is owed.
@@ -45,12 +47,25 @@ function publish(turn) {
   }
 }
 
-await once(wss, 'listening');
+/** Both servers feed one `WebSocketServer`, so each topic has subscribers with and without TLS. */
+async function listen(server) {
+  server.on('tlsClientError', (error) => fault(`${error}`));
+  server.on('upgrade', (request, socket, head) => {
+    wss.handleUpgrade(request, socket, head, (ws) => wss.emit('connection', ws, request));
+  });
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  return server;
+}
+
+const tls = await import(isMillrace ? 'millrace-ws/tls' : 'node:https');
+const credentials = selfSigned();
+const servers = [await listen(createServer()), await listen(tls.createServer(credentials))];
+const [port, securePort] = servers.map((server) => server.address().port);
 const stopPublishing = isMillrace ? repeat(plan.publishesPerSecond, publish) : undefined;
-process.send(wss.address().port);
+process.send({ port, securePort, ca: credentials.cert });
 
 await once(process, 'message');
 endSampling();
 stopPublishing?.();
-await new Promise((resolve) => wss.close(resolve));
+for (const server of [wss, ...servers]) await new Promise((resolve) => server.close(resolve));
 await report(counts);
