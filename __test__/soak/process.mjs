@@ -45,7 +45,7 @@ export function repeat(perSecond, action) {
 }
 
 export function beginSampling() {
-  closeAccount = keepAccount(plan, () => engine?.census());
+  closeAccount = keepAccount(plan, engine);
 }
 
 export function endSampling() {
