@@ -1,9 +1,16 @@
-// Chromium's inflater reads a mix of shared and private messages that went through one window.
+// Chromium's inflater reads a mix of shared and private messages that went through one window, and
+// its TLS meets the addon's.
+//
+// Tools: chromium, openssl
 
+import { createHash, X509Certificate } from 'node:crypto';
 import { once } from 'node:events';
 import { createServer } from 'node:http';
+import { connect, createServer as createRelay } from 'node:net';
 import test from 'ava';
 import { WebSocketServer } from 'millrace-ws';
+import { createServer as createTlsServer } from 'millrace-ws/tls';
+import { serverIdentity } from './support/authority.mjs';
 import { openPage } from './support/chromium.mjs';
 import { HOST, listen } from './support/network.mjs';
 import { fingerprint, seeded } from './support/payloads.mjs';
@@ -94,33 +101,82 @@ const settings = {
   'no takeover': { serverNoContextTakeover: true, clientNoContextTakeover: true },
 };
 
+const blank = (_request, response) => response.end('A blank page');
+
+/** Opens the sockets from `page`, and checks the mix on each. */
+async function checkMix(t, page, wss, url, seed) {
+  const readers = [];
+  while (readers.length < SOCKETS) {
+    const outcome = page.evaluate(collect, url);
+    const [ws] = await once(wss, 'connection');
+    const topics = new Set(TOPICS.slice(readers.length));
+    for (const topic of topics) ws.subscribe(topic);
+    readers.push({ ws, topics, outcome, expected: [] });
+  }
+
+  await mix(wss, readers, seeded(seed));
+  const echoes = await Promise.all(readers.map(fetchEchoes));
+
+  for (const [index, { ws, outcome, expected }] of readers.entries()) {
+    const { code, extensions, received } = await outcome;
+    const { bytes, wireBytes } = ws.getStats().sent;
+    t.regex(extensions, /^permessage-deflate/);
+    t.deepEqual(received, expected);
+    t.deepEqual(echoes[index], expected);
+    t.is(code, 1000);
+    t.true(wireBytes < bytes);
+  }
+}
+
 for (const [setting, deflate] of Object.entries(settings)) {
   test.serial(`Chromium decodes publishes, broadcasts and sends with ${setting}`, async (t) => {
-    const server = createServer((_request, response) => response.end('A blank page'));
+    const server = createServer(blank);
     const wss = new WebSocketServer({ server, perMessageDeflate: { ...deflate, threshold: 0 } });
     const address = `${HOST}:${await listen(t, server)}`;
     const { page } = await openPage(t, `http://${address}`);
+    await checkMix(t, page, wss, `ws://${address}`, setting);
+  });
+}
 
-    const readers = [];
-    while (readers.length < SOCKETS) {
-      const outcome = page.evaluate(collect, `ws://${address}`);
-      const [ws] = await once(wss, 'connection');
-      const topics = new Set(TOPICS.slice(readers.length));
-      for (const topic of topics) ws.subscribe(topic);
-      readers.push({ ws, topics, outcome, expected: [] });
-    }
+/** The flag that makes Chromium trust one key. */
+function trusting(cert) {
+  const key = new X509Certificate(cert).publicKey.export({ type: 'spki', format: 'der' });
+  const hash = createHash('sha256').update(key).digest('base64');
+  return `--ignore-certificate-errors-spki-list=${hash}`;
+}
 
-    await mix(wss, readers, seeded(setting));
-    const echoes = await Promise.all(readers.map(fetchEchoes));
+/** A relay to `port` that notes the first bytes of each answer, which hold the ServerHello. */
+function tap(port, hellos) {
+  return createRelay((near) => {
+    const far = connect(port, HOST).once('data', (hello) => hellos.push(hello));
+    near.on('error', () => far.destroy());
+    far.on('error', () => near.destroy());
+    near.pipe(far).pipe(near);
+  });
+}
 
-    for (const [index, { ws, outcome, expected }] of readers.entries()) {
-      const { code, extensions, received } = await outcome;
-      const { bytes, wireBytes } = ws.getStats().sent;
-      t.regex(extensions, /^permessage-deflate/);
-      t.deepEqual(received, expected);
-      t.deepEqual(echoes[index], expected);
-      t.is(code, 1000);
-      t.true(wireBytes < bytes);
-    }
+/** The start of a key_share extension of 1,124 bytes, for the group X25519MLKEM768. */
+const POST_QUANTUM_SHARE = Buffer.from('0033046411ec', 'hex');
+
+for (const [protocol, isPostQuantum] of [
+  ['TLSv1.2', false],
+  ['TLSv1.3', true],
+]) {
+  test.serial(`Chromium decodes the mix over ${protocol}, and resumes its session`, async (t) => {
+    const identity = serverIdentity();
+    const server = createTlsServer({ ...identity, maxVersion: protocol }, blank);
+    const wss = new WebSocketServer({ server, perMessageDeflate: { threshold: 0 } });
+    const handshakes = [];
+    wss.on('connection', (_ws, { socket }) => {
+      handshakes.push([socket.getProtocol(), socket.isSessionReused()]);
+    });
+    const hellos = [];
+    const address = `${HOST}:${await listen(t, tap(await listen(t, server), hellos))}`;
+    const { page } = await openPage(t, `https://${address}`, [trusting(identity.cert)]);
+
+    await checkMix(t, page, wss, `wss://${address}`, protocol);
+    t.deepEqual(handshakes.at(-1), [protocol, true]);
+    const shares = hellos.map((hello) => hello.includes(POST_QUANTUM_SHARE));
+    t.deepEqual([...new Set(shares)], [isPostQuantum]);
   });
 }

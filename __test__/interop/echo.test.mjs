@@ -1,4 +1,6 @@
 // Millrace sends, an independent peer echoes: each end decodes what the other encoded.
+//
+// Tools: python3 (python3-venv)
 
 import { once } from 'node:events';
 import test from 'ava';

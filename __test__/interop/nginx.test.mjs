@@ -1,15 +1,16 @@
 // Runs the configuration that docs/deployment.md gives.
+//
+// Tools: nginx (nginx-light)
 
 import { once } from 'node:events';
-import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
 import { connect } from 'millrace-ws';
 import { selfSigned } from '../support/certificate.mjs';
-import { start } from './support/child.mjs';
 import { echo, freePort, HOST, serve } from './support/network.mjs';
-import { requireTool, root } from './support/tools.mjs';
+import { startNginx } from './support/nginx.mjs';
+import { root } from './support/tools.mjs';
 import { until } from './support/wait.mjs';
 
 const [, SERVER] = /```nginx\n(.*?)```/s.exec(
@@ -19,28 +20,11 @@ const [, SERVER] = /```nginx\n(.*?)```/s.exec(
 /** Opens a client through nginx, which drops a connection after one quiet second. */
 async function throughNginx(t, options) {
   const { wss } = await serve(t, { perMessageDeflate: true, ...options });
-  const [folder, port, { cert, key }] = [
-    mkdtempSync(join(tmpdir(), 'millrace-')),
-    await freePort(),
-    selfSigned(),
-  ];
-  t.teardown(() => rmSync(folder, { recursive: true }));
+  const [port, { cert, key }] = [await freePort(), selfSigned()];
   const server = SERVER.replace('8443', `${HOST}:${port}`)
     .replace(':8080', `:${wss.address().port}`)
     .replace('60s', '1s');
-  const temporary = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map(
-    (kind) => `${kind}_temp_path temp;`,
-  );
-  const config = `daemon off; master_process off; pid nginx.pid; events {}
-    http { access_log off; ${temporary.join(' ')} ${server} }`;
-  for (const [name, text] of Object.entries({
-    'cert.pem': cert,
-    'key.pem': key,
-    'nginx.conf': config,
-  })) {
-    writeFileSync(join(folder, name), text);
-  }
-  start(t, requireTool('nginx'), ['-p', folder, '-c', 'nginx.conf', '-e', 'stderr']);
+  startNginx(t, server, { 'cert.pem': cert, 'key.pem': key });
 
   const accepted = once(wss, 'connection');
   const client = await until('nginx to listen', () =>

@@ -6,33 +6,14 @@ SELECTION is JSON with kosoku's `cases` and `exclude_cases`.
 """
 
 import asyncio
-import fcntl
 import json
 import socket
-import struct
 import sys
 
 from kosoku import FailureError, run_fuzzingclient, run_fuzzingserver
 
-# From <linux/sockios.h> and <net/if.h>.
-SIOCGIFFLAGS = 0x8913
-SIOCSIFFLAGS = 0x8914
-IFF_UP = 1
-IFREQ = struct.Struct("16sH22x")
-
 # Many cases spend their time waiting, on purpose.
 CONCURRENCY = 4
-
-
-def bring_up_loopback():
-    with socket.socket() as control:
-        _, flags = IFREQ.unpack(
-            fcntl.ioctl(control, SIOCGIFFLAGS, IFREQ.pack(b"lo", 0))
-        )
-        # Only a namespace that was just made has its loopback down.
-        if flags & IFF_UP:
-            sys.exit("Autobahn runs only in a network namespace of its own.")
-        fcntl.ioctl(control, SIOCSIFFLAGS, IFREQ.pack(b"lo", flags | IFF_UP))
 
 
 async def judge_server(command, selection):
@@ -58,7 +39,8 @@ async def judge_client(command, selection):
 
 
 def main(role, selection, *command):
-    bring_up_loopback()
+    if [name for _, name in socket.if_nameindex()] != ["lo"]:
+        sys.exit("Autobahn runs only in a network namespace of its own.")
     judge = {"server": judge_server, "client": judge_client}[role]
     try:
         results = asyncio.run(judge(command, json.loads(selection)))

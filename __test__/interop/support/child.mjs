@@ -5,11 +5,11 @@ import { once } from 'node:events';
 import { folder } from './tools.mjs';
 import { until } from './wait.mjs';
 
-export function start(t, command, args, { env, ipc = false } = {}) {
+export function start(t, command, args, { env, ipc = false, stdin = 'ignore' } = {}) {
   const child = spawn(command, args, {
     cwd: folder,
     env: { ...process.env, ...env },
-    stdio: ['ignore', 'pipe', 'pipe', ...(ipc ? ['ipc'] : [])],
+    stdio: [stdin, 'pipe', 'pipe', ...(ipc ? ['ipc'] : [])],
   });
   const output = { stdout: '', stderr: '' };
   for (const name of Object.keys(output)) {
@@ -30,9 +30,9 @@ export function start(t, command, args, { env, ipc = false } = {}) {
   }
 
   /** Waits for the process to print something that matches, and returns the matching text. */
-  function printed(pattern) {
+  function printed(pattern, stream = 'stdout') {
     return until(`${command} to print ${pattern}`, () => {
-      const match = output.stdout.match(pattern)?.[0];
+      const match = output[stream].match(pattern)?.[0];
       if (!match && !running) throw new Error(`${command} ended: ${output.stdout}${output.stderr}`);
       return match;
     });

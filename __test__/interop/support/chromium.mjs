@@ -2,7 +2,7 @@ import { chromium } from 'playwright-core';
 import { requireTool } from './tools.mjs';
 
 /** Opens a page in a headless Chromium of its own. `problems` collects the page's exceptions. */
-export async function openPage(t, url) {
+export async function openPage(t, url, args = []) {
   const browser = await chromium.launch({
     executablePath: requireTool('chromium'),
     args: [
@@ -11,6 +11,7 @@ export async function openPage(t, url) {
       // Playwright already turns background traffic off; this leaves no way past loopback.
       '--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1',
       '--no-proxy-server',
+      ...args,
     ],
   });
   t.teardown(() => browser.close());

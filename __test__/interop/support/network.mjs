@@ -3,7 +3,7 @@ import { createServer } from 'node:net';
 import { WebSocketServer } from 'millrace-ws';
 
 export const HOST = '127.0.0.1';
-export const WS_ADDRESS = /ws:\/\/[\w.]+:\d+/;
+export const WS_ADDRESS = /wss?:\/\/[\w.]+:\d+/;
 
 /** Makes a TCP or HTTP server listen for the length of the test, and returns its port. */
 export async function listen(t, server) {
@@ -21,7 +21,7 @@ export async function serve(t, options, Server = WebSocketServer) {
     wss.close();
   });
   await once(wss, 'listening');
-  return { wss, url: `ws://${HOST}:${wss.address().port}` };
+  return { wss, url: `${options?.tls ? 'wss' : 'ws'}://${HOST}:${wss.address().port}` };
 }
 
 /** For a program that cannot choose a port itself, or must come back on the same one. */

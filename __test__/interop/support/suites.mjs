@@ -13,15 +13,6 @@ import { folder } from './tools.mjs';
 const SUFFIX = '.test.mjs';
 const TRANSPORTS = ['direct', 'stream'];
 
-const UNDECLARED = {
-  autobahn: ['python3 (python3-venv)', 'unshare (util-linux)'],
-  browser: ['chromium'],
-  echo: ['python3 (python3-venv)'],
-  feed: ['chromium'],
-  nginx: ['nginx (nginx-light)'],
-  redis: ['redis-server'],
-};
-
 function readSuite(file) {
   const name = file.slice(0, -SUFFIX.length);
   const [header] = readFileSync(join(folder, file), 'utf8').split(/^import /m);
@@ -30,7 +21,7 @@ function readSuite(file) {
     throw new Error(`${file} declares "${entry}", which is not as support/suites.mjs describes`);
   };
 
-  const tools = (declared('Tools') ?? UNDECLARED[name] ?? []).map((entry) => {
+  const tools = (declared('Tools') ?? []).map((entry) => {
     const [, program, debian = program] = /^(\S+)(?: \((\S+)\))?$/.exec(entry) ?? refuse(entry);
     return { program, debian };
   });
