@@ -52,6 +52,8 @@ function longPlan({ light, minutes = 10, connections = 5000 }) {
 
 const plan = { peer, ...(short ? SHORT : longPlan(shape)) };
 const MAX_DRIFT = 0.1;
+/** A heap that is full of holes can level off early, where the limit on drift does not see it. */
+const MAX_HELD_FOR_EACH_BYTE_USED = 2;
 /** For opening and closing the connections, after which a process counts as stuck. */
 const GRACE = 600_000;
 
@@ -91,6 +93,11 @@ function judge(name, { faults, memory, left, cpuSeconds }) {
   check(faults.length === 0, [`${name}: no error and no wrong message`, ...faults].join('\n  '));
   const remains = Object.entries(left).map(([what, count]) => `${count} ${what}`);
   check(!Object.values(left).some(Boolean), `${name}: nothing is left (${remains.join(', ')})`);
+  if ('malloc holds' in memory) {
+    const ratio = memory['malloc holds'].at(-1) / memory['malloc uses'].at(-1);
+    const title = `${name}: in the end malloc holds ${ratio.toFixed(2)} times what is in use`;
+    check(ratio <= MAX_HELD_FOR_EACH_BYTE_USED, title);
+  }
   // The heap is still growing to its working size when a short run ends.
   if (short) return;
   const drift = memory.resident.at(-1) / memory.resident[2] - 1;
