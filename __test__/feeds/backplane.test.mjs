@@ -112,6 +112,19 @@ test('a restarted publisher is not hidden by a snapshot of the run before', asyn
   await t.notThrowsAsync(reads('S100 S1'));
 });
 
+test('a snapshot of a run that has not arrived is not followed by the old history', async (t) => {
+  const { wss, upstream, feed, reads } = await service(t);
+  feed.tick(upstream, 1, 2, 3);
+  await reads('S0 1 2 3');
+  const [early, cached] = [await reader(t, wss), await reader(t, wss)];
+  await cached.ws.subscribe('a', { snapshot: source(1).snapshot });
+  t.is(await cached.read(), 'S1 2 3');
+
+  feed.tick(upstream, 1);
+  await early.ws.subscribe('a', { snapshot: feed.snapshot });
+  t.is(await early.read(), 'S1');
+});
+
 test('an outage is a gap, and breaks history', async (t) => {
   const { wss, backplane, upstream, feed, reads, gaps } = await service(t);
   feed.tick(upstream, 1, 2);

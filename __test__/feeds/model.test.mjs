@@ -31,18 +31,17 @@ async function play(t, seed, { isRemote }) {
   const world = { isCalm: false };
   const broker = new Broker();
   const snapshot = flakySnapshots(exchange, random, world);
-  // A gateway that is on a topic only while it has subscribers can miss a whole run.
-  const mayResume = (topic, run) => !isRemote || run === exchange.book(topic).run;
 
   const gateways = [];
   for (const onLimit of isRemote ? ['drop', 'close'] : ['drop']) {
     const gateway = await serve(t, {
       backplane: isRemote && broker.backplane(),
       history: { messages: random.pick([10, 200]), bytes: 200_000 },
-      backpressure: { limit: 12_000, highWaterMark: 2000, onLimit },
+      backpressure: { limit: 12_000, highWaterMark: 2000, onLimit, maxLag: random.pick([0, 20]) },
+      flushInterval: random.pick([0, 5]),
       perMessageDeflate: true,
     });
-    serveBooks(gateway, snapshot, mayResume);
+    serveBooks(gateway, snapshot);
     if (isRemote && random.chance(50)) gateway.follow('A');
     gateways.push(gateway);
   }
@@ -78,8 +77,10 @@ async function play(t, seed, { isRemote }) {
 
   function renumber(topic) {
     // Only a number that does not rise shows a new run to a process that goes on publishing.
-    if (exchange.book(topic).seq < 10) return;
-    exchange.restart(topic);
+    const { run, seq } = exchange.book(topic);
+    if (!isRemote && seq < 10) return;
+    // Across processes, a number that two runs use can be taken for the wrong one's.
+    exchange.restart(topic, isRemote ? -1e6 * (run + 1) : 0);
     publish(topic);
   }
 

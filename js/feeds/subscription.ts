@@ -16,6 +16,11 @@ import type { WorkQueue } from './work-queue.js';
 /** A snapshot that is too old is asked for again after this long, this many times. */
 export const RETRY_DELAY = 200;
 const RETRIES = 15;
+/**
+ * A snapshot that seems old may be of a new run that the backplane has not brought yet. History
+ * is added to it only after this many retries, by when a message or a beacon would have come.
+ */
+const RETRIES_FOR_NEW_RUN = 2;
 /** How many messages are queued between two looks at the clock. */
 const BATCH = 64;
 
@@ -183,7 +188,9 @@ export class Subscription implements Sliced, Caller {
     const { floor } = this;
     this.call = undefined;
     const isBehind = seq !== undefined && floor !== undefined && seq < floor;
-    const missing = isBehind && !this.isStale ? shelf.between(seq, floor) : undefined;
+    const isOfThisRun = continuity.isLocal || this.retries >= RETRIES_FOR_NEW_RUN;
+    const missing =
+      isBehind && isOfThisRun && !this.isStale ? shelf.between(seq, floor) : undefined;
     if (isBehind && missing === undefined) return this.retry(seq, floor);
 
     if (seq === undefined) {

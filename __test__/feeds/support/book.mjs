@@ -34,9 +34,9 @@ export class Exchange {
     return { seq, data: JSON.stringify({ topic, run, previous, seq, price, size, filler }) };
   }
 
-  /** Starts a new run with an empty book, numbered from the start. */
-  restart(topic) {
-    this.#books.set(topic, { run: this.#of(topic).run + 1, seq: 0, levels: {} });
+  /** Starts a new run with an empty book, numbered from after `seq`. */
+  restart(topic, seq = 0) {
+    this.#books.set(topic, { run: this.#of(topic).run + 1, seq, levels: {} });
   }
 
   snapshot(topic) {
@@ -50,20 +50,15 @@ export class Exchange {
   }
 }
 
-/**
- * Answers traders' requests. `mayResume(topic, run)` can refuse a number from an earlier run, as a
- * gateway must if its numbers repeat and it may not have seen them restart.
- */
-export function serveBooks(wss, snapshot, mayResume = () => true) {
+/** Answers traders' requests. */
+export function serveBooks(wss, snapshot) {
   wss.on('connection', (ws) => {
     ws.on('message', (request) => {
-      const { watch, leave, run, after } = JSON.parse(request);
+      const { watch, leave, after } = JSON.parse(request);
       if (leave !== undefined) return ws.unsubscribe(leave);
       // It marks where the deltas of an earlier subscription end.
       ws.send(JSON.stringify({ topic: watch, watching: true }));
-      ws.subscribe(watch, { snapshot, after: mayResume(watch, run) ? after : undefined }).catch(
-        () => ws.close(1013),
-      );
+      ws.subscribe(watch, { snapshot, after }).catch(() => ws.close(1013));
     });
   });
 }
@@ -95,9 +90,8 @@ export class Trader {
   watch(topic) {
     this.#watched.add(topic);
     if (this.socket.readyState !== WebSocket.OPEN) return;
-    const { run, seq } = this.book(topic) ?? {};
     this.#unanswered.set(topic, (this.#unanswered.get(topic) ?? 0) + 1);
-    this.socket.send(JSON.stringify({ watch: topic, run, after: seq }));
+    this.socket.send(JSON.stringify({ watch: topic, after: this.book(topic)?.seq }));
   }
 
   leave(topic) {
