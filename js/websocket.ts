@@ -19,7 +19,7 @@ import {
 } from './connection/states.js';
 import { type Stats, statsOf } from './connection/stats.js';
 import { BINARY_TYPES, type BinaryType } from './core/assembler.js';
-import { Emitter } from './core/emitter.js';
+import { compactListeners, Emitter } from './core/emitter.js';
 import { type Callback, codedError, invalidArgument } from './core/errors.js';
 import { checkControlPayload } from './core/framing.js';
 import type { Optional } from './core/options.js';
@@ -152,6 +152,7 @@ export class WebSocket extends Emitter<WebSocketEvents> {
     third?: Options,
   ) {
     super();
+    compactListeners(this);
     if (address === null) {
       this[kConnection] = new Connection(this, true, (third ?? {}) as ConnectionOptions);
       return;

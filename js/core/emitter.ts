@@ -35,3 +35,16 @@ export interface Emitter<Events extends EventMap<Events>> extends EventEmitter {
 export const Emitter = EventEmitter as unknown as new <
   Events extends EventMap<Events>,
 >() => Emitter<Events>;
+
+/** It inherits nothing, so that any string can name an event. */
+class ListenerTable {}
+Object.setPrototypeOf(ListenerTable.prototype, null);
+Reflect.deleteProperty(ListenerTable.prototype, 'constructor');
+
+/**
+ * Node keeps an emitter's listeners in a hash table, which takes 300 bytes and slows each `emit`.
+ * An ordinary object serves it as well. Call this before any listener is added.
+ */
+export function compactListeners(emitter: EventEmitter): void {
+  (emitter as { _events?: object })._events = new ListenerTable();
+}

@@ -29,19 +29,17 @@ interface Watched {
 
 type Hooked = Record<string, Method>;
 
-const HOOKS = {
-  write: 'beforeWrite',
-  cork: 'beforeCorkOrEnd',
-  end: 'beforeCorkOrEnd',
-  destroy: 'beforeDestroy',
-  setTimeout: 'beforeHandOver',
-  pause: 'beforeReadChange',
-  unref: 'beforeReadChange',
-  close: 'beforeHandOver',
-  reset: 'beforeHandOver',
-} as const satisfies Record<string, keyof SocketWatcher>;
-
-const METHODS = Object.keys(HOOKS) as (keyof typeof HOOKS)[];
+const METHODS = [
+  'write',
+  'cork',
+  'end',
+  'destroy',
+  'setTimeout',
+  'pause',
+  'unref',
+  'close',
+  'reset',
+];
 const BYTES_READ = countWith('bytesRead', 'directlyRead', 'readOverhead');
 const BYTES_WRITTEN = countWith('bytesWritten', 'directlyWritten', 'writeOverhead');
 
@@ -104,14 +102,27 @@ function hooksFor(target: Watched): Hooked {
 }
 
 function hooksOver(original: Watched): Hooked {
-  const hooks: Hooked = {};
-  for (const method of METHODS) {
-    hooks[method] = function (...args) {
-      this[kWatcher]?.[HOOKS[method]](args[0]);
+  const hook = (method: string, before: (watcher: SocketWatcher, first: unknown) => void): Method =>
+    function (...args) {
+      const watcher = this[kWatcher];
+      if (watcher !== undefined) before(watcher, args[0]);
       return (original[method] as Method).apply(this, args);
     };
-  }
-  return hooks;
+  return {
+    // It has code of its own, because V8 is slow in code that several methods share.
+    write(...args) {
+      this[kWatcher]?.beforeWrite();
+      return (original.write as Method).apply(this, args);
+    },
+    cork: hook('cork', (watcher) => watcher.beforeCorkOrEnd()),
+    end: hook('end', (watcher) => watcher.beforeCorkOrEnd()),
+    destroy: hook('destroy', (watcher, error) => watcher.beforeDestroy(error)),
+    setTimeout: hook('setTimeout', (watcher) => watcher.beforeHandOver()),
+    pause: hook('pause', (watcher) => watcher.beforeReadChange()),
+    unref: hook('unref', (watcher) => watcher.beforeReadChange()),
+    close: hook('close', (watcher) => watcher.beforeHandOver()),
+    reset: hook('reset', (watcher) => watcher.beforeHandOver()),
+  };
 }
 
 function countWith(

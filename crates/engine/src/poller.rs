@@ -21,7 +21,7 @@ const READS_PER_TURN: u8 = 32;
 /// Rooms that started a power of two apart would compete for the same cache sets.
 const STRIDE: usize = ROOM + 320;
 /// A round ends at about this many bytes, so that they are still in the cache when they are decoded.
-const ROUND_BYTES: usize = 256 * 1024;
+const ROUND_BYTES: usize = 96 * 1024;
 
 /// How one socket's read went. After any but the first two, the socket is no longer watched.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
