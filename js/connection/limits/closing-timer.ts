@@ -1,5 +1,6 @@
 // `closeTimeout`, and the short wait for the end of TCP once both close frames have passed.
 
+import { startTimeLimit } from '../../core/options.js';
 import type { Transport } from '../../transport/transport.js';
 import type { Outbound } from '../outbound/outbound.js';
 import { Outflow } from './outflow.js';
@@ -23,6 +24,8 @@ export interface Closing {
 
 export class ClosingTimer {
   private timer: NodeJS.Timeout | undefined = undefined;
+  /** The mock clock of `node:test` runs one step however far it is moved, so this ends the wait. */
+  private deadline: NodeJS.Timeout | undefined = undefined;
   private timeLeft: number;
   private lingered = 0;
   /** Most connections close before the first step, and never ask the kernel anything. */
@@ -34,10 +37,17 @@ export class ClosingTimer {
   constructor(private readonly connection: Closing) {
     this.timeLeft = connection.closeTimeout;
     this.schedule();
+    this.setDeadline();
   }
 
   stop(): void {
     clearTimeout(this.timer);
+    clearTimeout(this.deadline);
+  }
+
+  private setDeadline(): void {
+    clearTimeout(this.deadline);
+    this.deadline = startTimeLimit(this.timeLeft, () => this.step(this.timeLeft));
   }
 
   private schedule(): void {
@@ -50,8 +60,11 @@ export class ClosingTimer {
   private step(elapsed: number): void {
     const { connection } = this;
     const { socket } = connection.transport;
+    clearTimeout(this.timer);
+    if (socket.destroyed) return;
     const earned = this.measure() / BYTES_PER_MILLISECOND;
     this.timeLeft = Math.min(this.timeLeft - elapsed + earned, connection.closeTimeout);
+    if (earned > 0) this.setDeadline();
     const isAgreed = connection.closeSent && connection.closeReceived;
     if (isAgreed && !socket.writableLength && this.outflow?.inKernel === 0)
       this.lingered += elapsed;
