@@ -1,40 +1,25 @@
 // The messages of a `ReconnectingWebSocket`, from whichever connection, until they are read.
 
-import { Blob } from 'node:buffer';
+import type { Blob } from 'node:buffer';
 import type { EventEmitter } from 'node:events';
-import { types } from 'node:util';
 import { codedError, rethrowLater } from '../core/errors.js';
 import { Fifo } from '../core/fifo.js';
-import {
-  abortError,
-  option,
-  signalOption,
-  startTimeLimit,
-  timeLimitOption,
-} from '../core/options.js';
-import type { Message, ReceiveOptions } from '../promises/receive.js';
-import { nextTurn } from '../scheduler/clock.js';
+import { messagesFrom } from '../promises/loops.js';
+import { type Message, type ReceiveOptions, receiveFrom } from '../promises/receive.js';
+import { Source } from '../promises/source.js';
+import { CLOSING_LIMIT, LIMIT, OVERHEAD } from '../promises/unread.js';
 import type { RawData } from '../websocket.js';
 
-/** Reading stops once this much is unread. */
-const HIGH_WATER_MARK = 64 * 1024;
-/** While closing there is room for what the kernels hold, so that the peer's close frame is seen. */
-const CLOSING_MARK = 16 * 1024 * 1024;
 /** A program that has not read yet may never do so, and must not be stalled for it. */
 const UNCLAIMED_LIMIT = 1024 * 1024;
-const ENTRY_OVERHEAD = 128;
 
 interface Entry {
-  /** As `binaryType` made it. */
+  /** As `binaryType` made it, for listeners. */
   data: RawData | Blob;
+  /** What promises give, whatever `binaryType` is. It is absent while a `Blob` is being read. */
+  bytes: Buffer | undefined;
   isBinary: boolean;
-  length: number;
-}
-
-interface Reader {
-  /** Returns false to leave the message for the next reader. */
-  take(entry: Entry): boolean;
-  ended(ending: Ending): void;
+  size: number;
 }
 
 /** How the last connection closed, and why there will be no other, unless by `close()`. */
@@ -45,24 +30,23 @@ export interface Ending {
 }
 
 /** Shares messages between readers and `message` listeners by the same rules as a `WebSocket`. */
-export class MessageQueue {
+export class MessageQueue extends Source {
   /** Messages are kept for a first reader that may yet come, kept for readers, or only emitted. */
   private mode: 'unclaimed' | 'read' | 'emitted' = 'unclaimed';
   private entries = new Fifo<Entry>();
-  private readonly readers = new Fifo<Reader>();
   private size = 0;
-  private mark = HIGH_WATER_MARK;
-  private loops = 0;
+  private limit = LIMIT;
   private ending: Ending | undefined = undefined;
-  private isPumping = false;
-  private isReviewDue = false;
+  private isMatching = false;
   /** Once true, it stays so until the queue has emptied. */
   isFull = false;
 
   constructor(
-    private readonly emitter: EventEmitter,
+    emitter: EventEmitter,
     private readonly onFlow: () => void,
-  ) {}
+  ) {
+    super(emitter);
+  }
 
   /** Whether the program reads with promises, and so learns of the end without a listener. */
   get isRead(): boolean {
@@ -79,147 +63,91 @@ export class MessageQueue {
       this.emitter.emit('message', data, isBinary);
       return;
     }
-    const length = lengthOf(data);
-    this.entries.push({ data: isBorrowed ? copyOf(data) : data, isBinary, length });
-    this.size += length + ENTRY_OVERHEAD;
-    if (this.isRead) this.pump();
+    const entry = this.entryOf(isBorrowed ? copyOf(data) : data, isBinary);
+    this.entries.push(entry);
+    this.size += entry.size;
+    this.match();
   }
 
   closing(): void {
-    this.mark = CLOSING_MARK;
-    this.setFull(this.isFull && this.size > this.mark);
+    this.limit = CLOSING_LIMIT;
+    this.setFull(this.isFull && this.size > this.limit);
   }
 
   /** Readers learn of it once they have had every message. */
   end(ending: Ending): void {
     this.ending = ending;
-    if (this.isRead) this.pump();
+    this.match();
   }
 
   receive(options: ReceiveOptions): Promise<Message> {
-    return new Promise((resolve) => {
-      const into = option('into', options.into, 'a Uint8Array', types.isUint8Array);
-      const signal = signalOption(options.signal);
-      const limit = timeLimitOption('timeout', options.timeout, 0);
-      if (signal?.aborted) throw abortError(signal);
-
-      const settle = (outcome: Promise<Message>): void => {
-        clearTimeout(timer);
-        signal?.removeEventListener('abort', onAbort);
-        resolve(outcome);
-      };
-      const withdraw = (error: Error): void => {
-        this.cancel(reader);
-        settle(Promise.reject(error));
-      };
-      const onAbort = (): void => withdraw(abortError(signal as AbortSignal));
-      const timer = startTimeLimit(limit, () =>
-        withdraw(codedError('WS_ERR_TIMEOUT', `No message came in ${limit} ms`)),
-      );
-      const reader: Reader = {
-        take(entry) {
-          const fits = entry.length <= (into?.length ?? Infinity);
-          settle(fits ? messageOf(entry, into) : Promise.reject(tooSmall(entry)));
-          return fits;
-        },
-        ended: (ending) => settle(Promise.reject(ending.error ?? closedError(ending))),
-      };
-      signal?.addEventListener('abort', onAbort);
-      this.request(reader);
-    });
+    return receiveFrom(() => this.claim(), options);
   }
 
-  /** Not a generator, which would begin to keep messages only at its first `next`. */
   loop(): AsyncIterableIterator<Message> {
-    const done = { done: true, value: undefined } as const;
-    const waiting = new Map<Reader, () => void>();
-    let isOver = false;
-    const leave = (): typeof done => {
-      if (!isOver) this.loops--;
-      isOver = true;
-      for (const [reader, finish] of waiting) {
-        this.cancel(reader);
-        finish();
-      }
-      waiting.clear();
-      this.reviewSoon();
-      return done;
-    };
-    const next = (): Promise<IteratorResult<Message>> =>
-      new Promise((resolve, reject) => {
-        if (isOver) return resolve(done);
-        const reader: Reader = {
-          take(entry) {
-            waiting.delete(reader);
-            resolve(messageOf(entry).then((value) => ({ done: false, value })));
-            return true;
-          },
-          ended({ error }) {
-            if (error !== undefined) reject(error);
-            leave();
-          },
-        };
-        waiting.set(reader, () => resolve(done));
-        this.request(reader);
-      });
-    this.loops++;
-    this.claim();
-    return {
-      next,
-      return: async () => leave(),
-      [Symbol.asyncIterator]() {
-        return this;
-      },
-    };
+    return messagesFrom(this.claim());
   }
 
-  private get hasListeners(): boolean {
-    return this.emitter.listenerCount('message') > 0;
+  failure(): Error | undefined {
+    return this.ending?.error;
   }
 
-  private get isLeftToListeners(): boolean {
-    return this.isRead && this.loops === 0 && this.readers.length === 0 && this.hasListeners;
+  closedError(): Error {
+    const { code, reason, error } = this.ending as Ending;
+    const closed = codedError('WS_ERR_CLOSED', 'It has closed, and will not connect again');
+    return error ?? Object.assign(closed, { closeCode: code, reason });
   }
 
-  private readonly onNewListener = (event: string | symbol): void => {
-    if (event === 'message') this.reviewSoon();
-  };
-
-  private claim(): void {
-    if (!this.isRead) this.emitter.on('newListener', this.onNewListener);
-    this.mode = 'read';
-  }
-
-  private request(reader: Reader): void {
-    this.claim();
-    this.readers.push(reader);
-    this.pump();
-  }
-
-  private cancel(reader: Reader): void {
-    this.readers.retain((other) => other !== reader);
-    this.reviewSoon();
-  }
-
-  private pump(): void {
-    // A `message` listener may ask for the next one.
-    if (this.isPumping) return;
-    this.isPumping = true;
-    while (this.entries.length > 0 && this.readers.length > 0) {
-      if (this.readers.shift()?.take(this.entries.peek() as Entry)) this.emitFirst();
+  protected match(): void {
+    // A `message` listener may ask for the next one, which this loop then serves.
+    if (this.isMatching || !this.isRead) return;
+    this.isMatching = true;
+    while (this.readers.length > 0) {
+      const first = this.entries.peek();
+      if (first?.bytes === undefined) break;
+      if (this.readers.shift()?.message(first.bytes, first.isBinary)) this.emitFirst();
     }
-    this.isPumping = false;
+    this.isMatching = false;
     const isEmpty = this.entries.length === 0;
-    while (isEmpty && this.ending !== undefined && this.readers.length > 0) {
-      this.readers.shift()?.ended(this.ending);
+    if (isEmpty && this.ending !== undefined) this.endReaders();
+    if (this.isLeftToListeners) this.considerHandOver();
+    this.setFull(this.isFull ? !isEmpty : this.size > this.limit);
+  }
+
+  protected handOver(): void {
+    while (this.isRead && this.isLeftToListeners) {
+      if (this.entries.length > 0) {
+        this.emitFirst();
+      } else {
+        this.mode = 'emitted';
+        this.watchListeners(false);
+      }
     }
-    if (this.isLeftToListeners) this.reviewSoon();
-    this.setFull(this.isFull ? !isEmpty : this.size > this.mark);
+    if (this.entries.length === 0) this.setFull(false);
+  }
+
+  private claim(): this {
+    if (!this.isRead) this.watchListeners(true);
+    this.mode = 'read';
+    return this;
+  }
+
+  private entryOf(data: RawData | Blob, isBinary: boolean): Entry {
+    if (!('size' in data)) {
+      const bytes = bytesOf(data);
+      return { data, bytes, isBinary, size: bytes.length + OVERHEAD };
+    }
+    const entry: Entry = { data, bytes: undefined, isBinary, size: data.size + OVERHEAD };
+    data.arrayBuffer().then((memory) => {
+      entry.bytes = Buffer.from(memory);
+      this.match();
+    }, rethrowLater);
+    return entry;
   }
 
   private emitFirst(): void {
-    const { data, isBinary, length } = this.entries.shift() as Entry;
-    this.size -= length + ENTRY_OVERHEAD;
+    const { data, isBinary, size } = this.entries.shift() as Entry;
+    this.size -= size;
     try {
       this.emitter.emit('message', data, isBinary);
     } catch (error) {
@@ -232,49 +160,14 @@ export class MessageQueue {
     this.isFull = isFull;
     this.onFlow();
   }
-
-  /** Waits a whole turn, so that code which awaits one message after another counts as reading. */
-  private reviewSoon(): void {
-    if (this.isReviewDue) return;
-    this.isReviewDue = true;
-    nextTurn(() => {
-      this.isReviewDue = false;
-      while (this.isLeftToListeners && this.entries.length > 0) this.emitFirst();
-      if (this.isLeftToListeners) {
-        this.mode = 'emitted';
-        this.emitter.off('newListener', this.onNewListener);
-      }
-      if (this.entries.length === 0) this.setFull(false);
-    });
-  }
 }
 
-function lengthOf(data: RawData | Blob): number {
-  if (Array.isArray(data)) return data.reduce((sum, part) => sum + part.length, 0);
-  return 'size' in data ? data.size : data.byteLength;
+function bytesOf(data: RawData): Buffer {
+  if (Array.isArray(data)) return Buffer.concat(data);
+  return Buffer.isBuffer(data) ? data : Buffer.from(data);
 }
 
 function copyOf(data: RawData | Blob): RawData | Blob {
   if (Array.isArray(data)) return data.map((part) => Buffer.from(part));
   return Buffer.isBuffer(data) ? Buffer.from(data) : data;
-}
-
-/** Promises give a `Buffer`, whatever `binaryType` the connection has. */
-async function messageOf({ data, isBinary, length }: Entry, into?: Uint8Array): Promise<Message> {
-  const bytes = Buffer.isBuffer(data)
-    ? data
-    : Buffer.from(await new Blob([data].flat()).arrayBuffer());
-  if (into === undefined || length === 0) return { data: bytes, isBinary };
-  into.set(bytes);
-  return { data: Buffer.from(into.buffer, into.byteOffset, length), isBinary };
-}
-
-function tooSmall({ length }: Entry): Error {
-  const message = `The message has ${length} bytes, which "into" has no room for`;
-  return Object.assign(codedError('WS_ERR_BUFFER_TOO_SMALL', message, RangeError), { length });
-}
-
-function closedError({ code, reason }: Ending): Error {
-  const error = codedError('WS_ERR_CLOSED', 'It has closed, and will not connect again');
-  return Object.assign(error, { closeCode: code, reason });
 }

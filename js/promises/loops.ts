@@ -1,15 +1,17 @@
 // `for await` over a connection's messages, whole or as streams.
 
 import type { Connection } from '../connection/connection.js';
-import { Mailbox, type MessageReader, type StreamReader } from './mailbox.js';
+import { Mailbox, type StreamReader } from './mailbox.js';
 import type { MessageStream } from './message-stream.js';
-import { failureOf } from './outcome.js';
 import type { Message } from './receive.js';
-
-type ReaderMaker<T> = (give: (value: T) => void, ended: () => void) => MessageReader | StreamReader;
+import type { MessageReader, Reader, Requests } from './source.js';
 
 export function messages(connection: Connection): AsyncIterableIterator<Message> {
-  return loop<Message>(connection, (give, ended) => ({
+  return messagesFrom(Mailbox.of(connection));
+}
+
+export function messagesFrom(source: Requests): AsyncIterableIterator<Message> {
+  return loop<Message, MessageReader>(source, (give, ended) => ({
     copies: false,
     message(data, isBinary) {
       give({ data, isBinary });
@@ -24,22 +26,27 @@ export function streams(
   skipsAbandoned: boolean,
 ): AsyncIterableIterator<MessageStream> {
   connection.liftPartLimits();
-  return loop<MessageStream>(connection, (stream, ended) => ({ skipsAbandoned, stream, ended }));
+  return loop<MessageStream, StreamReader>(Mailbox.of(connection), (stream, ended) => ({
+    skipsAbandoned,
+    stream,
+    ended,
+  }));
 }
 
 /** Not a generator, which would begin to keep messages only at its first `next`. */
-function loop<T>(connection: Connection, makeReader: ReaderMaker<T>): AsyncIterableIterator<T> {
-  const mailbox = Mailbox.of(connection);
-  const waiting = new Set<MessageReader | StreamReader>();
+function loop<T, Request extends Reader>(
+  source: Requests<Request>,
+  makeReader: (give: (value: T) => void, ended: () => void) => Request,
+): AsyncIterableIterator<T> {
+  const waiting = new Set<Request>();
   const done = { done: true, value: undefined } as const;
   let isOver = false;
-  mailbox.loops++;
+  source.beginLoop();
 
   const leave = (): void => {
     if (isOver) return;
     isOver = true;
-    mailbox.loops--;
-    mailbox.considerHandOver();
+    source.endLoop();
   };
 
   return {
@@ -51,20 +58,20 @@ function loop<T>(connection: Connection, makeReader: ReaderMaker<T>): AsyncItera
           resolve({ done: false, value });
         };
         const reader = makeReader(give, () => {
-          const failure = isOver ? undefined : failureOf(connection);
+          const failure = isOver ? undefined : source.failure();
           waiting.delete(reader);
           leave();
           if (failure === undefined) resolve(done);
           else reject(failure);
         });
         waiting.add(reader);
-        mailbox.request(reader);
+        source.request(reader);
       }),
 
     async return() {
       leave();
       for (const reader of waiting) {
-        mailbox.cancel(reader);
+        source.cancel(reader);
         reader.ended();
       }
       return done;

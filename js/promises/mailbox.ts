@@ -3,71 +3,49 @@ import type { Consumer } from '../connection/inbound/delivery.js';
 import { Pause } from '../connection/inbound/inbound.js';
 import { CLOSED } from '../connection/states.js';
 import { codedError, rethrowLater } from '../core/errors.js';
-import { Fifo } from '../core/fifo.js';
 import type { Piece } from '../native/records.js';
-import { nextTurn } from '../scheduler/clock.js';
 import { IncomingMessageStream } from './message-stream.js';
-import { closedError } from './outcome.js';
+import { closedError, failureOf } from './outcome.js';
+import { type MessageReader, type Reader, Source } from './source.js';
 import { Unread } from './unread.js';
 
-/** A request for the next message, whole. */
-export interface MessageReader {
-  /** It copies what it is given, so it can be lent the bytes. */
-  readonly copies: boolean;
-  /** Returns false to leave the message for the next reader. */
-  message(data: Buffer, isBinary: boolean): boolean;
-  /** The connection has closed and nothing is left. */
-  ended(): void;
-}
-
 /** A request for the next message, as a stream. */
-export interface StreamReader {
+export interface StreamReader extends Reader {
   /** A stream before it that nobody has begun to read is given up, and not waited for. */
   readonly skipsAbandoned: boolean;
   stream(stream: IncomingMessageStream): void;
-  ended(): void;
 }
-
-type Reader = MessageReader | StreamReader;
 
 /**
  * The consumer of a connection that is read through promises. It has a queue of pieces and a queue
  * of readers, and `match` gives the first of the one to the first of the other. Once nobody asks
  * and there are `message` listeners, it hands them what it has and steps aside.
  */
-export class Mailbox implements Consumer, Observer {
-  /** How many loops are reading. A loop counts as asking also between its requests. */
-  loops = 0;
+export class Mailbox extends Source<MessageReader | StreamReader> implements Consumer, Observer {
   private readonly unread: Unread;
-  private readonly readers = new Fifo<Reader>();
   /** The stream that the pieces of the current message go to. */
   private stream: IncomingMessageStream | undefined = undefined;
   private isMatching = false;
-  private isHandOverDue = false;
-  private readonly onNewListener = (event: string | symbol): void => {
-    if (event === 'message') this.considerHandOver();
-  };
 
   private constructor(private readonly connection: Connection) {
+    super(connection.emitter);
     this.unread = new Unread(connection);
     connection.consumer = this;
     connection.errorsAreAwaited = true;
     connection.observe(this);
-    connection.emitter.on('newListener', this.onNewListener);
+    this.watchListeners(true);
   }
 
   static of(connection: Connection): Mailbox {
     return connection.consumer instanceof Mailbox ? connection.consumer : new Mailbox(connection);
   }
 
-  request(reader: Reader): void {
-    this.readers.push(reader);
-    this.match();
+  failure(): Error | undefined {
+    return failureOf(this.connection);
   }
 
-  cancel(reader: Reader): void {
-    this.readers.retain((other) => other !== reader);
-    this.considerHandOver();
+  closedError(): Error {
+    return closedError(this.connection);
   }
 
   take(piece: Piece): void {
@@ -84,7 +62,7 @@ export class Mailbox implements Consumer, Observer {
   }
 
   terminated(): void {
-    this.unread.stopWaiting();
+    this.unread.hurry();
   }
 
   closed(): void {
@@ -102,7 +80,7 @@ export class Mailbox implements Consumer, Observer {
     return reader.message(piece.borrow(), piece.isBinary);
   }
 
-  private match(): void {
+  protected match(): void {
     // A `message` listener may ask for the next one, which this loop then serves.
     if (this.isMatching) return;
     const { connection, unread } = this;
@@ -114,9 +92,9 @@ export class Mailbox implements Consumer, Observer {
     if (connection.state === CLOSED && unread.first === undefined) {
       this.stream?.destroy(closedError(connection));
       this.stream = undefined;
-      while (this.readers.length > 0) this.readers.shift()?.ended();
+      this.endReaders();
     }
-    if (!this.isAsked && this.hasListeners) this.considerHandOver();
+    if (this.isLeftToListeners) this.considerHandOver();
   }
 
   /** Takes one step with the first piece. Returns false if it has to wait. */
@@ -166,28 +144,14 @@ export class Mailbox implements Consumer, Observer {
     return true;
   }
 
-  private get isAsked(): boolean {
-    return this.loops > 0 || this.readers.length > 0 || this.stream !== undefined;
-  }
-
-  private get hasListeners(): boolean {
-    return this.connection.emitter.listenerCount('message') > 0;
-  }
-
-  /** It waits a whole turn, so that code which awaits one message after another counts as asking. */
-  considerHandOver(): void {
-    if (this.isHandOverDue) return;
-    this.isHandOverDue = true;
-    nextTurn(() => {
-      this.isHandOverDue = false;
-      this.handOver();
-    });
+  protected override get isAsked(): boolean {
+    return super.isAsked || this.stream !== undefined;
   }
 
   /** If nobody asks, gives the `message` listeners what is unread, and then the connection itself. */
-  private handOver(): void {
+  protected handOver(): void {
     const { connection, unread } = this;
-    while (!this.isAsked && this.hasListeners && connection.consumer === this) {
+    while (this.isLeftToListeners && connection.consumer === this) {
       if (connection.hasOpened && connection.inbound.isPausedBy(Pause.application)) break;
       const piece = unread.first;
       if (piece !== undefined) {
@@ -198,7 +162,7 @@ export class Mailbox implements Consumer, Observer {
       } else {
         connection.consumer = connection.delivery;
         connection.unobserve(this);
-        connection.emitter.off('newListener', this.onNewListener);
+        this.watchListeners(false);
       }
     }
     unread.review();

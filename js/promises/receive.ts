@@ -10,15 +10,18 @@ import {
   startTimeLimit,
   timeLimitOption,
 } from '../core/options.js';
-import { Mailbox, type MessageReader } from './mailbox.js';
-import { closedError } from './outcome.js';
+import { Mailbox } from './mailbox.js';
+import type { MessageReader, Requests } from './source.js';
 
+/** A whole message, as `receive()` and `for await` give it. */
 export interface Message {
-  /** UTF-8 if the message is text. */
+  /** Its bytes, which are UTF-8 if the message is text. */
   data: Buffer;
+  /** `false` if it was sent as text. */
   isBinary: boolean;
 }
 
+/** How `receive()` waits, and where it puts the message. */
 export interface ReceiveOptions {
   /** Rejects with `WS_ERR_TIMEOUT` after this many milliseconds, and loses nothing. 0 does not wait. */
   timeout?: Limit;
@@ -29,20 +32,25 @@ export interface ReceiveOptions {
 }
 
 export function receive(connection: Connection, options: ReceiveOptions): Promise<Message> {
+  return receiveFrom(() => Mailbox.of(connection), options);
+}
+
+/** `claim` is called only if the options are good, since a source keeps messages from then on. */
+export function receiveFrom(claim: () => Requests, options: ReceiveOptions): Promise<Message> {
   return new Promise((resolve, reject) => {
     const timeout = timeLimitOption('timeout', options.timeout, 0);
     const signal = signalOption(options.signal);
     const into = option('into', options.into, 'a Uint8Array', types.isUint8Array);
     if (signal?.aborted) throw abortError(signal);
 
-    const mailbox = Mailbox.of(connection);
+    const source = claim();
     const stopWaiting = (): void => {
       clearTimeout(timer);
       signal?.removeEventListener('abort', onAbort);
     };
     const giveUp = (error: Error): void => {
       stopWaiting();
-      mailbox.cancel(reader);
+      source.cancel(reader);
       reject(error);
     };
     const onAbort = (): void => giveUp(abortError(signal as AbortSignal));
@@ -60,11 +68,11 @@ export function receive(connection: Connection, options: ReceiveOptions): Promis
       },
       ended() {
         stopWaiting();
-        reject(closedError(connection));
+        reject(source.closedError());
       },
     };
     signal?.addEventListener('abort', onAbort);
-    mailbox.request(reader);
+    source.request(reader);
   });
 }
 

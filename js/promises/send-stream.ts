@@ -14,12 +14,14 @@ import {
 } from '../core/payload.js';
 import { EMPTY, MASK, MAX_INLINE } from '../native/engine.js';
 
+/** The chunks of one message, such as a `Readable` or a generator. */
 export type StreamSource = AsyncIterable<MessageData> | Iterable<MessageData>;
 
+/** How `sendStream` frames its message. */
 export interface SendStreamOptions {
   /** Default: `false` if the first chunk is a string, else `true`. */
   binary?: boolean | undefined;
-  /** Default `true`. */
+  /** Default `true`. It applies if compression was negotiated. */
   compress?: boolean | undefined;
 }
 

@@ -3,15 +3,15 @@ import { Pause } from '../connection/inbound/inbound.js';
 import { OPEN } from '../connection/states.js';
 import { codedError } from '../core/errors.js';
 import { Fifo } from '../core/fifo.js';
-import { startTimeLimit } from '../core/options.js';
 import type { Piece } from '../native/records.js';
+import { BRIEFLY, Patience } from './patience.js';
 
 /** Reading stops once this much is unread. */
-const LIMIT = 64 * 1024;
+export const LIMIT = 64 * 1024;
 /** A closing connection keeps far more, since the peer's close frame comes behind its messages. */
-const CLOSING_LIMIT = 16 * 1024 * 1024;
+export const CLOSING_LIMIT = 16 * 1024 * 1024;
 /** About what a piece costs to keep, besides its bytes. */
-const OVERHEAD = 128;
+export const OVERHEAD = 128;
 
 /** A piece with bytes of its own. */
 class KeptPiece implements Piece {
@@ -49,8 +49,9 @@ export class Unread {
   /** A message that was joined from earlier pieces, and comes before `pieces`. */
   private joined: Piece | undefined = undefined;
   private size = 0;
-  private stallTimer: NodeJS.Timeout | undefined = undefined;
-  private isOutOfTime = false;
+  /** It runs while a closing connection waits for the reader to make room. */
+  private patience: Patience | undefined = undefined;
+  private isTerminated = false;
   /** What comes from now on is discarded. */
   hasGivenUp = false;
 
@@ -73,7 +74,7 @@ export class Unread {
   dropFirst(): void {
     this.size -= ((this.joined ?? this.pieces.shift()) as Piece).length + OVERHEAD;
     this.joined = undefined;
-    this.stallTimer?.refresh();
+    this.patience?.renew();
   }
 
   /** Puts a whole message in the place of its last piece, which is the first that is here. */
@@ -83,9 +84,10 @@ export class Unread {
     this.size += message.length + OVERHEAD;
   }
 
-  /** The connection must end now, whether or not there is room for the rest of its input. */
-  stopWaiting(): void {
-    this.isOutOfTime = true;
+  /** The connection must end soon, so it waits only for a reader that keeps reading. */
+  hurry(): void {
+    this.isTerminated = true;
+    this.stopWaiting();
     this.review();
   }
 
@@ -93,18 +95,26 @@ export class Unread {
   review(): void {
     const { connection, size } = this;
     if (!connection.hasOpened) return;
-    const isOpen = connection.state === OPEN;
+    const isOpen = connection.state === OPEN && !connection.inbound.hasInputEnded;
     const isFull = size > (isOpen ? LIMIT : CLOSING_LIMIT);
-    if (isFull && this.isOutOfTime) this.hasGivenUp = true;
     const waits = isFull && !this.hasGivenUp && !connection.transport.isClosed;
     if (waits) connection.inbound.pause(Pause.unread);
     else if (size === 0 || !isOpen) connection.inbound.resume(Pause.unread);
 
-    if (waits && !isOpen) {
-      this.stallTimer ??= startTimeLimit(connection.closeTimeout, () => this.stopWaiting());
-    } else if (this.stallTimer !== undefined) {
-      clearTimeout(this.stallTimer);
-      this.stallTimer = undefined;
-    }
+    if (waits && !isOpen) this.startWaiting();
+    else this.stopWaiting();
+  }
+
+  private startWaiting(): void {
+    const limit = this.isTerminated ? BRIEFLY : this.connection.closeTimeout;
+    this.patience ??= new Patience(limit, () => {
+      this.hasGivenUp = true;
+      this.review();
+    });
+  }
+
+  private stopWaiting(): void {
+    this.patience?.stop();
+    this.patience = undefined;
   }
 }

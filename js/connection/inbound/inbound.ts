@@ -34,6 +34,8 @@ export const Pause = {
   unread: 2,
   /** Other connections get a turn first. */
   turn: 4,
+  /** A violation is about to be reported. */
+  violation: 8,
 } as const;
 export type Pause = (typeof Pause)[keyof typeof Pause];
 
@@ -49,12 +51,13 @@ const HEAVY_OUTPUT = 32 * 1024;
 export class Inbound implements Reader {
   /** Grows with every read. */
   reads = 0;
+  /** The socket will give no more. */
+  hasInputEnded = false;
   private pauses = 0;
   /** Records that were decoded, then bytes that were not. It is absent when it would be empty. */
   private backlog: (Records | Uint8Array)[] | undefined = undefined;
   private isDispatching = false;
   private isInputWanted = true;
-  private hasInputEnded = false;
   private isStopped = false;
   /** With one event for each turn: this turn's has not been emitted. */
   private isTurnFree = false;
@@ -128,10 +131,13 @@ export class Inbound implements Reader {
     this.proceedAndFlush();
   }
 
-  /** No more will come. As in `ws`, what has come is reported even to an application that paused. */
+  /**
+   * No more will come. As in `ws`, what has come is reported even to an application that paused. A
+   * reader that is behind pauses again if it cannot keep the rest.
+   */
   endInput(): void {
     this.hasInputEnded = true;
-    this.pauses &= ~Pause.application;
+    this.pauses &= ~(Pause.application | Pause.unread);
   }
 
   /** Discards what waits and all that follows. Reading goes on, to see the end of the stream. */
@@ -186,7 +192,17 @@ export class Inbound implements Reader {
     if (type === 'pong') return this.owner.onPong(record.keepAlone());
     this.stop();
     if (type === 'close') this.owner.onCloseFrame(record.value, record.keepAlone());
-    else this.owner.onViolation(violationOf(record));
+    else this.reportViolation(violationOf(record));
+  }
+
+  /** It takes two ticks, as in `ws`, so what earlier listeners queued finds the connection open. */
+  private reportViolation(violation: Violation): void {
+    this.pauses = Pause.violation;
+    nextTick(nextTick, () => {
+      this.pauses = 0;
+      this.owner.onViolation(violation);
+      this.proceedAndFlush();
+    });
   }
 
   /** Returns whether the record may be reported in this turn. */
@@ -220,7 +236,8 @@ export class Inbound implements Reader {
     if (this.backlog?.length === 0) this.backlog = undefined;
     this.reviewInput();
     const { onIdle } = this;
-    if (onIdle === undefined || this.backlog !== undefined) return;
+    if (onIdle === undefined) return;
+    if (this.backlog !== undefined || this.isPausedBy(Pause.violation)) return;
     this.onIdle = undefined;
     onIdle();
   }
