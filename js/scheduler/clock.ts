@@ -3,6 +3,7 @@
 
 import { performance } from 'node:perf_hooks';
 import { scheduler } from 'node:timers/promises';
+import { promisify } from 'node:util';
 import { runInThisContext } from 'node:vm';
 
 /** Jest gives each test file a copy of `process`, and fakes the copy's `nextTick`. */
@@ -16,8 +17,23 @@ function unfaked<T>(timer: T, name: string): T {
 const real = runInThisContext('globalThis') as typeof globalThis;
 
 export const nextTick: typeof process.nextTick = unfaked(realProcess.nextTick, 'nextTick');
-export const setRealTimeout: typeof setTimeout = unfaked(real.setTimeout, 'setTimeout');
-export const clearRealTimeout: typeof clearTimeout = unfaked(real.clearTimeout, 'clearTimeout');
+
+let timers = findTimers();
+
+function findTimers(): Pick<typeof globalThis, 'setTimeout' | 'clearTimeout'> {
+  return {
+    setTimeout: unfaked(real.setTimeout, 'setTimeout'),
+    clearTimeout: unfaked(real.clearTimeout, 'clearTimeout'),
+  };
+}
+
+export const setRealTimeout = ((...args: Parameters<typeof setTimeout>): NodeJS.Timeout => {
+  // The mock of `node:test` hides the real one, so the search goes on until the mock is gone.
+  if (!(promisify.custom in timers.setTimeout)) timers = findTimers();
+  return timers.setTimeout(...args);
+}) as typeof setTimeout;
+
+export const clearRealTimeout: typeof clearTimeout = (timer) => timers.clearTimeout(timer);
 
 /** Calls back once the event loop has polled for I/O, as `setImmediate` does. */
 export function nextTurn(callback: () => void): void {
