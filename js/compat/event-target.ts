@@ -2,38 +2,50 @@
 
 import type { EventEmitter } from 'node:events';
 
+/** What a listener of `addEventListener`, or a handler such as `onopen`, is given. */
 class Event<Target> {
   constructor(
+    /** The event's name, such as `'open'`. */
     readonly type: string,
+    /** The socket that it happened on. */
     readonly target: Target,
   ) {}
 }
 
+/** A whole message has arrived. */
 class MessageEvent<Target> extends Event<Target> {
   constructor(
     target: Target,
+    /** A string for text, and otherwise the form that `binaryType` names. */
     readonly data: string | Buffer | ArrayBuffer | Buffer[],
   ) {
     super('message', target);
   }
 }
 
+/** The connection has closed. */
 class CloseEvent<Target> extends Event<Target> {
   constructor(
     target: Target,
+    /** It is 1006 if the peer sent no close frame. */
     readonly code: number,
+    /** The peer's reason, or an empty string. */
     readonly reason: string,
+    /** Whether both close frames passed. */
     readonly wasClean: boolean,
   ) {
     super('close', target);
   }
 }
 
+/** The connection has failed. */
 class ErrorEvent<Target> extends Event<Target> {
+  /** The message of `error`. */
   readonly message: string;
 
   constructor(
     target: Target,
+    /** What the `error` event gives. */
     // biome-ignore lint/suspicious/noExplicitAny: programs typed for `ws` read any property of it.
     readonly error: any,
   ) {
@@ -42,17 +54,24 @@ class ErrorEvent<Target> extends Event<Target> {
   }
 }
 
+/** The events that `addEventListener` takes. */
 export interface EventMap<Target> {
+  /** The connection has opened. */
   open: Event<Target>;
+  /** A whole message has arrived. */
   message: MessageEvent<Target>;
+  /** The connection has closed. */
   close: CloseEvent<Target>;
+  /** The connection has failed. */
   error: ErrorEvent<Target>;
 }
 
 export type EventType = keyof EventMap<unknown>;
 export type EventHandler<E> = ((event: E) => void) | { handleEvent(event: E): void };
 
+/** The options of `addEventListener`. */
 export interface EventListenerOptions {
+  /** Removes the listener before its first call. */
   once?: boolean | undefined;
 }
 

@@ -3,11 +3,17 @@ import { type Payload, toBytes } from '../core/payload.js';
 import { openSession } from '../core/session.js';
 import { engine, FIN, MASK, OPCODE, OWN_KEY, RSV1 } from '../native/engine.js';
 
+/** How `Sender.frame` encodes a frame. */
 export interface FrameOptions {
+  /** 0 continues a message, 1 is text, 2 is binary, 8 closes, 9 is a ping and 10 a pong. */
   opcode: number;
+  /** Whether it ends its message. */
   fin?: boolean | undefined;
+  /** Marks a message whose data is already compressed. */
   rsv1?: boolean | undefined;
+  /** Masks the payload, as a client's frames must be. */
   mask?: boolean | undefined;
+  /** Fills the four bytes of the masking key, in place of random ones. */
   generateMask?: ((mask: Buffer) => void) | undefined;
   /** Has no effect: `data` is never changed. */
   readOnly?: boolean | undefined;

@@ -21,7 +21,9 @@ import { nextTick } from '../scheduler/clock.js';
 import { frame } from './frame.js';
 
 interface Options extends PerMessageDeflateOptions {
+  /** Whether this is the end of a server. Default `false`. */
   isServer?: boolean | undefined;
+  /** The most bytes that a message may inflate to. */
   maxPayload?: number | undefined;
 }
 
@@ -32,8 +34,10 @@ export type Extensions = { [DEFLATE]?: PerMessageDeflate | undefined };
 
 /** The extension object of `ws`, over the library's own negotiation and codecs. */
 export class PerMessageDeflate {
+  /** The extension's name in `Sec-WebSocket-Extensions`. */
   static readonly extensionName = DEFLATE;
 
+  /** What `accept` agreed on, or `null` before that. */
   params: DeflateParameters | null = null;
   readonly #options: Options;
   #sending: { session: Session; release(): void } | undefined;
@@ -49,10 +53,12 @@ export class PerMessageDeflate {
     return compressionFor(Boolean(this.#options.isServer), this.params ?? {}, this.#options);
   }
 
+  /** The parameters that a client offers. */
   offer(): DeflateParameters {
     return makeOffer(this.#options);
   }
 
+  /** Takes the offers on a server, or the answer on a client. It throws if none will do. */
   accept(configurations: readonly ExtensionParameters[]): DeflateParameters {
     const params = (this.#options.isServer ? answerOffers : acceptAnswer)(
       configurations,
@@ -65,6 +71,7 @@ export class PerMessageDeflate {
     return params;
   }
 
+  /** Compresses part of a message. `fin` marks the last part. */
   compress(data: Payload, fin: boolean, callback: Result): void {
     if (this.#sending === undefined) {
       const session = openSession(true, this.compression, {});
@@ -76,6 +83,7 @@ export class PerMessageDeflate {
     nextTick(callback, null, Buffer.concat(parts));
   }
 
+  /** Inflates part of a message. `fin` marks the last part. */
   decompress(data: Uint8Array, fin: boolean, callback: Result): void {
     const isServer = Boolean(this.#options.isServer);
     this.#receiving ??= new Protocol({
@@ -95,6 +103,7 @@ export class PerMessageDeflate {
     nextTick(callback, (event as { error: Error }).error);
   }
 
+  /** Frees the memory of both directions. */
   cleanup(): void {
     this.#sending?.release();
     this.#receiving?.dispose();

@@ -9,8 +9,11 @@ import { DEFLATE } from '../handshake/deflate-negotiation.js';
 import type { Extensions } from './permessage-deflate.js';
 
 interface ReceiverOptions extends Omit<OpenOptions, 'generateMask'> {
+  /** The form in which binary messages are given. Default `'nodebuffer'`. */
   binaryType?: BinaryType | undefined;
+  /** The extensions that were negotiated, by name. */
   extensions?: Extensions | undefined;
+  /** Whether frames must be masked. Default `false`. */
   isServer?: boolean | undefined;
 }
 

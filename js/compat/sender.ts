@@ -40,10 +40,12 @@ export class Sender {
     this.#generateMask = generateMask;
   }
 
+  /** Encodes one frame, as buffers to be written in order. */
   static frame(data: Payload, options: FrameOptions): Buffer[] {
     return frame(data, options);
   }
 
+  /** Writes a message, or with `fin: false` a fragment of one. */
   send(data: SendData, options: SendOptions, callback?: Callback): void {
     const payload = toSendable(data);
     const compress = Boolean(options.compress) && compresses(this.#deflate?.compression, payload);
@@ -51,18 +53,22 @@ export class Sender {
     this.#enqueue({ data: payload, flags, mask: options.mask, callback });
   }
 
+  /** Writes a ping of at most 125 bytes. */
   ping(data: SendData, mask?: boolean, callback?: Callback): void {
     this.#control(PING, toSendable(data), mask, callback);
   }
 
+  /** Writes a pong of at most 125 bytes. */
   pong(data: SendData, mask?: boolean, callback?: Callback): void {
     this.#control(PONG, toSendable(data), mask, callback);
   }
 
+  /** Writes a close frame. It does not end the writable. */
   close(code?: number, reason?: Payload, mask?: boolean, callback?: Callback): void {
     this.#control(CLOSE, closePayload(code, reason), mask, callback);
   }
 
+  /** Writes the buffers that `Sender.frame` made. */
   sendFrame(parts: readonly Payload[], callback?: Callback): void {
     const done = callback as (error?: Error | null) => void;
     if (parts.length === 1) return void this.#socket.write(parts[0], done);

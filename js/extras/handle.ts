@@ -15,15 +15,21 @@ import { connectionOf, type WebSocket } from '../websocket.js';
 /** An array or a stream is sent as the fragments of one message. */
 type Body = MessageData | readonly MessageData[] | AsyncIterable<MessageData>;
 
+/** What a handler answers with. With `undefined` or `null`, nothing is sent. */
 // biome-ignore lint/suspicious/noConfusingVoidType: a handler with no `return` has this type.
 export type Reply = Body | { body: Body; binary?: boolean | undefined } | null | undefined | void;
 
+/** Is called for each message. If it throws, the connection closes with 1011. */
 export type Handler<Data, State> = (request: {
+  /** The message, as a stream if `stream` is set. */
   data: Data;
+  /** `false` if it was sent as text. */
   isBinary: boolean;
+  /** The `state` option, which all calls for one connection share. */
   state: State;
 }) => Reply | Promise<Reply>;
 
+/** How `handle` calls its handler. */
 export interface HandleOptions<State> {
   /** Passed to every call. Default: a new empty object. */
   state?: Optional<State>;
@@ -35,7 +41,9 @@ export interface HandleOptions<State> {
 
 /** How the connection ended. */
 export interface HandleResult {
+  /** The close code, which is 1006 if the peer sent no close frame. */
   code: number;
+  /** The close reason, or an empty string. */
   reason: string;
   /** What a handler threw, or else why there was no closing handshake. */
   error: unknown;
@@ -50,6 +58,7 @@ export function handle<State = Record<string, unknown>>(
   handler: Handler<Buffer, State>,
   options?: Optional<HandleOptions<State> & { stream?: Feature<false> }>,
 ): Promise<HandleResult>;
+/** Answers each message with what `handler` returns, and gives it the message as a stream. */
 export function handle<State = Record<string, unknown>>(
   ws: WebSocket,
   handler: Handler<MessageStream, State>,
