@@ -60,7 +60,7 @@ function burst(random, on) {
 
 function step(random) {
   if (random.chance(10)) {
-    const kind = random.pick(['flood', 'flood', 'failure']);
+    const kind = random.pick(['flood', 'flood', 'failure', 'reset']);
     return { [kind]: random.below(CONNECTIONS), actions: [], bursts: [] };
   }
   const peers = Array.from({ length: CONNECTIONS }, (_, on) => on);

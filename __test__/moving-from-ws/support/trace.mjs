@@ -41,6 +41,12 @@ const FRAMES = {
   violation: () => [[FIN | 3, '']],
 };
 
+/** `ws` writes at once, and Millrace has written once the ticks and microtasks have run out. */
+async function written() {
+  await new Promise((resolve) => process.nextTick(resolve));
+  await new Promise((resolve) => process.nextTick(resolve));
+}
+
 async function openAsServer(library, path, options) {
   const server = createHttpServer().listen(path);
   const wss = new library.WebSocketServer({ server, ...options });
@@ -93,14 +99,12 @@ class Run {
     ws._socket.on('error', ({ code }) => this.trace.push(`${on}: socket error ${code}`));
   }
 
-  async step({ actions, bursts, flood, failure }, id) {
+  async step({ actions, bursts, flood, failure, reset }, id) {
     await this.#warmUp();
     this.trace.push(`step ${id}`);
     this.#turn = 0;
     this.#perform(actions, id);
-    // `ws` has written by now, and Millrace has once the ticks and microtasks have run out.
-    await new Promise((resolve) => process.nextTick(resolve));
-    await new Promise((resolve) => process.nextTick(resolve));
+    await written();
     // Among other sockets' events, Direct may act on the end of a stream a little later than Node.
     const isAlike = ({ on, ending }) => this.#ends[on].isWarm && ending === undefined;
     const [together, apart] = [bursts.filter(isAlike), bursts.filter((it) => !isAlike(it))];
@@ -110,6 +114,7 @@ class Run {
       this.#burst(burst, id);
     }
     if (failure !== undefined) this.#failWrite(failure, id);
+    if (reset !== undefined) await this.#reset(reset, id);
     if (flood !== undefined) this.#flood(flood);
     await this.#settle();
     for (const [on, { received, peer }] of this.#ends.entries()) {
@@ -182,6 +187,15 @@ class Run {
     if (!isWarm) return;
     peer.destroy();
     ws.send(id, this.#callback(on, id));
+  }
+
+  /** A peer that closes with bytes unread resets the connection. */
+  async #reset(on, id) {
+    const { ws, peer, isWarm } = this.#ends[on];
+    if (!isWarm) return;
+    ws.send(id);
+    await written();
+    peer.destroy();
   }
 
   #callback(on, id) {
