@@ -1,5 +1,6 @@
 //! Whatever mix of sends and publishes a connection gets, a peer that keeps only the negotiated
-//! window inflates the same messages, and so does this crate's decoder.
+//! window inflates the same messages, and so does this crate's decoder. And the first connection
+//! gets the same bytes when every message that it does not receive is changed.
 
 #![no_main]
 
@@ -13,8 +14,9 @@ use millrace_protocol::frame::{self, Head};
 use millrace_protocol::{Codecs, Encoder};
 
 const CONNECTIONS: usize = 3;
-const TOPICS: usize = 2;
+const TOPICS: usize = 4;
 const MAX_STEPS: usize = 48;
+const MAX_REPEATED: usize = 20_000;
 const MAX_PAYLOAD: usize = 40_000;
 
 #[derive(Arbitrary, Debug)]
@@ -38,11 +40,16 @@ enum Run<'a> {
 
 #[derive(Arbitrary, Debug)]
 enum Action {
-    /// `skipped` has a bit for each connection.
+    /// `skipped` has a bit for each connection. Repeating a publish makes a long run of its topic.
     Publish {
         topic: u8,
         skipped: u8,
+        repeats: u8,
         plain: bool,
+    },
+    /// A publish that goes round the fanout.
+    Skip {
+        topic: u8,
     },
     Send {
         to: u8,
@@ -74,6 +81,7 @@ struct Connection {
     params: Params,
     tuning: Tuning,
     wire: Vec<u8>,
+    transcript: Vec<u8>,
     peer: StrictPeer,
     reader: Reader,
 }
@@ -93,6 +101,7 @@ impl Connection {
             encoder: Encoder::new(Some(Deflater::new(params.clone(), tuning))),
             subscriptions: Default::default(),
             wire: Vec::new(),
+            transcript: Vec::new(),
             peer: StrictPeer::new(params.clone()),
             reader: Reader::lenient(u64::MAX, Some(params.clone())),
             params,
@@ -115,9 +124,10 @@ impl Connection {
         self.encoder.deflater().expect("every connection compresses").forget();
     }
 
-    /// Checks that the wire holds just `payload`.
+    /// Checks that the wire holds just `payload`, and empties it.
     fn expect(&mut self, payload: &[u8], codecs: &mut Codecs) {
         let wire = std::mem::take(&mut self.wire);
+        self.transcript.extend_from_slice(&wire);
         let head = Head(wire[0]);
         let mut received = join_payloads(&wire);
         if head.rsv1() {
@@ -167,53 +177,92 @@ fn repeat(all: &mut Vec<u8>, back: u16, length: u16) {
     all.extend_from_within(from..all.len().min(from + usize::from(length)));
 }
 
-fuzz_target!(|case: Case| {
-    let mut connections = case.settings.each_ref().map(Connection::new);
-    let mut topics: [TopicHistory; TOPICS] = Default::default();
-    let (codecs, scratch) = (&mut Codecs::default(), &mut Scratch::default());
-    let mut all = Vec::new();
+impl Action {
+    fn reaches(&self, connection: usize) -> bool {
+        match *self {
+            Self::Publish { skipped, .. } => skipped >> connection & 1 == 0,
+            Self::Send { to, .. } | Self::SendFragments { to, .. } | Self::SendForeign { to } => {
+                place(to) == connection
+            }
+            Self::Skip { .. } | Self::Resubscribe { .. } => false,
+        }
+    }
 
-    for (action, runs) in case.steps.iter().take(MAX_STEPS) {
-        let payload = extend(&mut all, runs);
-        let place = |to| usize::from(to) % CONNECTIONS;
-        let mut recipients = Vec::new();
+    fn times(&self, payload: &[u8]) -> usize {
+        match *self {
+            Self::Publish { repeats, .. } => {
+                1 + usize::from(repeats / 8).min(MAX_REPEATED / payload.len().max(1))
+            }
+            _ => 1,
+        }
+    }
+}
+
+fn place(to: u8) -> usize {
+    usize::from(to) % CONNECTIONS
+}
+
+struct Server {
+    connections: [Connection; CONNECTIONS],
+    topics: [TopicHistory; TOPICS],
+    codecs: Codecs,
+    scratch: Scratch,
+}
+
+impl Server {
+    fn new(case: &Case) -> Self {
+        Self {
+            connections: case.settings.each_ref().map(Connection::new),
+            topics: Default::default(),
+            codecs: Codecs::default(),
+            scratch: Scratch::default(),
+        }
+    }
+
+    fn act(&mut self, action: &Action, payload: &[u8]) {
+        let Self { connections, topics, codecs, scratch } = self;
+        let recipients = (0..CONNECTIONS).filter(|&at| action.reaches(at));
         match *action {
-            Action::Publish { topic, skipped, plain } => {
+            Action::Publish { topic, plain, .. } => {
                 let topic = usize::from(topic) % TOPICS;
-                recipients.extend((0..CONNECTIONS).filter(|at| skipped >> at & 1 == 0));
-                let mut publication =
+                let mut fanout =
                     Fanout::new(payload, true, !plain, &mut topics[topic], codecs, scratch);
-                for &at in &recipients {
+                for at in recipients.clone() {
                     let Connection { subscriptions, encoder, wire, .. } = &mut connections[at];
-                    wire.extend(publication.frame_for(&mut subscriptions[topic], encoder).bytes);
+                    wire.extend(fanout.frame_for(&mut subscriptions[topic], encoder).bytes);
                 }
             }
+            Action::Skip { topic } => topics[usize::from(topic) % TOPICS].skip(),
             Action::Send { to, plain: true } => {
                 let Connection { encoder, wire, .. } = &mut connections[place(to)];
                 encoder.plain(Head::new(frame::BINARY, true), payload, None, wire);
-                recipients.push(place(to));
             }
-            Action::Send { to, plain: false } => {
-                connections[place(to)].send(&[payload], codecs);
-                recipients.push(place(to));
-            }
+            Action::Send { to, plain: false } => connections[place(to)].send(&[payload], codecs),
             Action::SendFragments { to, cuts } => {
                 let (first, rest) = payload.split_at(payload.len().min(cuts[0].into()));
                 let (second, third) = rest.split_at(rest.len().min(cuts[1].into()));
                 connections[place(to)].send(&[first, second, third], codecs);
-                recipients.push(place(to));
             }
-            Action::SendForeign { to } => {
-                connections[place(to)].send_foreign(payload, codecs);
-                recipients.push(place(to));
-            }
+            Action::SendForeign { to } => connections[place(to)].send_foreign(payload, codecs),
             Action::Resubscribe { to, topic } => {
                 connections[place(to)].subscriptions[usize::from(topic) % TOPICS] =
                     Subscription::default();
             }
         }
-        for at in recipients {
-            connections[at].expect(payload, codecs);
+        recipients.for_each(|at| connections[at].expect(payload, codecs));
+    }
+}
+
+fuzz_target!(|case: Case| {
+    let (mut server, mut twin, mut all) = (Server::new(&case), Server::new(&case), Vec::new());
+    for (action, runs) in case.steps.iter().take(MAX_STEPS) {
+        let payload = extend(&mut all, runs);
+        let other: Vec<u8> = payload.iter().rev().skip(payload.len() / 3).copied().collect();
+        for _ in 0..action.times(payload) {
+            server.act(action, payload);
+            twin.act(action, if action.reaches(0) { payload } else { &other });
         }
     }
+    let [ours, theirs] = [&server, &twin].map(|it| &it.connections[0].transcript);
+    assert!(ours == theirs, "a message that was not received changed the bytes");
 });
