@@ -165,6 +165,8 @@ export class Hub implements Observer {
     const queued = this.membersOf(topic, isShared ? members : this.divertedConnections, except);
     const since = recipients > CROWD ? clock() : undefined;
     const isFull = !isShared && this.stage(topic, publication, flags, excluded);
+    // A subscriber that is left out must get the same bytes later, however long this message is.
+    if (isShared && publication.compress) engine.skipPublish(topic.audience);
     if (since !== undefined) spend(since);
     // Writing can run the application's code, so it waits until everyone has the message.
     const accepted = queued.length === 0 ? queued : enqueue(queued, publication);
