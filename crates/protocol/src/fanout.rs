@@ -18,7 +18,7 @@ mod distances;
 mod frames;
 mod history;
 
-pub use frames::{SharedFrame, SharedFrame as Delivery};
+pub use frames::SharedFrame;
 pub use history::{Subscription, TopicHistory};
 
 use crate::Encoder;
@@ -171,8 +171,9 @@ impl<'a> Fanout<'a> {
         let mut gaps = Gaps::default();
         gaps[..DEPTH].copy_from_slice(&distances.less(self.lengths).by_age());
         gaps[DEPTH..][..2].copy_from_slice(&other_gaps);
-        blocks.get(place).write(self.payload, &gaps, &mut self.codecs.output);
-        let made = frames.make(self.head.compressed(), &self.codecs.output);
+        let output = &mut self.codecs.output;
+        let length = blocks.get(place).write(self.payload, &gaps, output);
+        let made = frames.make(self.head.compressed(), &output[..length]);
         self.fitted = Some(((place, distances, other_gaps), made));
         made
     }
@@ -188,18 +189,16 @@ impl<'a> Fanout<'a> {
 
     fn add_variant(&mut self, variant: Variant) -> Made {
         let Variant { level, window_bits, reach } = variant;
-        let Codecs { search, block, output, .. } = self.codecs;
         let (payload, run) = (self.payload, &mut self.topic.run);
         if payload.len() >= LONG || level == 0 {
             // This is done once for all subscribers, so the default level gets the thorough search.
             let level = if level == 6 { 7 } else { level };
-            zlib::compress(level, window_bits, run.tail(reach), payload, output);
+            zlib::compress(level, window_bits, run.tail(reach), payload, &mut self.codecs.output);
         } else {
-            search.find(payload, run, Reach { bytes: reach, most: MAX_WINDOW });
-            block.encode(payload, search.choose(payload, 1 << window_bits));
-            block.write(payload, &Gaps::default(), output);
+            let reach = Reach { bytes: reach, most: MAX_WINDOW };
+            self.codecs.compress(payload, run, reach, 1 << window_bits);
         }
-        let made = self.scratch.frames.make(self.head.compressed(), output);
+        let made = self.scratch.frames.make(self.head.compressed(), &self.codecs.output);
         self.scratch.variants.push((variant, made));
         made
     }

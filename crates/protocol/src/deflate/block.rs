@@ -103,16 +103,18 @@ impl Block {
         self.runs.push(std::mem::take(&mut self.open));
     }
 
-    /// Replaces `out` with the block and a sync flush without its marker.
+    /// Puts the block and a sync flush, without its marker, at the start of `out`, and returns their
+    /// length. What follows is left as it is, so that it need not be cleared each time.
     #[inline]
-    pub fn write(&self, message: &[u8], gaps: &Gaps, out: &mut Vec<u8>) {
-        out.resize(8 * (self.runs.len() + 1), 0);
+    pub fn write(&self, message: &[u8], gaps: &Gaps, out: &mut Vec<u8>) -> usize {
+        out.resize(out.len().max(8 * (self.runs.len() + 1)), 0);
         let length = self.pack(gaps, out);
-        out.truncate(length);
-        if length > message.len() + STORED_OVERHEAD {
-            out.clear();
-            write_stored(out, message);
+        if length <= message.len() + STORED_OVERHEAD {
+            return length;
         }
+        out.clear();
+        write_stored(out, message);
+        out.len()
     }
 
     #[inline(never)]

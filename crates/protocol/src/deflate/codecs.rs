@@ -1,7 +1,7 @@
 //! The working memory that all connections of a thread share.
 
-use super::block::Block;
-use super::search::Search;
+use super::block::{Block, Gaps};
+use super::search::{Reach, Search, Window};
 use flate2::Decompress;
 
 const MAX_IDLE_INFLATERS: usize = 4;
@@ -11,12 +11,27 @@ const MAX_IDLE_INFLATERS: usize = 4;
 pub struct Codecs {
     inflaters: Vec<Decompress>,
     pub(crate) search: Search,
-    pub(crate) block: Block,
+    block: Block,
     /// What the last compression produced, without the marker of its sync flush.
     pub(crate) output: Vec<u8>,
 }
 
 impl Codecs {
+    /// Compresses a short message into `self.output`, with copies from at most `furthest` back.
+    pub(crate) fn compress(
+        &mut self,
+        message: &[u8],
+        window: &mut Window,
+        reach: Reach,
+        furthest: usize,
+    ) {
+        let Self { search, block, output, .. } = self;
+        search.find(message, window, reach);
+        block.encode(message, search.choose(message, furthest));
+        let length = block.write(message, &Gaps::default(), output);
+        output.truncate(length);
+    }
+
     pub(crate) fn take_inflater(&mut self) -> Decompress {
         self.inflaters.pop().unwrap_or_else(|| Decompress::new(false))
     }

@@ -1,14 +1,16 @@
 //! The sending context of one connection.
 
-use super::block::Gaps;
 use super::recent::Recent;
 use super::search::{Reach, Search, Window};
 use super::zlib::{self, LONG};
 use super::{Codecs, MAX_WINDOW, Params, SYNC_MARKER};
 
 /// A connection keeps at least this many times the length of its longest message.
-const MESSAGES_KEPT: usize = 16;
+const MESSAGES_KEPT: usize = 8;
 const LEAST_KEPT: usize = 2048;
+/// Weighing what old bytes gain takes a second search, so only the first messages all get one.
+const ALL_WEIGHED: u64 = 64;
+const THEN_ONE_IN: u64 = 16;
 /// For how many messages one that gained from old bytes still counts.
 const EVIDENCE_EACH: u8 = 24;
 
@@ -40,15 +42,22 @@ struct Memory {
     follow: usize,
     /// Rises with each message that owed much to the older half of the memory, and else falls.
     evidence: u8,
+    /// How many short messages were compressed against it.
+    count: u64,
 }
 
 impl Memory {
     /// Keeps the whole window from when messages often resemble old ones far more than recent ones,
     /// as on a feed of many symbols. Any other stream would pay in memory and time for little.
     fn weigh(&mut self, payload: &[u8], search: &mut Search, window: usize) {
+        self.count += 1;
+        if self.count > ALL_WEIGHED && !self.count.is_multiple_of(THEN_ONE_IN) {
+            return;
+        }
         let bits = search.parser.bits();
-        search.choose(payload, self.limit / 2);
-        let owes_much = search.parser.bits() > bits + bits / 2;
+        search.find(payload, &mut self.window, Reach { bytes: self.limit / 2, most: self.limit });
+        search.choose(payload, window);
+        let owes_much = search.parser.bits() > bits + bits / 3;
         self.evidence =
             if owes_much { self.evidence + EVIDENCE_EACH } else { self.evidence.saturating_sub(1) };
         if self.evidence > 2 * EVIDENCE_EACH {
@@ -120,19 +129,23 @@ impl Deflater {
 
     /// Leaves the result in `codecs.output`.
     fn compress(&mut self, payload: &[u8], codecs: &mut Codecs) {
-        let Codecs { search, block, output, .. } = codecs;
         let (level, size) = (self.tuning.level, self.params.window());
         let mut none = Memory::default();
         let memory = self.memory.as_deref_mut().unwrap_or(&mut none);
         if payload.is_empty() || payload.len() >= LONG || level == 0 {
             let history = memory.window.tail(size);
-            return zlib::compress(level, self.params.window_bits, history, payload, output);
+            return zlib::compress(
+                level,
+                self.params.window_bits,
+                history,
+                payload,
+                &mut codecs.output,
+            );
         }
-        search.find(payload, &mut memory.window, Reach { bytes: memory.limit, most: memory.limit });
-        block.encode(payload, search.choose(payload, size));
-        block.write(payload, &Gaps::default(), output);
+        let reach = Reach { bytes: memory.limit, most: memory.limit };
+        codecs.compress(payload, &mut memory.window, reach, size);
         if (1..size).contains(&memory.limit) {
-            memory.weigh(payload, search, size);
+            memory.weigh(payload, &mut codecs.search, size);
         }
     }
 
@@ -141,9 +154,10 @@ impl Deflater {
             return self.restart();
         }
         self.position += payload.len() as u64;
-        let wanted = match self.tuning.level {
-            ..=6 => (MESSAGES_KEPT * payload.len()).next_power_of_two().max(LEAST_KEPT),
-            _ => MAX_WINDOW,
+        let wanted = if payload.len() >= LONG || self.tuning.level > 6 {
+            MAX_WINDOW
+        } else {
+            (MESSAGES_KEPT * payload.len()).next_power_of_two().max(LEAST_KEPT)
         };
         let memory = self.memory.get_or_insert_default();
         memory.limit = memory.limit.max(wanted.min(self.params.window()));

@@ -5,7 +5,7 @@ use super::choice::Choice;
 use super::distances::DEPTH;
 use super::history::TopicHistory;
 use crate::deflate::block::Block;
-use crate::deflate::search::{Index, Match, Parser};
+use crate::deflate::search::Search;
 use std::ops::Range;
 
 /// A [`Choice`] that borrows nothing.
@@ -13,10 +13,8 @@ type Key = (u8, u8, Address, Address);
 
 #[derive(Default)]
 pub(super) struct Blocks {
-    index: Index,
-    parser: Parser,
-    /// The message's matches with itself, and then with each source that has been searched.
-    matches: Vec<Match>,
+    /// Its matches are the message's own, and then those with each source that has been searched.
+    search: Search,
     own: usize,
     searched: AddressMap<Address, Range<usize>>,
     /// Those past `places.len()` are spare.
@@ -54,13 +52,13 @@ impl Blocks {
     }
 
     fn add(&mut self, key: Key, choice: Choice, message: &[u8], topic: &TopicHistory) -> usize {
-        let Self { index, parser, matches, own, searched, blocks, places, .. } = self;
+        let Self { search, own, searched, blocks, places, .. } = self;
         let place = places.len();
         if place == 0 {
-            matches.clear();
-            index.build(message, matches);
-            *own = matches.len();
+            search.find_own(message);
+            *own = search.matches.len();
         }
+        let Search { index, parser, matches } = search;
         parser.begin(message.len());
         parser.offer_exact(&matches[..*own], 1 << choice.window_bits);
         let of_topic = (0..DEPTH)

@@ -11,47 +11,47 @@ const NONE: u16 = u16::MAX;
 
 #[derive(Default)]
 pub(crate) struct Index {
-    /// For each hash of four bytes, its last offset in the message.
-    last: Vec<u16>,
+    /// By the top bits of the hash of four bytes: their last offset, and the low bits of the hash.
+    last: Vec<u32>,
     /// For each offset, the one before it with the same hash.
     earlier: Vec<u16>,
     shift: u32,
 }
 
 impl Index {
-    /// Indexes `message`, and appends its matches with itself.
-    pub fn build(&mut self, message: &[u8], matches: &mut Vec<Match>) {
+    pub fn build(&mut self, message: &[u8]) {
         assert!(message.len() <= MAX_INDEXED);
-        let slots = (4 * message.len()).next_power_of_two().clamp(256, 1 << 14);
+        let slots = (4 * message.len()).next_power_of_two().clamp(256, MAX_INDEXED);
         self.shift = 32 - slots.ilog2();
         self.last.clear();
-        self.last.resize(slots, NONE);
+        self.last.resize(slots, u32::MAX);
         self.earlier.clear();
         let (last, shift) = (&mut self.last[..], self.shift);
         self.earlier.extend(message.windows(MIN_MATCH).enumerate().map(|(at, word)| {
-            std::mem::replace(&mut last[(hash(four_bytes(word, 0)) >> shift) as usize], at as u16)
+            let hash = hash(four_bytes(word, 0));
+            let entry = hash << 16 | at as u32;
+            offset_in(std::mem::replace(&mut last[(hash >> shift) as usize], entry), hash)
         }));
+    }
 
-        let (mut at, mut covered) = (0, 0);
-        while let Some(&candidate) = self.earlier.get(at) {
-            if candidate != NONE {
-                let (length, from) = self.longest(message, candidate, &message[at..]);
-                if length >= MIN_MATCH && at + length > covered {
-                    matches.push(Match::around((message, at), (message, from), length, at - from));
-                    covered = at + length;
-                    // A match that goes further has the next byte in it, so none is skipped.
-                    at = covered - MIN_MATCH;
-                }
-            }
-            at += 1;
+    /// A match with an earlier part of the indexed `message` that includes four bytes from `at` on.
+    #[inline]
+    pub(super) fn match_at(&self, message: &[u8], at: usize) -> Option<Match> {
+        let candidate = self.earlier[at];
+        if candidate == NONE {
+            return None;
         }
+        let (length, from) = self.longest(message, candidate, &message[at..]);
+        (length >= MIN_MATCH)
+            .then(|| Match::around((message, at), (message, from), length, at - from))
     }
 
     /// Appends the matches of the indexed `message` with `text`.
     pub fn search(&self, message: &[u8], text: &[u8], matches: &mut Vec<Match>) {
         let mut from = 0;
         while from + MIN_MATCH <= text.len() {
-            let candidate = self.last[(hash(four_bytes(text, from)) >> self.shift) as usize];
+            let hash = hash(four_bytes(text, from));
+            let candidate = offset_in(self.last[(hash >> self.shift) as usize], hash);
             if candidate != NONE {
                 let (length, at) = self.longest(message, candidate, &text[from..]);
                 if length >= MIN_MATCH {
@@ -79,4 +79,10 @@ impl Index {
         }
         best
     }
+}
+
+/// Turning away other bytes here, without a branch, spares the searches many that are mispredicted.
+#[inline]
+fn offset_in(entry: u32, hash: u32) -> u16 {
+    std::hint::select_unpredictable(entry >> 16 == hash & 0xffff, entry as u16, NONE)
 }

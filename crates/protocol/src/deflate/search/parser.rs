@@ -27,14 +27,19 @@ pub(crate) struct Parser {
     offers: Vec<Copy>,
     /// For each offset, the best offer that starts there: its score, then its number.
     best: Vec<u64>,
+    /// A bit for each offset at which an offer starts. Choosing visits those alone, and clears them.
+    starts: Vec<u64>,
+    length: usize,
     copies: Vec<Copy>,
 }
 
 impl Parser {
     pub fn begin(&mut self, length: usize) {
         self.offers.clear();
-        self.best.clear();
-        self.best.resize(length, 0);
+        self.length = length;
+        self.best.resize(self.best.len().max(length), 0);
+        self.starts.clear();
+        self.starts.resize(length.div_ceil(64), 0);
     }
 
     /// Offers the matches that are at most `furthest` bytes back.
@@ -57,59 +62,73 @@ impl Parser {
         let score = usize::from(end) * BITS_PER_BYTE_COVERED + usize::from(u8::MAX - bits);
         let best = &mut self.best[usize::from(at)];
         *best = (*best).max((score as u64) << 32 | self.offers.len() as u64);
+        self.starts[usize::from(at / 64)] |= 1 << (at % 64);
         self.offers.push(Copy { at, length: end - at, distance, source, bits });
     }
 
     /// The copies, in order and without overlaps.
     pub fn choose(&mut self) -> &[Copy] {
-        let Self { offers, best, copies } = self;
-        copies.clear();
-        let (mut at, mut leader, mut weighed) = (0, 0, 0);
-        for (seen, &entry) in best.iter().enumerate() {
-            leader = leader.max(entry);
-            // Under the last copy there is nothing to choose, and a leader is weighed only once.
-            if seen < at || leader == weighed {
-                continue;
-            }
-            (at, weighed) = (seen, leader);
-            let offer = offers[leader as u32 as usize];
-            let (first, end) = (usize::from(offer.at), usize::from(offer.at + offer.length));
-            let (mut start, mut saved) = (at, 0);
-            // The last copy is not worth its bits if this one covers nearly all of it.
-            if let Some(last) = copies.last()
-                && first < at
-            {
-                let uncovered = first.saturating_sub(last.at.into());
-                if uncovered * LITERAL_BITS < last.bits.into() {
-                    start = usize::from(last.at) + uncovered;
-                    saved = usize::from(last.bits) - uncovered * LITERAL_BITS;
+        self.copies.clear();
+        // The leader is weighed once, when all offers that start before the next free byte are in.
+        let (mut leader, mut is_weighed) = (0, true);
+        let (mut free, mut latest) = (0, 0);
+        for word in 0..self.starts.len() {
+            let mut starts = self.starts[word];
+            while starts != 0 {
+                let at = 64 * word + starts.trailing_zeros() as usize;
+                starts &= starts - 1;
+                if at > free && !is_weighed {
+                    free = self.weigh(leader, free.max(latest));
+                    is_weighed = true;
                 }
+                let entry = std::mem::take(&mut self.best[at]);
+                is_weighed &= entry < leader;
+                (leader, latest) = (leader.max(entry), at);
             }
-            if end <= at
-                || end - start < MIN_COPY
-                || (end - at) * LITERAL_BITS + saved <= offer.bits.into()
-            {
-                continue;
-            }
-            if saved > 0 {
-                copies.pop();
-            }
-            while start < end {
-                let left = end - start;
-                let length = if left > MAX_COPY { MAX_COPY.min(left - MIN_COPY) } else { left };
-                copies.push(Copy { at: start as u16, length: length as u16, ..offer });
-                start += length;
-            }
-            at = end;
         }
-        copies
+        if !is_weighed {
+            self.weigh(leader, free.max(latest));
+        }
+        &self.copies
+    }
+
+    /// Takes the offer for the bytes from `at` on if that pays, and returns the next free byte.
+    #[inline]
+    fn weigh(&mut self, entry: u64, at: usize) -> usize {
+        let offer = self.offers[entry as u32 as usize];
+        let (first, end) = (usize::from(offer.at), usize::from(offer.at + offer.length));
+        let (mut start, mut saved) = (at, 0);
+        // The last copy is not worth its bits if this one covers nearly all of it.
+        if let Some(last) = self.copies.last()
+            && first < at
+        {
+            let uncovered = first.saturating_sub(last.at.into());
+            if uncovered * LITERAL_BITS < last.bits.into() {
+                start = usize::from(last.at) + uncovered;
+                saved = usize::from(last.bits) - uncovered * LITERAL_BITS;
+            }
+        }
+        let gain = end.saturating_sub(at) * LITERAL_BITS + saved;
+        if end <= at || end - start < MIN_COPY || gain <= offer.bits.into() {
+            return at;
+        }
+        if saved > 0 {
+            self.copies.pop();
+        }
+        while start < end {
+            let left = end - start;
+            let length = if left > MAX_COPY { MAX_COPY.min(left - MIN_COPY) } else { left };
+            self.copies.push(Copy { at: start as u16, length: length as u16, ..offer });
+            start += length;
+        }
+        end
     }
 
     /// About how many bits the last choice takes.
     pub fn bits(&self) -> usize {
         let each =
             self.copies.iter().map(|copy| (usize::from(copy.length), usize::from(copy.bits)));
-        let all = self.best.len() * LITERAL_BITS;
+        let all = self.length * LITERAL_BITS;
         each.fold(all, |sum, (length, bits)| sum + bits - length * LITERAL_BITS)
     }
 }

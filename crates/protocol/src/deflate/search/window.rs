@@ -56,42 +56,14 @@ impl Window {
         self.unindexed = (self.unindexed + new.len()).min(length);
     }
 
-    /// Appends the matches of `message` with the last `reach` bytes.
-    pub fn search(&mut self, message: &[u8], reach: Reach, matches: &mut Vec<Match>) {
-        if self.tail(reach.bytes).is_empty() {
-            return;
+    /// Nothing if too few bytes are in reach to be worth a search.
+    pub(super) fn keys(&mut self, reach: Reach) -> Option<Keys<'_>> {
+        if self.tail(reach.bytes).len() < LONG_KEY {
+            return None;
         }
         self.index((reach.most / 2).clamp(MIN_SLOTS, MAX_SLOTS));
-        let (text, slots) = (self.tail(reach.bytes), &self.slots[..]);
-        let start = self.end.wrapping_sub(text.len() as u16);
-        let offset = |slot: usize| usize::from(slots[slot].wrapping_sub(start));
-        let mut add = |at: usize, from: usize, covered: &mut usize| {
-            let length = common_prefix(&text[from..], &message[at..]);
-            if at + length > *covered {
-                let distance = text.len() - from + at;
-                matches.push(Match::around((message, at), (text, from), length, distance));
-                *covered = at + length;
-            }
-        };
-        let (mut at, mut covered) = (0, 0);
-        while at + MIN_MATCH <= message.len() {
-            let wanted = &message[at..];
-            let is_new = at + MIN_MATCH > covered;
-            if let Some(key) = wanted.first_chunk()
-                && let from = offset(long_slot(key, slots))
-                && stands_at(key, text, from)
-            {
-                add(at, from, &mut covered);
-            } else if is_new
-                && let Some(key) = wanted.first_chunk::<MIN_MATCH>()
-                && let from = offset(short_slot(key, slots))
-                && stands_at(key, text, from)
-            {
-                add(at, from, &mut covered);
-            }
-            // A match that goes further has the next byte in it, so none is skipped.
-            at = at.max(covered.saturating_sub(LONG_KEY)) + 1;
-        }
+        let text = self.tail(reach.bytes);
+        Some(Keys { text, slots: &self.slots, start: self.end.wrapping_sub(text.len() as u16) })
     }
 
     fn index(&mut self, slot_count: usize) {
@@ -116,9 +88,40 @@ impl Window {
     }
 }
 
-#[inline]
-fn stands_at<const N: usize>(key: &[u8; N], text: &[u8], from: usize) -> bool {
-    text.get(from..).and_then(<[u8]>::first_chunk) == Some(key)
+/// The index of the text that is in reach, which starts at position `start`.
+#[derive(Clone, Copy)]
+pub(super) struct Keys<'a> {
+    text: &'a [u8],
+    slots: &'a [u16],
+    start: u16,
+}
+
+impl Keys<'_> {
+    /// How many bytes it takes to tell the places in this much text apart.
+    pub fn telling_length(&self) -> usize {
+        if self.text.len() > 4096 { LONG_KEY } else { MIN_MATCH }
+    }
+
+    /// A match that includes the four bytes of `message` from `at` on.
+    #[inline]
+    pub fn match_at(&self, message: &[u8], at: usize) -> Option<Match> {
+        let (rest, text) = (&message[at..], self.text);
+        let short = || {
+            let key = rest.first_chunk::<MIN_MATCH>()?;
+            self.find(key, short_slot(key, self.slots))
+        };
+        let long = rest.first_chunk().and_then(|key| self.find(key, long_slot(key, self.slots)));
+        let from = long.or_else(short)?;
+        let length = common_prefix(&text[from..], rest);
+        Some(Match::around((message, at), (text, from), length, text.len() - from + at))
+    }
+
+    #[inline]
+    fn find<const N: usize>(&self, key: &[u8; N], slot: usize) -> Option<usize> {
+        // A position out of reach is moved into it, which is cheaper than a branch to reject it.
+        let from = usize::from(self.slots[slot].wrapping_sub(self.start)).min(self.text.len() - N);
+        (self.text[from..from + N] == *key).then_some(from)
+    }
 }
 
 #[inline]
