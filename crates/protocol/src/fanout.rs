@@ -43,6 +43,9 @@ struct Variant {
     reach: usize,
 }
 
+/// What decides a fitted frame: the place of its block, and how far back its sources are.
+type Fit = (usize, Distances, [u16; 2]);
+
 /// Memory that one fanout after another reuses.
 #[derive(Default)]
 pub struct Scratch {
@@ -60,8 +63,8 @@ pub struct Fanout<'a> {
     codecs: &'a mut Codecs,
     scratch: &'a mut Scratch,
     plain: Option<Made>,
-    /// The last frame that was fitted, with the place of its block and what decided its gaps.
-    fitted: Option<((usize, Distances, [u16; 2]), Made)>,
+    /// The last frame that was fitted, which the next subscriber often gets too.
+    fitted: Option<(Fit, Made)>,
     /// The lengths of the topic's kept messages, by age.
     lengths: Distances,
     kept: Option<Rc<Kept>>,
