@@ -1,7 +1,8 @@
 // How long closing may take.
 
+import { Duplex } from 'node:stream';
 import test from 'ava';
-import { WebSocket } from 'millrace-ws';
+import { WebSocket, wrap } from 'millrace-ws';
 import { next, sleep } from '../support/harness.mjs';
 import { ROLES } from '../support/roles.mjs';
 import { CLOSE, FIN, hex } from '../support/wire.mjs';
@@ -52,6 +53,24 @@ test('a peer cannot prolong closing by sending', async (t) => {
   t.teardown(() => clearInterval(timer));
   await timesOut(t, ws);
 });
+
+for (const [size, ending] of [
+  [20, 'ends a trickle'],
+  [2000, 'waits for a steady reader'],
+]) {
+  test(`on a stream that is no socket, closeTimeout ${ending}`, async (t) => {
+    let writes = 0;
+    const write = (_chunk, _encoding, done) => setTimeout(() => done(void writes++), 20);
+    const stream = new Duplex({ read() {}, write });
+    const ws = wrap(stream, { role: 'server', closeTimeout: 400 });
+    for (let count = 0; count < 60; count++) {
+      ws.send(Buffer.alloc(size), () => {});
+      await new Promise(process.nextTick);
+    }
+    await timesOut(t, ws);
+    t.is(writes > 60, size > 20, `${writes} writes`);
+  });
+}
 
 test('an endless stream cannot prolong closing', async (t) => {
   const { ws } = await link(t, SERVER, { closeTimeout: 300, heartbeat: { interval: 500 } });

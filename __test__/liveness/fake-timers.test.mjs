@@ -3,7 +3,7 @@
 import { mock } from 'node:test';
 import test from 'ava';
 import { WebSocket } from 'millrace-ws';
-import { next, once, pair, serve } from '../support/harness.mjs';
+import { next, once, pair, serve, settle } from '../support/harness.mjs';
 import { rawClient } from '../support/raw-peer.mjs';
 
 const HEARTBEAT = { heartbeat: { interval: 30_000 } };
@@ -29,6 +29,17 @@ test.serial('moving the time on sends a heartbeat, and then ends a silent peer',
   const failed = next(ws, 'error');
   advance(30_000);
   t.is((await failed)[0].code, 'WS_ERR_HEARTBEAT_TIMEOUT');
+  t.deepEqual([client.readyState, server.readyState], [WebSocket.OPEN, WebSocket.OPEN]);
+});
+
+test.serial('a leap in time does not drop a peer that had no chance to answer', async (t) => {
+  const advance = fakeTimers(t);
+  const options = { ...HEARTBEAT, idleTimeout: 90_000, writeTimeout: 10_000 };
+  const { wss, client, server } = await pair(t, options, options);
+  const { ws } = await rawClient(t, wss);
+  advance(300_000);
+  await next(ws, 'close');
+  await settle(client);
   t.deepEqual([client.readyState, server.readyState], [WebSocket.OPEN, WebSocket.OPEN]);
 });
 

@@ -395,6 +395,15 @@ export class Connection implements SocketOwner, TransportOwner, InboundOwner, Ou
     this.report(error, false);
   }
 
+  // What the closing timer reports.
+
+  onClosingTimeout(): void {
+    const message = 'The closing handshake has timed out';
+    if (!this.closeReceived) this.error ??= codedError('WS_ERR_CLOSE_TIMEOUT', message);
+    this.log?.write('tcp', 'warn', message);
+    this.terminate();
+  }
+
   private ensurePings(): Pings {
     this.pings ??= new Pings();
     return this.pings;
@@ -446,13 +455,6 @@ export class Connection implements SocketOwner, TransportOwner, InboundOwner, Ou
 
   private limitClosing(): void {
     if (!this.socket.destroyed) this.closingTimer ??= new ClosingTimer(this);
-  }
-
-  onClosingTimeout(): void {
-    const message = 'The closing handshake has timed out';
-    if (!this.closeReceived) this.error ??= codedError('WS_ERR_CLOSE_TIMEOUT', message);
-    this.log?.write('tcp', 'warn', message);
-    this.terminate();
   }
 
   private endIfAgreed(): void {

@@ -1,6 +1,7 @@
 import { createServer as createHttpServer } from 'node:http';
 import { createServer as createHttpsServer } from 'node:https';
 import * as millrace from 'millrace-ws';
+import { createServer as createAddonServer } from 'millrace-ws/tls';
 import { selfSigned } from '../../support/certificate.mjs';
 import { HOST, listen, once } from '../../support/harness.mjs';
 import { relay } from './relay.mjs';
@@ -10,14 +11,17 @@ const credentials = selfSigned();
 const SERVERS = {
   plain: () => createHttpServer(),
   "Node's TLS": () => createHttpsServer(credentials),
+  "the addon's TLS": () => createAddonServer(credentials),
 };
 
 export const SECURITIES = Object.keys(SERVERS);
 
-/** Each role over each kind of socket, with words for a test's title. */
-export const SETTINGS = ['server', 'client'].flatMap((role) =>
-  SECURITIES.map((security) => ({ role, security, name: `${role}, ${security}` })),
-);
+/** Each role over each kind of socket, with words for a test's title. A client has only Node's TLS. */
+export const SETTINGS = [
+  ...SECURITIES.map((security) => ['server', security]),
+  ['client', 'plain'],
+  ['client', "Node's TLS"],
+].map(([role, security]) => ({ role, security, name: `${role}, ${security}` }));
 
 /**
  * Joins `ws`, which has `role` and `options`, to a `peer` through a relay. `out` is the lane that

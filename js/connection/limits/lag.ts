@@ -1,6 +1,6 @@
 // `backpressure.maxLag`. Probes show how far a subscriber has read. While an answer is late, its
-// publishes wait in its queue, where they conflate. A subscriber that falls behind again soon after
-// is too slow for the feed, and gets it in portions that are sized to its pace.
+// publishes wait in its queue, where they conflate. One that only stalled gets everything again
+// once it has answered. One that is too slow for the feed gets it in portions, sized to its pace.
 
 import { clearRealTimeout, setRealTimeout } from '../../scheduler/clock.js';
 import type { Transport } from '../../transport/transport.js';
@@ -11,6 +11,7 @@ import { Sweeper, type Swept } from './sweeper.js';
 
 /** Publishes that wait must go out even if a test has stopped its timers. */
 const REAL_TIMERS = { set: setRealTimeout, clear: clearRealTimeout };
+const SWEEPS_PER_LAG = 4;
 /** Several portions are under way at once, so that a link with latency stays full. */
 const PORTIONS = 4;
 const FIRST_PORTION = 16 * 1024;
@@ -32,14 +33,16 @@ export interface Subscriber {
 export class Lag implements Swept {
   isBehind = false;
   private readonly sweeper: Sweeper;
-  private readonly probeInterval: number;
   private readonly unanswered: { number: number; sentAt: number }[] = [];
-  private probedAt = 0;
+  /** When a probe was last sent, or found needless. */
+  private probedAt: number;
   private messagesAtProbe = 0;
   /** The quickest answer so far, which is the link's share of every answer's time. */
   private latency = Infinity;
   private portion = FIRST_PORTION;
-  private isChronic = false;
+  private isTooSlow = false;
+  /** How long the last late answer took, since it fell behind. */
+  private lastDelay = Infinity;
   private caughtUpAt = -Infinity;
   /** The last time that publishes had to wait. */
   private heldAt = 0;
@@ -51,11 +54,10 @@ export class Lag implements Swept {
     private readonly subscriber: Subscriber,
     private readonly maxLag: number,
   ) {
-    const period = Math.ceil(maxLag / 2);
-    // A probe takes the staged publishes with it, which would undo a longer flush interval.
-    this.probeInterval = Math.max(period, subscriber.features.flushInterval ?? 0);
-    this.sweeper = Sweeper.join(this, period, REAL_TIMERS);
+    this.sweeper = Sweeper.join(this, Math.ceil(maxLag / SWEEPS_PER_LAG), REAL_TIMERS);
     this.probe(this.sweeper.now);
+    // It is the next probe that can show a slow reader, so the first sweep sends it.
+    this.probedAt = -Infinity;
   }
 
   /** Lets all that waits go out, for good. */
@@ -76,7 +78,8 @@ export class Lag implements Swept {
       if (!this.isBehind) this.fallBehind(now);
     } else if (this.isBehind && now - this.heldAt >= this.maxLag) {
       this.catchUp(now);
-    } else if (now - this.probedAt >= this.probeInterval) {
+    } else if (now - this.probedAt >= this.probeInterval(now)) {
+      this.probedAt = now;
       if (transport.counters.sent.messages !== this.messagesAtProbe) this.probe(now);
     }
   }
@@ -87,9 +90,9 @@ export class Lag implements Swept {
     this.silentSince = now;
     this.silences = 0;
     while (unanswered.length > 0 && unanswered[0].number <= number) {
-      const factor = this.isLate(now) ? 1 / GROWTH : GROWTH;
-      if (this.isBehind) this.portion = Math.max(LEAST_PORTION, this.portion * factor);
-      this.latency = Math.min(this.latency, now - unanswered[0].sentAt);
+      const delay = now - unanswered[0].sentAt;
+      if (this.isBehind) this.learnPace(delay, this.isLate(now));
+      this.latency = Math.min(this.latency, delay);
       unanswered.shift();
     }
     if (!this.isBehind) return;
@@ -99,10 +102,11 @@ export class Lag implements Swept {
       this.offerPortion(now);
     }
     const isThrough = outbound.allowance > 0 && outbound.waitingSize === 0;
-    if (isThrough && !this.isChronic) this.catchUp(now);
+    if (isThrough && !this.isTooSlow) this.catchUp(now);
   }
 
   onAllowanceSpent(): void {
+    if (!this.isBehind) return;
     const { now } = this.sweeper;
     this.heldAt = now;
     this.probe(now);
@@ -116,6 +120,22 @@ export class Lag implements Swept {
     return unanswered.length > 0 && now - unanswered[0].sentAt >= limit;
   }
 
+  /** All that is sent before a lag shows will be stale, so a slow answer brings the next probe on. */
+  private probeInterval(now: number): number {
+    const { maxLag, unanswered } = this;
+    const isSlow = unanswered.length > 0 && now - unanswered[0].sentAt > this.latency + maxLag / 8;
+    // A probe takes the staged publishes with it, which would undo a longer flush interval.
+    return Math.max(isSlow ? 0 : maxLag / 2, this.subscriber.features.flushInterval ?? 0);
+  }
+
+  private learnPace(delay: number, isLate: boolean): void {
+    this.portion = Math.max(LEAST_PORTION, isLate ? this.portion / GROWTH : this.portion * GROWTH);
+    if (!isLate) return;
+    // After a stall each answer is less late than the one before.
+    if (delay > this.lastDelay) this.isTooSlow = true;
+    this.lastDelay = delay;
+  }
+
   private probe(now: number): void {
     const { transport, outbound } = this.subscriber;
     const { probes } = outbound;
@@ -127,7 +147,8 @@ export class Lag implements Swept {
 
   private fallBehind(now: number): void {
     this.isBehind = true;
-    this.isChronic = now - this.caughtUpAt < RELAPSE * this.maxLag;
+    this.isTooSlow = now - this.caughtUpAt < RELAPSE * this.maxLag;
+    this.lastDelay = Infinity;
     this.portion = FIRST_PORTION;
     this.silentSince = now;
     this.subscriber.outbound.allow(0);
@@ -137,6 +158,7 @@ export class Lag implements Swept {
   private catchUp(now: number): void {
     this.isBehind = false;
     this.caughtUpAt = now;
+    this.probedAt = -Infinity;
     this.subscriber.outbound.allow(Infinity);
   }
 

@@ -8,23 +8,30 @@ export class Outflow {
   /** What the kernel held unconfirmed at the last one. It is 0 where the kernel does not tell. */
   inKernel = 0;
   private total: number | undefined = undefined;
-  private completedWrites = 0;
-  private queued = 0;
+  private written = -1;
 
   constructor(private readonly transport: Transport) {
     this.measure();
   }
 
   measure(): void {
-    const { socket, completedWrites, queued } = this.transport;
+    const { socket, completedWrites, queued, counters } = this.transport;
+    // Any write changes this sum, so a connection at rest costs no system call.
+    const written = completedWrites + counters.directlyWritten;
+    const hasWritten = written !== this.written;
+    this.written = written;
+    this.moved = 0;
+    if (!hasWritten && queued === 0 && this.inKernel === 0) return;
     const tcp = tcpProgress(socket);
     const total = tcp?.acknowledged ?? takenByKernel(socket);
     this.inKernel = tcp?.unacknowledged ?? 0;
+    if (total !== undefined) this.advance(total, 0);
     // Of a stream with no socket under it, only whole writes can be seen.
-    const completed = completedWrites === this.completedWrites ? 0 : this.queued;
-    this.moved = total === undefined ? completed : total - (this.total ?? total);
+    else if (hasWritten) this.advance(counters.sent.wireBytes - queued, 1);
+  }
+
+  private advance(total: number, least: number): void {
+    this.moved = Math.max(total - (this.total ?? total), least);
     this.total = total;
-    this.completedWrites = completedWrites;
-    this.queued = queued;
   }
 }

@@ -5,7 +5,7 @@ import { clock, nextTurn } from '../../scheduler/clock.js';
 /** A visit may write, so other work gets a turn after this many. */
 const VISITS_PER_TURN = 256;
 /** Time in which this process was too busy to read is no fault of a peer's, and is left out. */
-const MAX_PERIODS_PER_SWEEP = 1.5;
+const MAX_PERIODS_PER_SWEEP = 2;
 
 export interface Swept {
   /** `now` is the sweeper's time when this sweep began. */
@@ -21,6 +21,8 @@ export interface Timers {
 const sweepers = new WeakMap<Timers['set'], Map<number, Sweeper>>();
 
 export class Sweeper {
+  /** The last sweep came far too soon, as it does when a test moves fake timers on. */
+  isFastForward = false;
   private readonly members = new Set<Swept>();
   private timer: NodeJS.Timeout | undefined = undefined;
   private isRunning = false;
@@ -67,7 +69,7 @@ export class Sweeper {
   }
 
   private begin(): void {
-    // A fake timer fires without the clock having moved.
+    this.isFastForward = clock() - this.clockAtSweep < this.period / 2 - 1;
     this.timeAtSweep = Math.max(Math.floor(this.now), this.timeAtSweep + this.period);
     this.clockAtSweep = clock();
     this.visit(this.members.values());

@@ -2,6 +2,7 @@
 
 import { codedError } from '../../core/errors.js';
 import { EMPTY, PING, PONG } from '../../native/engine.js';
+import { setRealTimeout } from '../../scheduler/clock.js';
 import type { Connection, Observer } from '../connection.js';
 import type { Heartbeat, Timeouts } from '../features.js';
 import { OPEN } from '../states.js';
@@ -16,6 +17,8 @@ const MAX_PERIOD = 1000;
 const FIRST_ANSWER_WAIT = 1000;
 /** Pongs that a paused socket leaves unread pile up at the peer, and `ws` gives up at 60. */
 const MAX_PINGS_WHILE_PAUSED = 48;
+/** Fake time can pass before any peer could react, so a verdict then waits this long in real time. */
+const FAKE_TIME_GRACE = 200;
 
 const watches = new WeakMap<Connection, Watch>();
 
@@ -42,9 +45,10 @@ class Watch implements Swept {
   private answered = 0;
   private answeredAt = 0;
   private outflow: Outflow | undefined = undefined;
-  /** What was queued when the peer fell quiet, and has not left yet. */
+  /** What is left of the first backlog since the peer fell quiet. */
   private backlog: number | undefined = undefined;
   private stuckSince: number | undefined = undefined;
+  private grace: 'none' | 'running' | 'over' = 'none';
 
   constructor(
     private readonly connection: Connection,
@@ -113,11 +117,13 @@ class Watch implements Swept {
   private takesBacklog(): boolean {
     const { outbound, pings } = this.connection;
     if (outbound.probeSpacing === Infinity) return false;
-    const { answered, hasGap } = outbound.probes;
-    if ((answered > 0 || pings?.roundTripTime != null) && !hasGap) return false;
+    const { sent, answered, hasGap } = outbound.probes;
+    const hasAnswered = answered > 0 || pings?.roundTripTime != null;
+    if (sent === 0 || (hasAnswered && !hasGap)) return false;
     if (this.backlog === undefined) {
       // Later data never counts, or publishing would keep a dead peer for ever.
-      this.backlog = outbound.size > 0 ? outbound.size + this.measuredOutflow().inKernel : 0;
+      const backlog = outbound.size + this.measuredOutflow().inKernel;
+      if (backlog > outbound.probeSpacing) this.backlog = backlog;
       return false;
     }
     const moved = Math.min(this.outflow?.moved ?? 0, this.backlog);
@@ -171,6 +177,16 @@ class Watch implements Swept {
   }
 
   private drop(code: string, message: string): void {
-    if (!this.connection.socket.destroyed) this.connection.terminate(codedError(code, message));
+    const { connection, sweeper } = this;
+    if (connection.socket.destroyed || this.grace === 'running') return;
+    if (this.grace === 'over' || !sweeper.isFastForward) {
+      return connection.terminate(codedError(code, message));
+    }
+    this.grace = 'running';
+    setRealTimeout(() => {
+      this.grace = 'over';
+      this.sweep(sweeper.now);
+      this.grace = 'none';
+    }, FAKE_TIME_GRACE).unref();
   }
 }

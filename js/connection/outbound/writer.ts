@@ -103,6 +103,7 @@ export class Writer {
       return target;
     });
     engine.sendHeader(this.session, flags | OWN_KEY, length, offset, key);
+    this.takesPings = true;
     this.bytes(wire, callback, (flags & COMPRESS) !== 0);
     this.probes?.wrote(offset);
   }
