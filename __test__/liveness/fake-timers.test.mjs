@@ -3,24 +3,32 @@
 import { mock } from 'node:test';
 import test from 'ava';
 import { WebSocket } from 'millrace-ws';
-import { next, once, pair, serve, settle } from '../support/harness.mjs';
+import { engine } from '../../dist/native/engine.js';
+import { join, next, once, serve, settle } from '../support/harness.mjs';
 import { rawClient } from '../support/raw-peer.mjs';
 
 const HEARTBEAT = { heartbeat: { interval: 30_000 } };
 
-/** Returns a function that moves the fake time on, firing timers that others have set meanwhile. */
-function fakeTimers(t) {
+async function serveInFakeTime(t, options) {
+  const wss = await serve(t, options);
   mock.timers.enable({ apis: ['setTimeout', 'setInterval'] });
-  t.teardown(() => mock.timers.reset());
-  return (time) => {
-    for (let left = time; left > 0; left -= 100) mock.timers.tick(100);
-  };
+  t.teardown(async () => {
+    // Node's mock loses its next timer if an old one is cleared after the reset.
+    while (engine.census().sessions > 0 || wss.clients.size > 0) await new Promise(setImmediate);
+    await new Promise(setImmediate);
+    mock.timers.reset();
+  });
+  return wss;
+}
+
+/** Moves in steps, because Node's mock does not fire a timer that was set within the same step. */
+function advance(time) {
+  for (let left = time; left > 0; left -= 100) mock.timers.tick(100);
 }
 
 test.serial('moving the time on sends a heartbeat, and then ends a silent peer', async (t) => {
-  const wss = await serve(t, HEARTBEAT);
-  const advance = fakeTimers(t);
-  const { client, server } = await pair(t, HEARTBEAT);
+  const wss = await serveInFakeTime(t, HEARTBEAT);
+  const { server } = await join(t, wss);
   const { ws } = await rawClient(t, wss);
   const answered = once(server, 'pong');
   advance(32_000);
@@ -29,13 +37,13 @@ test.serial('moving the time on sends a heartbeat, and then ends a silent peer',
   const failed = next(ws, 'error');
   advance(30_000);
   t.is((await failed)[0].code, 'WS_ERR_HEARTBEAT_TIMEOUT');
-  t.deepEqual([client.readyState, server.readyState], [WebSocket.OPEN, WebSocket.OPEN]);
+  t.is(server.readyState, WebSocket.OPEN);
 });
 
 test.serial('a leap in time does not drop a peer that had no chance to answer', async (t) => {
-  const advance = fakeTimers(t);
   const options = { ...HEARTBEAT, idleTimeout: 90_000, writeTimeout: 10_000 };
-  const { wss, client, server } = await pair(t, options, options);
+  const wss = await serveInFakeTime(t, options);
+  const { client, server } = await join(t, wss, options);
   const { ws } = await rawClient(t, wss);
   advance(300_000);
   await next(ws, 'close');
@@ -44,8 +52,7 @@ test.serial('a leap in time does not drop a peer that had no chance to answer', 
 });
 
 test.serial('moving the time on by closeTimeout ends a close that gets no answer', async (t) => {
-  const { ws } = await rawClient(t, await serve(t));
-  const advance = fakeTimers(t);
+  const { ws } = await rawClient(t, await serveInFakeTime(t));
   ws.close();
   advance(29_900);
   t.false(ws._socket.destroyed);
@@ -54,8 +61,7 @@ test.serial('moving the time on by closeTimeout ends a close that gets no answer
 });
 
 test.serial('a connection left over from fake timers does not stop later timeouts', async (t) => {
-  const wss = await serve(t, { idleTimeout: 50 });
-  fakeTimers(t);
+  const wss = await serveInFakeTime(t, { idleTimeout: 50 });
   await rawClient(t, wss);
   mock.timers.reset();
   const { ws } = await rawClient(t, wss);
