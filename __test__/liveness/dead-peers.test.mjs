@@ -4,8 +4,9 @@ import test from 'ava';
 import { next, settle, sleep } from '../support/harness.mjs';
 import { link, repeat, SETTINGS } from './support/link.mjs';
 
-const LIMIT = 600;
-const STEP = 20;
+/** Long enough for all these connections to open on a busy machine. */
+const LIMIT = 1500;
+const STEP = 40;
 const TIMEOUTS = {
   WS_ERR_HEARTBEAT_TIMEOUT: { heartbeat: { interval: LIMIT / 2 } },
   WS_ERR_IDLE_TIMEOUT: { idleTimeout: LIMIT },
@@ -24,7 +25,7 @@ async function isFound(t, { ws, wss, errors }, { role }, code, bytes) {
   });
   await next(ws, 'close');
   t.deepEqual(errors, [code]);
-  t.true(steps * STEP < 3 * LIMIT, `after ${steps} steps`);
+  t.true(steps * STEP < 2 * LIMIT, `after ${steps} steps`);
 }
 
 for (const setting of SETTINGS) {

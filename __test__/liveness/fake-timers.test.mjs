@@ -11,10 +11,11 @@ const HEARTBEAT = { heartbeat: { interval: 30_000 } };
 
 async function serveInFakeTime(t, options) {
   const wss = await serve(t, options);
+  const { sessions } = engine.census();
   mock.timers.enable({ apis: ['setTimeout', 'setInterval'] });
   t.teardown(async () => {
     // Node's mock loses its next timer if an old one is cleared after the reset.
-    while (engine.census().sessions > 0 || wss.clients.size > 0) await new Promise(setImmediate);
+    while (engine.census().sessions > sessions) await new Promise(setImmediate);
     await new Promise(setImmediate);
     mock.timers.reset();
   });
