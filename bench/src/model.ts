@@ -91,6 +91,8 @@ export interface Workload {
 export interface Result {
   workload: Workload;
   rows: Row[];
+  /** The CPUs that other work kept busy meanwhile, on average. */
+  foreignLoad: number;
 }
 
 /** Names a row of a workload. */

@@ -10,6 +10,7 @@ import {
   type Workload,
 } from './model.js';
 import { withChildren } from './processes/child.js';
+import { foreignSeconds } from './processes/proc.js';
 
 /** After this many rounds, an entrant that has had more than its share of time takes no more. */
 const LEAST_ROUNDS = 5;
@@ -25,6 +26,7 @@ export async function runWorkload(
   const rows = entrants.map(
     ({ contender, variant }): Row => ({ contender, variant, samples: [], figures: {} }),
   );
+  const [start, foreignBefore] = [performance.now(), foreignSeconds()];
   await withChildren(async () => {
     const planned = rounds * settings.seconds * 1000;
     const spent = rows.map(() => 0);
@@ -60,7 +62,8 @@ export async function runWorkload(
       if (values.length > 0) row.figures[metric] = median(values);
     }
   }
-  return { workload, rows };
+  const seconds = (performance.now() - start) / 1000;
+  return { workload, rows, foreignLoad: (foreignSeconds() - foreignBefore) / seconds };
 }
 
 function latest({ samples }: Row, metrics: Workload['metrics']): string {

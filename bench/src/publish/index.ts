@@ -5,6 +5,7 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { benchPath } from '../paths.js';
 import { chart } from '../report/chart.js';
+import { disturbances } from '../report/markdown.js';
 import { WORKLOADS } from '../workloads/index.js';
 import { renderBlock } from './blocks.js';
 import { readSaved, type Saved } from './saved.js';
@@ -29,6 +30,7 @@ export function publish(): void {
   ];
   for (const [file, text] of files) writeFileSync(benchPath(`../${file}`), text);
 
+  for (const warning of disturbances(saved)) console.error(warning);
   const builds = new Set(saved.map(({ machine }) => machine.versions.Millrace));
   console.log(
     `Published ${saved.length} of ${WORKLOADS.length} workloads, measured on Millrace ${[...builds].join(', ')}.`,

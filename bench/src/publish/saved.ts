@@ -12,10 +12,10 @@ export interface Saved extends Result {
 }
 
 /** Replaces the workload's whole result, so that no ratio ever mixes two runs. */
-export function save({ workload, rows }: Result, machine: Machine): void {
+export function save({ workload, rows, foreignLoad }: Result, machine: Machine): void {
   mkdirSync(FOLDER, { recursive: true });
   const published = rows.filter(({ contender }) => contender !== 'baseline');
-  writeFileSync(fileOf(workload), JSON.stringify({ machine, rows: published }));
+  writeFileSync(fileOf(workload), JSON.stringify({ machine, foreignLoad, rows: published }));
 }
 
 export function readSaved(workload: Workload): Saved | undefined {

@@ -12,7 +12,13 @@ const date = new Date().toISOString();
 export function writeReports(results: Result[], machine: Machine, settings: Settings): void {
   const workloads = results.map((result) => {
     const { name, what } = result.workload;
-    return { name, what, targets: judge(result), rows: result.rows };
+    return {
+      name,
+      what,
+      foreignLoad: result.foreignLoad,
+      targets: judge(result),
+      rows: result.rows,
+    };
   });
   const json = JSON.stringify({ date, ...machine, settings, workloads }, null, 2);
   writeFileSync(join(RESULTS, 'results.json'), `${json}\n`);

@@ -5,6 +5,9 @@ import type { Machine } from './machine.js';
 import { table } from './table.js';
 import { type Check, countFloors, type Judgement, judge } from './verdicts.js';
 
+/** In CPUs. */
+const TOLERATED_LOAD = 0.1;
+
 export function markdown(results: Result[], machine: Machine, settings: Settings): string {
   const versions = Object.entries(machine.versions).map((entry) => entry.join(' '));
   const { seconds, warmUp, level } = settings;
@@ -32,7 +35,18 @@ export function summary(results: Result[]): string {
     `Floors: ${met} met, ${missed} missed, ${open} not judged.`,
     ...changes(results),
     ...failures,
+    ...disturbances(results),
   ].join('\n\n');
+}
+
+/** A warning for each timed workload that did not have the machine to itself. */
+export function disturbances(results: Result[]): string[] {
+  return results
+    .filter(({ workload, foreignLoad }) => !workload.untimed && foreignLoad > TOLERATED_LOAD)
+    .map(
+      ({ workload, foreignLoad }) =>
+        `DISTURBED: other work used ${formatNumber(foreignLoad)} CPUs during ${workload.name}.`,
+    );
 }
 
 export function verdictTable(judged: Judgement[]): string {
