@@ -59,8 +59,8 @@ export {
   VerifyClientCallbackAsync,
   VerifyClientCallbackSync,
 } from './server/options.js';
-export { ServerStats } from './server/roster.js';
 export { WebSocketServer, WebSocketServer as Server } from './server/server.js';
+export { ServerStats } from './server/stats.js';
 export { TlsOptions } from './tls/options.js';
 export { Backplane, BackplaneListener } from './topics/backplane.js';
 export { BackplaneError, BackplaneState } from './topics/relay.js';

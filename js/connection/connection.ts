@@ -12,6 +12,7 @@ import type { Piece } from '../native/records.js';
 import { nextTick } from '../scheduler/clock.js';
 import { limitUnsent } from '../transport/tcp.js';
 import { Transport, type TransportOwner } from '../transport/transport.js';
+import { closeChannel, errorChannel, openChannel } from './diagnostics.js';
 import { DEFAULT_FEATURES, type Features } from './features.js';
 import { type Consumer, Delivery } from './inbound/delivery.js';
 import { Inbound, type InboundOwner, Pause } from './inbound/inbound.js';
@@ -156,6 +157,7 @@ export class Connection implements SocketOwner, TransportOwner, InboundOwner, Ou
     listenTo(socket, head, this);
     this.state = OPEN;
     for (const observer of this.observers) observer.opened?.(this);
+    if (openChannel.hasSubscribers) openChannel.publish(this.described());
     this.emitter.emit('open');
   }
 
@@ -257,6 +259,7 @@ export class Connection implements SocketOwner, TransportOwner, InboundOwner, Ou
   report(error: Error, isPeersFault: boolean): void {
     if (this.errorEmitted) return;
     this.errorEmitted = true;
+    if (errorChannel.hasSubscribers) errorChannel.publish({ ...this.described(), error });
     const isOptional = this.errorsAreAwaited || (isPeersFault && this.isServer);
     try {
       if (!isOptional || this.emitter.listenerCount('error') > 0) this.emitter.emit('error', error);
@@ -404,6 +407,11 @@ export class Connection implements SocketOwner, TransportOwner, InboundOwner, Ou
     this.terminate();
   }
 
+  /** What every message on a diagnostics channel has. */
+  private described(): object {
+    return { socket: this.emitter, isServer: this.isServer };
+  }
+
   private ensurePings(): Pings {
     this.pings ??= new Pings();
     return this.pings;
@@ -482,6 +490,10 @@ export class Connection implements SocketOwner, TransportOwner, InboundOwner, Ou
   private finish(): void {
     this.state = CLOSED;
     for (const observer of this.observers) observer.closed?.(this);
-    this.emitter.emit('close', this.closeCode, this.closeReason ?? Buffer.alloc(0));
+    const { closeCode: code, closeReason: reason = Buffer.alloc(0), error } = this;
+    if (closeChannel.hasSubscribers && this.hasOpened) {
+      closeChannel.publish({ ...this.described(), code, reason, error });
+    }
+    this.emitter.emit('close', code, reason);
   }
 }

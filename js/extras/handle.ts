@@ -1,4 +1,5 @@
 import type { Connection } from '../connection/connection.js';
+import { traceHandler, tracesMessages } from '../connection/diagnostics.js';
 import { OPEN } from '../connection/states.js';
 import { ignore, invalidArgument } from '../core/errors.js';
 import { Fifo } from '../core/fifo.js';
@@ -75,9 +76,11 @@ export function handle<State>(
   const isStreamed = booleanOption('stream', options?.stream);
   const state = options?.state ?? ({} as State);
   const requests = isStreamed ? streams(connection, false) : messages(connection);
-  return serve(connection, requests, concurrency, async (request) => {
+  return serve(connection, requests, concurrency, (request) => {
     const data = (isStreamed ? request : request.data) as never;
-    return handler({ data, isBinary: request.isBinary, state });
+    const { isBinary } = request;
+    const call = async (): Promise<Reply> => handler({ data, isBinary, state });
+    return tracesMessages() ? traceHandler({ socket: ws, data, isBinary }, call) : call();
   });
 }
 

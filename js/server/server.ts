@@ -12,7 +12,7 @@ import type { BackplaneError, BackplaneState } from '../topics/relay.js';
 import { exceptions, type PublishOptions, type WebSocket } from '../websocket.js';
 import { Lifecycle, type ShutdownOptions } from './lifecycle.js';
 import { type ServerOptions, withDefaults } from './options.js';
-import type { ServerStats } from './roster.js';
+import type { ServerStats } from './stats.js';
 import { Upgrade, type UpgradeCallback } from './upgrade.js';
 
 /** The events of a `WebSocketServer`, with their arguments. */

@@ -1,6 +1,7 @@
 import type { EventEmitter } from 'node:events';
 import type { IncomingMessage, OutgoingHttpHeaders } from 'node:http';
 import type { Duplex } from 'node:stream';
+import { refusedChannel } from '../connection/diagnostics.js';
 import type { Log } from '../connection/log.js';
 import { logPeer, logTls, useAgreement, useFeatures } from '../connection/setup.js';
 import { checkUnused } from '../connection/socket-events.js';
@@ -17,6 +18,7 @@ import { type PerMessageDeflateOptions, readDeflateOptions } from '../handshake/
 import { formatRefusal, isOneLine } from '../handshake/http.js';
 import { allowsOrigin } from '../handshake/origin.js';
 import { pathOf } from '../handshake/target.js';
+import { takesCompressedFragments } from '../handshake/user-agent.js';
 import { nextTick } from '../scheduler/clock.js';
 import { connectionOf, kPublisher, WebSocket } from '../websocket.js';
 import type {
@@ -68,6 +70,8 @@ export class Upgrade {
   private readonly deflate: PerMessageDeflateOptions | undefined;
   private stopWaiting: (() => void) | undefined = undefined;
   private isDecided = false;
+  /** What `authorize` threw, or why the request is no valid upgrade. */
+  private error: unknown = undefined;
 
   constructor(
     private readonly host: Host,
@@ -113,8 +117,10 @@ export class Upgrade {
       return reader();
     } catch (thrown) {
       const error = thrown as HandshakeError;
+      this.error = error;
       const isTakenOver = this.host.server.emit('wsClientError', error, this.socket, this.request);
-      if (!isTakenOver) this.refuse(error.status, error.message, error.headers);
+      if (isTakenOver) this.noteRefusal(error.status);
+      else this.refuse(error.status, error.message, error.headers);
       return undefined;
     }
   }
@@ -156,6 +162,7 @@ export class Upgrade {
       // Outside the promise, so that what a `connection` listener throws is not a rejection.
       (context) => (context ? nextTick(next, context) : this.refuse(401)),
       (error) => {
+        this.error = error;
         if (isRefusal(error)) return this.refuse(error.status, undefined, error.headers);
         this.log?.write('handshake', 'error', `authorize threw ${error?.code ?? error?.name}`);
         this.refuse(500);
@@ -219,6 +226,11 @@ export class Upgrade {
     const connection = connectionOf(ws);
     useFeatures(connection, policy.features, this.log);
     useAgreement(connection, { protocol, deflate }, this.deflate);
+    if (deflate !== undefined) {
+      connection.peerTakesCompressedFragments = takesCompressedFragments(
+        request.headers['user-agent'],
+      );
+    }
     connection.observe(roster);
     ws[kPublisher] = roster.publisher;
     ws.setSocket(socket, this.head, options);
@@ -230,9 +242,17 @@ export class Upgrade {
     if (this.decide()) this.respond(status, body, headers);
   }
 
+  private noteRefusal(status: number): void {
+    const { host, request, error } = this;
+    this.log?.write('handshake', 'warn', `refused with ${status}`);
+    host.roster.tally.countRefusal(status);
+    if (!refusedChannel.hasSubscribers) return;
+    refusedChannel.publish({ server: host.server, request, status, error });
+  }
+
   private respond(status: number, body?: string, headers?: OutgoingHttpHeaders): void {
     const { socket } = this;
-    this.log?.write('handshake', 'warn', `refused with ${status}`);
+    this.noteRefusal(status);
     const timer = setTimeout(() => socket.destroy(), REFUSAL_TIMEOUT).unref();
     socket.once('close', () => clearTimeout(timer)).once('finish', destroy);
     socket.end(formatRefusal(status, body, headers));

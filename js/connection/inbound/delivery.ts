@@ -1,6 +1,7 @@
 import type { EventEmitter } from 'node:events';
 import { Assembler, asBinaryType, type BinaryType } from '../../core/assembler.js';
 import type { Piece } from '../../native/records.js';
+import { traceMessage, tracesMessages } from '../diagnostics.js';
 
 /** Takes the pieces of a connection's messages. */
 export interface Consumer {
@@ -41,6 +42,12 @@ export class Delivery implements Consumer {
 
   emit(message: Buffer, isBinary: boolean, frameEnds?: readonly number[]): void {
     const data = isBinary ? asBinaryType(message, this.binaryType, frameEnds) : message;
-    this.emitter.emit('message', data, isBinary);
+    if (tracesMessages()) this.emitTraced(data, isBinary);
+    else this.emitter.emit('message', data, isBinary);
+  }
+
+  private emitTraced(data: unknown, isBinary: boolean): void {
+    const { emitter: socket } = this;
+    traceMessage({ socket, data, isBinary }, () => socket.emit('message', data, isBinary));
   }
 }
