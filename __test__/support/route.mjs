@@ -1,5 +1,4 @@
-// The way that the harness's servers are reached. A file that calls `overTls` and then imports other
-// test files runs them on the TLS of the addon.
+// The way that the harness's servers are reached. After `overTls`, it is the TLS of the addon.
 
 import { syncBuiltinESMExports } from 'node:module';
 import net from 'node:net';

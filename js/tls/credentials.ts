@@ -38,7 +38,9 @@ const CERTIFICATE_BLOCKS = /-----BEGIN (?:X509 |TRUSTED )?CERTIFICATE-----([^-]*
 export function readCredentials({ key, cert, passphrase, ca }: TlsContextOptions): Credentials {
   const keys = listOf('key', key).map((it) => readKey(it, passphrase));
   const chains = listOf('cert', cert).map((it) => readCertificates('cert', it));
-  const authorities = ca ? listOf('ca', ca).flatMap((it) => readCertificates('ca', it)) : undefined;
+  // An empty `ca` is an error, since a file that was read as empty must not mean the default.
+  const given = ca === undefined || ca === null ? undefined : listOf('ca', ca);
+  const authorities = given?.flatMap((it) => readCertificates('ca', it));
   const belong = (it: KeyObject, [own]: X509Certificate[]): boolean => own.checkPrivateKey(it);
   const mismatch = invalidOption('key', 'the key of the first certificate in "cert"');
   if (!keys.every((it) => chains.some((chain) => belong(it, chain)))) throw mismatch;

@@ -99,8 +99,7 @@ export class Layer {
     const stage = status & ~HAS_REPLY;
     if (stage === CHANNEL_FAILED) {
       // The alert is sent only if it need not wait, since the peer may never read.
-      const alert = socket.writableLength === 0 && socket.writable && this.encrypt(EMPTY);
-      if (alert) this.send(alert, ignore);
+      if (socket.writableLength === 0 && socket.writable) this.sendAlert();
       socket.destroy(this.failure());
       return false;
     }
@@ -156,9 +155,17 @@ export class Layer {
 
   private writeSlice(plaintext: Uint8Array, done: Done): void {
     const ciphertext = this.encrypt(plaintext);
-    if (ciphertext === undefined) return done(this.failure());
+    if (ciphertext === undefined) {
+      this.sendAlert();
+      return done(this.failure());
+    }
     this.writeOverhead -= plaintext.length;
     this.send(ciphertext, done);
+  }
+
+  private sendAlert(): void {
+    const alert = this.encrypt(EMPTY);
+    if (alert?.length) this.send(alert, ignore);
   }
 
   private encrypt(plaintext: Uint8Array): Buffer | undefined {
