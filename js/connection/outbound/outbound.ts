@@ -188,7 +188,8 @@ export class Outbound implements ProbeOwner {
   writeProbe(payload: Buffer): boolean {
     const { writer } = this;
     if (!writer.takesPings || !writer.transport.socket.writable) return false;
-    writer.frame(payload, PING | FIN | (this.owner.isServer ? 0 : MASK), undefined);
+    // A flush may run the application's code, whose publishes would pass the one being delivered.
+    writer.frame(payload, PING | FIN | (this.owner.isServer ? 0 : MASK), undefined, false);
     return true;
   }
 

@@ -11,7 +11,7 @@ const LENGTH = 10;
 const MAX_UNANSWERED = 48;
 
 export interface ProbeOwner {
-  /** Writes a ping at once, or returns false if none may be written now. */
+  /** Stages a ping ahead of all that is queued, or returns false if none may be written now. */
   writeProbe(payload: Buffer): boolean;
   /** `holdsData` may have become true. */
   onProbesExhausted(): void;
@@ -61,12 +61,9 @@ export class Probes {
   send(): boolean {
     if (this.isExhausted || this.isStopped) return false;
     const payload = Buffer.allocUnsafe(LENGTH);
-    // It counts before it is written, since a stream within this process may answer at once.
-    payload.writeUIntBE(++this.sent, payload.writeUInt32BE(MARK), 6);
-    if (!this.owner.writeProbe(payload)) {
-      this.sent--;
-      return false;
-    }
+    payload.writeUIntBE(this.sent + 1, payload.writeUInt32BE(MARK), 6);
+    if (!this.owner.writeProbe(payload)) return false;
+    this.sent++;
     if (this.spacing === Infinity) return true;
     const { wireBytes } = this.transport.counters.sent;
     const isAfterGap = wireBytes - this.wireBytesAtProbe > 2 * (this.spacing + MAX_INLINE);

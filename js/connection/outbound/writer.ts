@@ -52,7 +52,7 @@ export class Writer {
   }
 
   /** One frame of at most `MAX_INLINE`, which the addon copies, and compresses if `flags` say so. */
-  frame(payload: Payload, flags: number, callback: Callback | undefined): void {
+  frame(payload: Payload, flags: number, callback: Callback | undefined, mayFlush = true): void {
     this.log?.frame('send', FRAME_NAMES[flags & OPCODE], payload);
     const hasOwnKey = this.generateMask !== undefined && (flags & MASK) !== 0;
     const key = hasOwnKey ? maskKey(this.generateMask) : 0;
@@ -63,7 +63,7 @@ export class Writer {
       typeof payload === 'string'
         ? engine.sendText(this.session, payload, all, key)
         : engine.sendBytes(this.session, payload, all, key);
-    this.transport.staged(isFull, callback, (flags & COMPRESS) !== 0);
+    this.transport.staged(isFull && mayFlush, callback, (flags & COMPRESS) !== 0);
     if (opcode < CLOSE) this.probes?.wrote(payload.length);
   }
 
