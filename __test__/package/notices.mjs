@@ -43,6 +43,7 @@ export const tests = {
 
   'the notices hold the licences of the bundled C and C++ code': async () => {
     const notices = words(await noticesIn(await plainTarball()));
+    assert.match(notices, /aws-lc-sys \d.*BoringSSL.*OpenSSL.*fiat-crypto.*Stephan Mueller/);
     assert.match(notices, /The simdutf authors/);
     assert.match(notices, /Idiap Research Institute.*Redistributions in binary form/);
     assert.match(notices, /Apache License Version 2\.0, January 2004/);
