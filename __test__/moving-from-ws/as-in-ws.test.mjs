@@ -29,6 +29,22 @@ onBothTransports("microtasks run between two sockets' messages", async (t) => {
   }
 });
 
+onBothTransports('a broadcast can be awaited on one client after another', async (t) => {
+  const wss = await serve(t);
+  const clients = [(await join(t, wss)).client, (await join(t, wss)).client];
+  const received = [];
+  (async () => {
+    for (let round = 0; round < 20; round++) {
+      // Until a poll finds a socket idle, the kernel lists it first, with `ws` too.
+      await nextTurn();
+      await nextTurn();
+      wss.broadcast('tick');
+      for (const client of clients) received.push(await next(client, 'message'));
+    }
+  })();
+  t.true(await until(() => received.length === 40));
+});
+
 onBothTransports('each callback has the async context of its send', async (t) => {
   const { server } = await pair(t, DEFLATING);
   const context = new AsyncLocalStorage();

@@ -1,7 +1,9 @@
 // Inputs that once lost messages or changed their order, and their relatives.
 
 import { Duplex } from 'node:stream';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { createWebSocketStream, Sender, WebSocketServer } from 'millrace-ws';
+import { engine } from '../../dist/native/engine.js';
 import { startScript } from '../support/child.mjs';
 import {
   collect,
@@ -14,6 +16,7 @@ import {
   sleep,
   until,
 } from '../support/harness.mjs';
+import { seeded } from '../support/random.mjs';
 import { RawPeer, rawClient } from '../support/raw-peer.mjs';
 import { BINARY, CONTINUATION, deflate, encodeFrame, FIN, RSV1, TEXT } from '../support/wire.mjs';
 
@@ -29,12 +32,25 @@ async function receiveSlowly(ws) {
   }
 }
 
-onBothTransports('receive() with waits gets all that came before the peer dropped', async (t) => {
-  const { ws, peer } = await rawClient(t, await serve(t));
-  const outcome = receiveSlowly(ws);
-  peer.socket.end(Buffer.concat(Array(300).fill(peer.frame(FIN | BINARY, Buffer.alloc(400)))));
-  t.deepEqual(await outcome, { count: 300, code: 'WS_ERR_ABNORMAL_CLOSURE' });
-});
+for (const [how, drop] of Object.entries({
+  'the end': ({ server }) => server.terminate(),
+  'a reset': ({ server }) => server._socket.resetAndDestroy(),
+  'a failed write': ({ client, server }) => {
+    server._socket.resetAndDestroy();
+    client.send('too late');
+  },
+})) {
+  onBothTransports(`receive() with waits gets all that came before ${how}`, async (t) => {
+    const ends = await pair(t);
+    const { client, server } = ends;
+    const outcome = receiveSlowly(client);
+    for (let count = 0; count < 300; count++) server.send(Buffer.alloc(400));
+    await nextTurn();
+    await until(() => !engine.tcpProgress(server._socket._handle.fd)?.unacknowledged);
+    drop(ends);
+    t.deepEqual(await outcome, { count: 300, code: 'WS_ERR_ABNORMAL_CLOSURE' });
+  });
+}
 
 /** A server's end that has taken one of 40 messages, which inflate to more than it may keep. */
 async function overfilled(t, options = {}) {
@@ -163,7 +179,7 @@ for (const compress of [true, false]) {
       ws.send('sent');
       wss.broadcast('published');
     };
-    const long = 'long '.repeat(14_000);
+    const long = seeded(0).bytes(53_000).toString('base64');
     ws.send(long, { compress });
     await until(() => peer.texts.length === 3);
     t.deepEqual(peer.texts, [long, 'sent', 'published']);
