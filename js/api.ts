@@ -22,6 +22,7 @@ export {
 export { Logger, LogLevel, LogTopic } from './connection/log.js';
 export { Dropped } from './connection/outbound/outbound.js';
 export { Stats } from './connection/stats.js';
+export { WebSocketError } from './core/errors.js';
 export { Feature, Limit, Optional } from './core/options.js';
 export { ConnectOptions, connect } from './extras/connect.js';
 export {
@@ -30,6 +31,7 @@ export {
   Handler,
   handle,
   Reply,
+  Thrown,
 } from './extras/handle.js';
 export {
   ReconnectEvents,
@@ -49,6 +51,7 @@ export {
   SubscribeOptions,
   SubscribeResult,
 } from './feeds/options.js';
+export { HandshakeError } from './handshake/accept.js';
 export { PerMessageDeflateOptions } from './handshake/deflate-options.js';
 export { MessageStream } from './promises/message-stream.js';
 export { Message, ReceiveOptions } from './promises/receive.js';
@@ -59,10 +62,11 @@ export {
   VerifyClientCallbackAsync,
   VerifyClientCallbackSync,
 } from './server/options.js';
-export { WebSocketServer, WebSocketServer as Server } from './server/server.js';
+export { SocketPath, WebSocketServer, WebSocketServer as Server } from './server/server.js';
 export { ServerStats } from './server/stats.js';
 export { TlsOptions } from './tls/options.js';
 export { Backplane, BackplaneListener } from './topics/backplane.js';
+export { PublishData } from './topics/publication.js';
 export { BackplaneError, BackplaneState } from './topics/relay.js';
 export { Seq } from './topics/seq.js';
 export {

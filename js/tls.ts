@@ -1,4 +1,5 @@
 import type { RequestListener } from 'node:http';
+import type { WebSocketError } from './core/errors.js';
 import type { TlsServerOptions } from './tls/options.js';
 import { SecureServer } from './tls/server.js';
 import type { TlsSocket } from './tls/socket.js';
@@ -11,7 +12,10 @@ interface AddTlsListener {
   /** A handshake has ended, and HTTP begins on the socket. */
   (event: 'secureConnection', listener: (socket: TlsSocket) => void): TlsServer;
   /** A socket has been closed before its handshake ended. */
-  (event: 'tlsClientError', listener: (error: Error, socket: TlsSocket) => void): TlsServer;
+  (
+    event: 'tlsClientError',
+    listener: (error: WebSocketError, socket: TlsSocket) => void,
+  ): TlsServer;
 }
 
 /** An `http.Server` whose connections use the TLS of the addon. */

@@ -20,10 +20,10 @@ import {
 import { type Stats, statsOf } from './connection/stats.js';
 import { BINARY_TYPES, type BinaryType } from './core/assembler.js';
 import { compactListeners, Emitter } from './core/emitter.js';
-import { type Callback, codedError, invalidArgument } from './core/errors.js';
+import { type Callback, codedError, invalidArgument, type WebSocketError } from './core/errors.js';
 import { checkControlPayload } from './core/framing.js';
 import type { Optional } from './core/options.js';
-import { byteLength, type MessageData, type SendData, toSendable } from './core/payload.js';
+import { byteLength, type SendData, toSendable } from './core/payload.js';
 import type { SubscribeOptions, SubscribeResult } from './feeds/options.js';
 import type { Publisher } from './feeds/publisher.js';
 import { DEFLATE } from './handshake/deflate-negotiation.js';
@@ -33,7 +33,7 @@ import { messages, streams } from './promises/loops.js';
 import type { MessageStream } from './promises/message-stream.js';
 import { type Message, type ReceiveOptions, receive } from './promises/receive.js';
 import { type SendStreamOptions, type StreamSource, sendStream } from './promises/send-stream.js';
-import { checkTopic, type MessageOptions } from './topics/publication.js';
+import { checkTopic, type MessageOptions, type PublishData } from './topics/publication.js';
 
 /** A received message, in the form that `binaryType` names. */
 export type RawData = Buffer | ArrayBuffer | Buffer[];
@@ -72,7 +72,7 @@ export interface WebSocketEvents {
   /** The connection has closed. The code is 1006 if the peer sent no close frame. */
   close: [code: number, reason: Buffer];
   /** The connection failed. `close` follows. */
-  error: [error: Error];
+  error: [error: WebSocketError];
   /** A client got the server's 101 response. */
   upgrade: [response: IncomingMessage];
   /** A client is about to follow a redirect with this request. */
@@ -86,7 +86,7 @@ export interface WebSocketEvents {
 }
 
 type DomEvents = events.EventMap<WebSocket>;
-type ControlCallback = (error: Error) => void;
+type ControlCallback = (error: WebSocketError) => void;
 type Options = ClientOptions | ClientRequestArgs;
 
 // Applications hang their own properties on sockets, so the library's are under symbols.
@@ -328,7 +328,7 @@ export class WebSocket extends Emitter<WebSocketEvents> {
   }
 
   /** Publishes to every subscriber but this one, and returns how many this process has. */
-  publish(topic: string, data: MessageData, options?: PublishOptions): number {
+  publish(topic: string, data: PublishData, options?: PublishOptions): number {
     const except = (exceptions(options) ?? new Set()).add(this[kConnection]);
     return publisherOf(this).publish(checkTopic(topic), data, options ?? {}, except);
   }
@@ -432,6 +432,7 @@ export declare namespace WebSocket {
   export import subprotocol = api.subprotocol;
   export import SubscribeOptions = api.SubscribeOptions;
   export import SubscribeResult = api.SubscribeResult;
+  export import Thrown = api.Thrown;
   export import TlsOptions = api.TlsOptions;
   export import UrlSource = api.UrlSource;
   export import VerifyClientCallbackAsync = api.VerifyClientCallbackAsync;
@@ -439,6 +440,10 @@ export declare namespace WebSocket {
   export import WebSocket = api.WebSocket;
   export import WebSocketEventMap = api.WebSocketEventMap;
   export import WebSocketServer = api.WebSocketServer;
+  export import HandshakeError = api.HandshakeError;
+  export import PublishData = api.PublishData;
+  export import SocketPath = api.SocketPath;
+  export import WebSocketError = api.WebSocketError;
   export import wrap = api.wrap;
   export import WrapOptions = api.WrapOptions;
 }

@@ -25,7 +25,8 @@ const TYPES = words(`
   RateLimitOptions RawData ReceiveOptions ReconnectEvents ReconnectOptions ReconnectTarget Reply
   RetryInfo SendOptions SendStreamOptions Seq ServerOptions ServerStats ShutdownOptions Snapshot
   SnapshotFunction Stats SubscribeOptions SubscribeResult TlsOptions UrlSource
-  VerifyClientCallbackAsync VerifyClientCallbackSync WebSocketEventMap WrapOptions`);
+  VerifyClientCallbackAsync VerifyClientCallbackSync WebSocketEventMap WrapOptions
+  HandshakeError PublishData SocketPath Thrown WebSocketError`);
 
 const DECLARED = {
   'api.d.ts': [...VALUES, ...TYPES].sort(),

@@ -1,9 +1,30 @@
 import { nextTick } from '../scheduler/clock.js';
 
-export type CodedError = Error & { code: string };
+/**
+ * An error that a listener or a callback is given. Every field is optional, because the error may
+ * also come from Node or from your own code.
+ */
+export interface WebSocketError extends Error {
+  /** Names the failure, as in `'WS_ERR_IDLE_TIMEOUT'` or Node's `'ECONNREFUSED'`. */
+  code?: string | undefined;
+  /** The HTTP status of the response, if an opening handshake was refused. */
+  status?: number | undefined;
+  /** The headers of the response, if an opening handshake was refused. */
+  headers?: NodeJS.Dict<string | string[]> | undefined;
+  /** The close code, if the connection ended while something was waiting on it. */
+  closeCode?: number | undefined;
+  /** The peer's close reason, if a closing handshake ended the wait for a message. */
+  reason?: string | undefined;
+}
 
-/** Called once, with an error unless the bytes were handed to the operating system. */
-export type Callback = (error?: Error) => void;
+/** An error that Millrace made, and that therefore always has a `code`. */
+export interface CodedError extends Error {
+  /** Names the failure, as in `'WS_ERR_INVALID_UTF8'`. It stays the same in later releases. */
+  code: string;
+}
+
+/** Is called once the operating system has taken the bytes, or with an error if it never will. */
+export type Callback = (error?: WebSocketError) => void;
 
 export function codedError(
   code: string,

@@ -1,7 +1,7 @@
 import type { Connection } from '../connection/connection.js';
 import { traceHandler, tracesMessages } from '../connection/diagnostics.js';
 import { OPEN } from '../connection/states.js';
-import { ignore, invalidArgument } from '../core/errors.js';
+import { ignore, invalidArgument, type WebSocketError } from '../core/errors.js';
 import { Fifo } from '../core/fifo.js';
 import { booleanOption, countOption, type Feature, type Optional } from '../core/options.js';
 import { isMessageData, type MessageData, toPayload } from '../core/payload.js';
@@ -40,14 +40,17 @@ export interface HandleOptions<State> {
   stream?: Feature<boolean>;
 }
 
-/** How the connection ended. */
-export interface HandleResult {
+/** Any value that may have been thrown. It is usually an error, so its fields can be read. */
+export type Thrown = (object | string | number | boolean) & Partial<WebSocketError>;
+
+/** How the connection of a `handle` call ended. */
+export interface HandleResult<Failure = unknown> {
   /** The close code, which is 1006 if the peer sent no close frame. */
   code: number;
   /** The close reason, or an empty string. */
   reason: string;
   /** What a handler threw, or else why there was no closing handshake. */
-  error: unknown;
+  error: Failure;
 }
 
 /**
@@ -58,18 +61,18 @@ export function handle<State = Record<string, unknown>>(
   ws: WebSocket,
   handler: Handler<Buffer, State>,
   options?: Optional<HandleOptions<State> & { stream?: Feature<false> }>,
-): Promise<HandleResult>;
+): Promise<HandleResult<Thrown | undefined>>;
 /** Answers each message with what `handler` returns, and gives it the message as a stream. */
 export function handle<State = Record<string, unknown>>(
   ws: WebSocket,
   handler: Handler<MessageStream, State>,
   options: HandleOptions<State> & { stream: true },
-): Promise<HandleResult>;
+): Promise<HandleResult<Thrown | undefined>>;
 export function handle<State>(
   ws: WebSocket,
   handler: Handler<never, State>,
   options?: Optional<HandleOptions<State>>,
-): Promise<HandleResult> {
+): Promise<HandleResult<Thrown | undefined>> {
   const connection = connectionOf(ws);
   if (typeof handler !== 'function') throw invalidArgument('The handler must be a function');
   const concurrency = countOption('concurrency', options?.concurrency) ?? 1;
@@ -91,7 +94,7 @@ async function serve(
   requests: AsyncIterable<Request>,
   concurrency: number,
   call: (request: Request) => Promise<Reply>,
-): Promise<HandleResult> {
+): Promise<HandleResult<Thrown | undefined>> {
   const running = new Fifo<Promise<void>>();
   let last = Promise.resolve();
   let thrown: { error: unknown } | undefined;
@@ -128,7 +131,7 @@ async function serve(
     // The connection failed, which the result tells.
   }
   await last;
-  const error = thrown === undefined ? failureOf(connection) : thrown.error;
+  const error = thrown === undefined ? failureOf(connection) : (thrown.error as Thrown);
   return { code: connection.closeCode, reason: `${connection.closeReason ?? ''}`, error };
 }
 

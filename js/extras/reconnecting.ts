@@ -19,6 +19,7 @@ import {
   ignore,
   invalidArgument,
   rethrowLater,
+  type WebSocketError,
 } from '../core/errors.js';
 import { closePayload } from '../core/framing.js';
 import {
@@ -43,7 +44,7 @@ import { MessageQueue } from './reconnecting-queue.js';
 /** Why a connection or an attempt ended. */
 export interface RetryInfo {
   /** What failed. There is none after a closing handshake. */
-  error: (Error & { code?: string; status?: number }) | undefined;
+  error: WebSocketError | undefined;
   /** The close code, which is 1006 if there was no closing handshake. */
   code: number;
   /** The close reason, or an empty string. */
@@ -84,7 +85,7 @@ export interface ReconnectEvents {
   /** A connection has closed. It follows each `open`. */
   close: [code: number, reason: Buffer];
   /** Needs a listener only for `WS_ERR_MAX_RETRIES` and what `shouldRetry` throws, if nothing reads. */
-  error: [error: Error];
+  error: [error: WebSocketError];
   /** It will try again in `delay` milliseconds. */
   reconnecting: [attempt: number, delay: number];
   /** The last event: it will not connect again. */

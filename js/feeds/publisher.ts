@@ -3,11 +3,15 @@ import type { Connection } from '../connection/connection.js';
 import type { Features } from '../connection/features.js';
 import { OPEN } from '../connection/states.js';
 import { codedError } from '../core/errors.js';
-import type { MessageData } from '../core/payload.js';
 import type { Backplane } from '../topics/backplane.js';
 import { type Address, Hub } from '../topics/hub.js';
 import type { Packet } from '../topics/packet.js';
-import { checkTopic, type MessageOptions, toPublication } from '../topics/publication.js';
+import {
+  checkTopic,
+  type MessageOptions,
+  type PublishData,
+  toPublication,
+} from '../topics/publication.js';
 import { Relay } from '../topics/relay.js';
 import { Feeds } from './feeds.js';
 import { Notices } from './notices.js';
@@ -76,7 +80,7 @@ export class Publisher {
 
   publish(
     address: Address,
-    data: MessageData,
+    data: PublishData,
     options: MessageOptions,
     except: ReadonlySet<Connection> | undefined,
   ): number {

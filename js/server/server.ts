@@ -2,12 +2,12 @@ import type { IncomingMessage } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { Emitter } from '../core/emitter.js';
-import { invalidArgument } from '../core/errors.js';
+import { invalidArgument, type WebSocketError } from '../core/errors.js';
 import type { Optional } from '../core/options.js';
-import type { MessageData } from '../core/payload.js';
 import type { FollowListener } from '../feeds/options.js';
+import type { HandshakeError } from '../handshake/accept.js';
 import { targetsPath } from '../handshake/target.js';
-import { checkKey, checkTopic } from '../topics/publication.js';
+import { checkKey, checkTopic, type PublishData } from '../topics/publication.js';
 import type { BackplaneError, BackplaneState } from '../topics/relay.js';
 import { exceptions, type PublishOptions, type WebSocket } from '../websocket.js';
 import { Lifecycle, type ShutdownOptions } from './lifecycle.js';
@@ -22,9 +22,9 @@ export interface ServerEvents<Socket, Request, Context> {
   /** The lines of a 101 response, which a listener may change. */
   headers: [headers: string[], request: Request];
   /** A request was no valid upgrade. A listener takes over answering it and closing the socket. */
-  wsClientError: [error: Error, socket: Duplex, request: Request];
+  wsClientError: [error: HandshakeError, socket: Duplex, request: Request];
   /** The backplane connected, or lost its broker. */
-  backplane: [state: BackplaneState, error?: Error];
+  backplane: [state: BackplaneState, error?: WebSocketError];
   /** The broker refuses one topic, while the others work. */
   backplaneError: [error: BackplaneError];
   /** This process missed publishes of the topic that had a `seq`, or may have. */
@@ -36,10 +36,13 @@ export interface ServerEvents<Socket, Request, Context> {
   /** The HTTP server is listening. */
   listening: [];
   /** The HTTP server failed, for example because the port is taken. */
-  error: [error: Error];
+  error: [error: WebSocketError];
   /** The server has closed. */
   close: [];
 }
+
+/** The path of a Unix socket or a named pipe. It is a string, so it has no port. */
+export type SocketPath = string & { [Field in keyof AddressInfo]?: undefined };
 
 // Applications hang their own properties on servers, so the library's is under a symbol.
 const kLifecycle = Symbol('millrace.lifecycle');
@@ -83,13 +86,16 @@ export class WebSocketServer<
     Object.defineProperty(this, '_server', { value, configurable: true, writable: true });
   }
 
-  /** Where the server listens, or `null` if it does not. It throws in `noServer` mode. */
-  address(): AddressInfo | string | null {
+  /**
+   * Returns where the server listens: an address with a port, the path of a Unix socket, or `null`
+   * if it is not listening. `address()?.port` compiles for all three. It throws in `noServer` mode.
+   */
+  address(): AddressInfo | SocketPath | null {
     return this[kLifecycle].address();
   }
 
   /** Stops accepting connections. Those that are open stay open; `shutdown` closes them too. */
-  close(callback?: (error?: Error) => void): void {
+  close(callback?: (error?: WebSocketError) => void): void {
     this[kLifecycle].close(callback);
   }
 
@@ -113,13 +119,13 @@ export class WebSocketServer<
   }
 
   /** Sends to a topic's subscribers. Returns how many subscribers in this process get the message. */
-  publish(topic: string, data: MessageData, options?: PublishOptions): number {
+  publish(topic: string, data: PublishData, options?: PublishOptions): number {
     const { publisher } = this[kLifecycle].roster;
     return publisher.publish(checkTopic(topic), data, options ?? {}, exceptions(options));
   }
 
   /** Publishes to every open connection. */
-  broadcast(data: MessageData, options?: PublishOptions): number {
+  broadcast(data: PublishData, options?: PublishOptions): number {
     const { publisher } = this[kLifecycle].roster;
     return publisher.publish(undefined, data, options ?? {}, exceptions(options));
   }

@@ -1,6 +1,13 @@
+import { types } from 'node:util';
 import { invalidArgument } from '../core/errors.js';
 import type { Optional } from '../core/options.js';
-import { isMessageData, type MessageData, type Payload, toPayload } from '../core/payload.js';
+import {
+  isMessageData,
+  type MessageData,
+  type Payload,
+  toBytes,
+  toPayload,
+} from '../core/payload.js';
 import { checkSeq, type Seq } from './seq.js';
 
 /** A checked publish, as it is delivered here and passed to other processes. */
@@ -14,6 +21,12 @@ export interface Publication {
   seq: Seq | undefined;
   retain: boolean;
 }
+
+/**
+ * What can be published: a string, bytes, or an array of buffers that are joined into one message.
+ * The `data` of a `message` listener fits, unless `binaryType` is `'blob'`.
+ */
+export type PublishData = MessageData | readonly Uint8Array[];
 
 /** How a message is published. */
 export interface MessageOptions {
@@ -43,12 +56,19 @@ export function checkKey(key: MessageOptions['conflate']): string | undefined {
   throw invalidArgument('The "conflate" key must be a string or a number');
 }
 
+function joinFragments(fragments: unknown): Buffer {
+  if (!Array.isArray(fragments) || !Array.from(fragments).every(types.isUint8Array)) {
+    throw invalidArgument('The data to publish must be a string, bytes or an array of buffers');
+  }
+  return Buffer.concat(fragments.map((fragment) => toBytes(toPayload(fragment))));
+}
+
 export function toPublication(
   topic: string | undefined,
-  data: MessageData,
+  data: PublishData,
   options: MessageOptions,
 ): Publication {
-  if (!isMessageData(data)) throw invalidArgument('The data to publish must be a string or bytes');
+  const payload = isMessageData(data) ? toPayload(data) : joinFragments(data);
   if (typeof options !== 'object') throw invalidArgument('The options must be an object');
   const seq = checkSeq('seq', options.seq);
   const retain = options.retain ?? false;
@@ -58,7 +78,7 @@ export function toPublication(
   }
   return {
     topic,
-    payload: toPayload(data),
+    payload,
     binary: Boolean(options.binary ?? typeof data !== 'string'),
     compress: Boolean(options.compress ?? true),
     conflate: checkKey(options.conflate),
