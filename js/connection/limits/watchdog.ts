@@ -121,6 +121,8 @@ class Watch implements Swept {
     const hasAnswered = answered > 0 || pings?.roundTripTime != null;
     if (sent === 0 || (hasAnswered && !hasGap)) return false;
     if (this.backlog === undefined) {
+      // What follows a heartbeat cannot delay its answer.
+      if (this.awaitedSince !== undefined) return false;
       // Later data never counts, or publishing would keep a dead peer for ever.
       const backlog = outbound.size + this.measuredOutflow().inKernel;
       if (backlog > outbound.probeSpacing) this.backlog = backlog;
