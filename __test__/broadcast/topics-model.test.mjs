@@ -71,7 +71,7 @@ class Member {
 }
 
 /** Write threads share only the flushes of a crowd. */
-const [MEMBERS, SEEDS] = engine.census().writeThreads > 1 ? [80, 1] : [OFFERS.length, 4];
+const MEMBERS = engine.census().writeThreads > 1 ? 80 : OFFERS.length;
 
 async function run(t, seed) {
   const random = seeded(seed);
@@ -160,7 +160,7 @@ onBothTransports(
   'every subscriber gets exactly the messages of the model, in order',
   async (t, transport) => {
     const slow = [];
-    for (let seed = 0; seed < SEEDS; seed++)
+    for (let seed = 0; seed < 4; seed++)
       slow.push(await run(t, seed + (transport === 'direct' ? 0 : 4)));
     t.true(slow.some(({ dropped }) => dropped > 0) && slow.some(({ conflated }) => conflated > 0));
   },
