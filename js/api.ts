@@ -2,16 +2,18 @@
 // Types are exported without `type`, or the namespace in `websocket.ts` could not alias them.
 
 import type { ClientRequest } from 'node:http';
-import type { EventMap } from './compat/event-target.js';
+import type * as events from './compat/event-target.js';
 import { formatExtensions, parseExtensions } from './handshake/extensions.js';
 import { parseSubprotocols } from './handshake/subprotocols.js';
-import type { RawData, WebSocket } from './websocket.js';
+import type { WebSocket } from './websocket.js';
+import type { RawData } from './websocket-events.js';
 
 export { AddressInfo } from 'node:net';
 export { CertMeta } from './client/options.js';
-export { EventListenerOptions } from './compat/event-target.js';
-export { PerMessageDeflate } from './compat/permessage-deflate.js';
-export { Receiver } from './compat/receiver.js';
+export { EventHandler, EventListenerOptions } from './compat/event-target.js';
+export { FrameOptions } from './compat/frame.js';
+export { ExtensionOptions, Extensions, PerMessageDeflate } from './compat/permessage-deflate.js';
+export { Receiver, ReceiverOptions } from './compat/receiver.js';
 export { Sender } from './compat/sender.js';
 export { createWebSocketStream } from './compat/stream.js';
 export {
@@ -20,10 +22,15 @@ export {
   RateLimitOptions,
 } from './connection/features.js';
 export { Logger, LogLevel, LogTopic } from './connection/log.js';
+export { ConnectionOptions, OpenOptions } from './connection/options.js';
 export { Dropped } from './connection/outbound/outbound.js';
+export { ReadyState } from './connection/states.js';
 export { Stats } from './connection/stats.js';
-export { WebSocketError } from './core/errors.js';
+export { BinaryType } from './core/assembler.js';
+export { Listener } from './core/emitter.js';
+export { Callback, WebSocketError } from './core/errors.js';
 export { Feature, Limit, Optional } from './core/options.js';
+export { MessageData, SendData } from './core/payload.js';
 export { ConnectOptions, connect } from './extras/connect.js';
 export {
   HandleOptions,
@@ -31,16 +38,17 @@ export {
   Handler,
   handle,
   Reply,
+  ReplyBody,
   Thrown,
 } from './extras/handle.js';
 export {
-  ReconnectEvents,
   ReconnectingWebSocket,
   ReconnectOptions,
   ReconnectTarget,
   RetryInfo,
   UrlSource,
 } from './extras/reconnecting.js';
+export { ReconnectEvents } from './extras/reconnecting-events.js';
 export { WrapOptions, wrap } from './extras/wrap.js';
 export {
   FollowedMessage,
@@ -52,18 +60,29 @@ export {
   SubscribeResult,
 } from './feeds/options.js';
 export { HandshakeError } from './handshake/accept.js';
-export { PerMessageDeflateOptions } from './handshake/deflate-options.js';
+export {
+  CodecOptions,
+  DeflateParameters,
+  DeflateSetting,
+  PerMessageDeflateOptions,
+} from './handshake/deflate-options.js';
+export { ExtensionConfiguration, ExtensionParameters } from './handshake/extensions.js';
+export { Traffic } from './native/counters.js';
 export { MessageStream } from './promises/message-stream.js';
 export { Message, ReceiveOptions } from './promises/receive.js';
-export { SendStreamOptions } from './promises/send-stream.js';
+export { SendStreamOptions, StreamSource } from './promises/send-stream.js';
+export { ServerEvents } from './server/events.js';
 export { ShutdownOptions } from './server/lifecycle.js';
 export {
+  ClientInfo,
   ServerOptions,
+  Verdict,
   VerifyClientCallbackAsync,
   VerifyClientCallbackSync,
 } from './server/options.js';
 export { SocketPath, WebSocketServer, WebSocketServer as Server } from './server/server.js';
 export { ServerStats } from './server/stats.js';
+export { Pem, TlsKey } from './tls/credentials.js';
 export { TlsOptions } from './tls/options.js';
 export { Backplane, BackplaneListener } from './topics/backplane.js';
 export { PublishData } from './topics/publication.js';
@@ -71,28 +90,46 @@ export { BackplaneError, BackplaneState } from './topics/relay.js';
 export { Seq } from './topics/seq.js';
 export {
   ClientOptions,
+  ControlCallback,
   PublishOptions,
-  RawData,
   SendOptions,
   WebSocket,
 } from './websocket.js';
+export { RawData, WebSocketEvents } from './websocket-events.js';
 
 /** Parses and formats the `Sec-WebSocket-Extensions` header. */
-export const extension = { parse: parseExtensions, format: formatExtensions };
+export const extension = {
+  /** Returns the offers in a header, by extension name. It throws if the header is malformed. */
+  parse: parseExtensions,
+  /** Returns the header for these extensions and their parameters. */
+  format: formatExtensions,
+};
 /** Parses the `Sec-WebSocket-Protocol` header. */
-export const subprotocol = { parse: parseSubprotocols };
+export const subprotocol = {
+  /** Returns the names in a header. It throws if the header is malformed or repeats a name. */
+  parse: parseSubprotocols,
+};
 
-/** The `data` of a `MessageEvent`. */
+/** The `data` of a `MessageEvent`: a string for text, and otherwise bytes. */
 export type Data = RawData | string;
 /** Takes over ending a client's upgrade request, for example to add headers first. */
 export type FinishRequestCallback = (request: ClientRequest, websocket: WebSocket) => void;
-/** The event objects that `addEventListener` gives, by type. */
-export type WebSocketEventMap = EventMap<WebSocket>;
-/** The browser's form of `open`. */
-export type Event = WebSocketEventMap['open'];
-/** The browser's form of `message`. */
-export type MessageEvent = WebSocketEventMap['message'];
-/** The browser's form of `close`. */
-export type CloseEvent = WebSocketEventMap['close'];
-/** The browser's form of `error`. */
-export type ErrorEvent = WebSocketEventMap['error'];
+/** What `onopen` and an `open` listener of `addEventListener` are given, as in a browser. */
+export interface Event extends events.Event<WebSocket> {}
+/** What `onmessage` and a `message` listener of `addEventListener` are given, as in a browser. */
+export interface MessageEvent extends events.MessageEvent<WebSocket> {}
+/** What `onclose` and a `close` listener of `addEventListener` are given, as in a browser. */
+export interface CloseEvent extends events.CloseEvent<WebSocket> {}
+/** What `onerror` and an `error` listener of `addEventListener` are given. */
+export interface ErrorEvent extends events.ErrorEvent<WebSocket> {}
+/** The events that `addEventListener` takes, with the object that each gives its listener. */
+export interface WebSocketEventMap {
+  /** The connection has opened. */
+  open: Event;
+  /** A whole message has arrived. */
+  message: MessageEvent;
+  /** The connection has closed. */
+  close: CloseEvent;
+  /** The connection has failed. */
+  error: ErrorEvent;
+}

@@ -1,4 +1,13 @@
+export type { CodedError } from './core/errors.js';
+export type { Feature, Limit, Optional } from './core/options.js';
+export type { MessageData } from './core/payload.js';
 export type { HandshakeError } from './handshake/accept.js';
+export type {
+  CodecOptions,
+  DeflateSetting,
+  PerMessageDeflateOptions,
+} from './handshake/deflate-options.js';
+export type { HttpHeaders } from './handshake/http.js';
 export {
   type EncodeOptions,
   Protocol,

@@ -4,26 +4,34 @@ import type { TlsServerOptions } from './tls/options.js';
 import { SecureServer } from './tls/server.js';
 import type { TlsSocket } from './tls/socket.js';
 
-export type { TlsContextOptions } from './tls/credentials.js';
+export type { Limit, Optional } from './core/options.js';
+export type { Pem, TlsContextOptions, TlsKey } from './tls/credentials.js';
 export type { TlsOptions } from './tls/options.js';
-export type { TlsServerOptions, TlsSocket };
+export type { TlsServerOptions, TlsSocket, WebSocketError };
 
-interface AddTlsListener {
-  /** A handshake has ended, and HTTP begins on the socket. */
-  (event: 'secureConnection', listener: (socket: TlsSocket) => void): TlsServer;
-  /** A socket has been closed before its handshake ended. */
-  (
+interface TlsListeners {
+  /** A TLS handshake has finished, and HTTP begins on the socket. */
+  on(event: 'secureConnection', listener: (socket: TlsSocket) => void): TlsServer;
+  /** A socket was closed before its TLS handshake finished. */
+  on(
+    event: 'tlsClientError',
+    listener: (error: WebSocketError, socket: TlsSocket) => void,
+  ): TlsServer;
+  /** A TLS handshake has finished, and HTTP begins on the socket. */
+  once(event: 'secureConnection', listener: (socket: TlsSocket) => void): TlsServer;
+  /** A socket was closed before its TLS handshake finished. */
+  once(
     event: 'tlsClientError',
     listener: (error: WebSocketError, socket: TlsSocket) => void,
   ): TlsServer;
 }
 
-/** An `http.Server` whose connections use the TLS of the addon. */
-export type TlsServer = { on: AddTlsListener; once: AddTlsListener } & SecureServer;
+/** An `http.Server` whose connections use Millrace's own TLS. `createServer` makes one. */
+export type TlsServer = TlsListeners & SecureServer;
 
 /**
- * Makes an HTTP server that uses the TLS of the addon, in place of `https.createServer`. A
- * `WebSocketServer` on it is several times as fast. An option that it cannot honour throws.
+ * Makes an HTTP server that uses Millrace's own TLS, in place of `https.createServer`. An option
+ * that it cannot honour throws.
  */
 export function createServer(options: TlsServerOptions, listener?: RequestListener): TlsServer {
   return new SecureServer(options, listener);

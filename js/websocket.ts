@@ -1,6 +1,6 @@
-import type { ClientRequest, ClientRequestArgs, IncomingMessage } from 'node:http';
+import type { ClientRequestArgs } from 'node:http';
 import type { Duplex } from 'node:stream';
-// Only the namespace below uses this, so it compiles to nothing.
+// Only types and the namespace below use this, so it compiles to nothing.
 import * as api from './api.js';
 import { Dial } from './client/dial.js';
 import { DEFAULT_DIAL_OPTIONS, type DialOptions } from './client/options.js';
@@ -8,7 +8,6 @@ import * as events from './compat/event-target.js';
 import { definePrivateMembers } from './compat/private-members.js';
 import { Connection } from './connection/connection.js';
 import type { ConnectionOptions, OpenOptions } from './connection/options.js';
-import type { Dropped } from './connection/outbound/outbound.js';
 import {
   CLOSED,
   CONNECTING,
@@ -19,7 +18,7 @@ import {
 } from './connection/states.js';
 import { type Stats, statsOf } from './connection/stats.js';
 import { BINARY_TYPES, type BinaryType } from './core/assembler.js';
-import { compactListeners, Emitter } from './core/emitter.js';
+import { compactListeners } from './core/emitter.js';
 import { type Callback, codedError, invalidArgument, type WebSocketError } from './core/errors.js';
 import { checkControlPayload } from './core/framing.js';
 import type { Optional } from './core/options.js';
@@ -34,60 +33,39 @@ import type { MessageStream } from './promises/message-stream.js';
 import { type Message, type ReceiveOptions, receive } from './promises/receive.js';
 import { type SendStreamOptions, type StreamSource, sendStream } from './promises/send-stream.js';
 import { checkTopic, type MessageOptions, type PublishData } from './topics/publication.js';
-
-/** A received message, in the form that `binaryType` names. */
-export type RawData = Buffer | ArrayBuffer | Buffer[];
+import { SocketEmitter } from './websocket-events.js';
 
 /** The options of a client. Times are in milliseconds and sizes in bytes. */
 export interface ClientOptions extends DialOptions<WebSocket> {}
 
 /** How `send` frames a message. */
 export interface SendOptions {
-  /** Default: `false` for a string or number, else `true`. */
+  /**
+   * Whether the message is sent as binary. By default a string or a number is text, and anything
+   * else is binary.
+   */
   binary?: boolean | undefined;
-  /** Default `true`. It applies if compression was negotiated. */
+  /** Whether to compress the message, if compression was negotiated. The default is `true`. */
   compress?: boolean | undefined;
-  /** `false` leaves the message open for further fragments. */
+  /**
+   * Whether this ends the message. `false` leaves it open for further fragments. The default is
+   * `true`.
+   */
   fin?: boolean | undefined;
-  /** Default: `true` on a client. */
+  /**
+   * Whether to mask the frame. By default a client does and a server does not, as peers require.
+   */
   mask?: boolean | undefined;
 }
 
 /** How a message is published, and who is left out. */
 export interface PublishOptions extends MessageOptions {
-  /** Who is left out. */
+  /** The subscriber, or the subscribers, that do not get this message. */
   except?: Optional<WebSocket | Iterable<WebSocket>>;
 }
 
-/** The events of a `WebSocket`, with their arguments. */
-export interface WebSocketEvents {
-  /** The connection opened. */
-  open: [];
-  /** A whole message arrived. Text is given as bytes too. */
-  message: [data: RawData, isBinary: boolean];
-  /** A ping arrived. It has been answered, unless `autoPong` is off. */
-  ping: [data: Buffer];
-  /** A pong arrived. */
-  pong: [data: Buffer];
-  /** The connection has closed. The code is 1006 if the peer sent no close frame. */
-  close: [code: number, reason: Buffer];
-  /** The connection failed. `close` follows. */
-  error: [error: WebSocketError];
-  /** A client got the server's 101 response. */
-  upgrade: [response: IncomingMessage];
-  /** A client is about to follow a redirect with this request. */
-  redirect: [url: string, request: ClientRequest];
-  /** A client got a response other than 101. A listener takes over the request and the response. */
-  'unexpected-response': [request: ClientRequest, response: IncomingMessage];
-  /** The queue has emptied, after it was above the high-water mark. */
-  drain: [];
-  /** A message was skipped at the backpressure limit. */
-  dropped: [dropped: Dropped];
-}
-
-type DomEvents = events.EventMap<WebSocket>;
-type ControlCallback = (error: WebSocketError) => void;
-type Options = ClientOptions | ClientRequestArgs;
+/** Is called once a ping or a pong has been written. It is given an error only if that failed. */
+export type ControlCallback = (error: WebSocketError) => void;
 
 // Applications hang their own properties on sockets, so the library's are under symbols.
 const kConnection = Symbol('millrace.connection');
@@ -99,8 +77,11 @@ export const kDial = Symbol('millrace.dial');
 /** @internal */
 export const kPublisher = Symbol('millrace.publisher');
 
-/** One end of a WebSocket connection: a client, or a connection that a server accepted. */
-export class WebSocket extends Emitter<WebSocketEvents> {
+/**
+ * One end of a WebSocket connection. `new WebSocket(url)` connects to a server, and a
+ * `WebSocketServer` gives its own end of each connection to its `connection` listeners.
+ */
+export class WebSocket extends SocketEmitter {
   /** The `readyState` until the handshake is done. */
   declare static readonly CONNECTING: 0;
   /** The `readyState` while messages can be sent. */
@@ -118,14 +99,14 @@ export class WebSocket extends Emitter<WebSocketEvents> {
   /** The same as `WebSocket.CLOSED`. */
   declare readonly CLOSED: 3;
 
-  /** The browser's handler for `open`. */
-  declare onopen: ((event: DomEvents['open']) => void) | null;
-  /** The browser's handler for `message`. Its `data` is a string for a text message. */
-  declare onmessage: ((event: DomEvents['message']) => void) | null;
-  /** The browser's handler for `close`. */
-  declare onclose: ((event: DomEvents['close']) => void) | null;
-  /** The browser's handler for `error`. */
-  declare onerror: ((event: DomEvents['error']) => void) | null;
+  /** Is called when the connection opens, as in a browser. */
+  declare onopen: ((event: api.Event) => void) | null;
+  /** Is called for each message, as in a browser. The event's `data` is a string for text. */
+  declare onmessage: ((event: api.MessageEvent) => void) | null;
+  /** Is called when the connection has closed, as in a browser. */
+  declare onclose: ((event: api.CloseEvent) => void) | null;
+  /** Is called when the connection fails, as in a browser. */
+  declare onerror: ((event: api.ErrorEvent) => void) | null;
 
   /** @internal */
   readonly [kConnection]: Connection;
@@ -142,14 +123,18 @@ export class WebSocket extends Emitter<WebSocketEvents> {
 
   /** Makes the server's end of a connection, which `setSocket` opens. */
   constructor(address: null, protocols?: undefined, options?: ConnectionOptions);
-  /** Connects to a server. */
-  constructor(address: string | URL, options?: Options);
-  /** Connects to a server, and offers these subprotocols. */
-  constructor(address: string | URL, protocols?: string | readonly string[], options?: Options);
+  /** Starts to connect to a server. `open` follows, or else `error` and `close`. */
+  constructor(address: string | URL, options?: ClientOptions | ClientRequestArgs);
+  /** Starts to connect to a server, and offers these subprotocols, the most wanted first. */
+  constructor(
+    address: string | URL,
+    protocols?: string | readonly string[],
+    options?: ClientOptions | ClientRequestArgs,
+  );
   constructor(
     address: string | URL | null,
-    second?: string | readonly string[] | Options,
-    third?: Options,
+    second?: string | readonly string[] | ClientOptions | ClientRequestArgs,
+    third?: ClientOptions | ClientRequestArgs,
   ) {
     super();
     compactListeners(this);
@@ -170,9 +155,9 @@ export class WebSocket extends Emitter<WebSocketEvents> {
     this[kDial].start(address);
   }
 
-  /** The form in which binary messages are given. Default `'nodebuffer'`. */
-  // Stub libraries read these on objects that no constructor has run for, hence the `?.`.
+  // Stub libraries read the getters on objects that no constructor has run for, hence each `?.`.
 
+  /** The form in which binary messages are given to listeners. The default is `'nodebuffer'`. */
   get binaryType(): BinaryType {
     return this[kConnection]?.delivery.binaryType;
   }
@@ -181,17 +166,17 @@ export class WebSocket extends Emitter<WebSocketEvents> {
     if (BINARY_TYPES.includes(type)) this[kConnection].delivery.binaryType = type;
   }
 
-  /** Bytes that were sent and that the operating system has not taken yet. */
+  /** How many bytes have been sent that the operating system has not taken yet. */
   get bufferedAmount(): number {
     return this[kConnection] && this[kConnection].bufferedAmount + this[kUnsent];
   }
 
-  /** `'permessage-deflate'` if compression was negotiated, and else empty. */
+  /** Is `'permessage-deflate'` if compression was negotiated, and otherwise an empty string. */
   get extensions(): string {
     return this[kConnection]?.deflateParameters === undefined ? '' : DEFLATE;
   }
 
-  /** Whether `pause` was called, and `resume` not since. */
+  /** Whether reading has been stopped with `pause`. */
   get isPaused(): boolean {
     return this[kPaused];
   }
@@ -201,7 +186,7 @@ export class WebSocket extends Emitter<WebSocketEvents> {
     return this[kConnection]?.protocol;
   }
 
-  /** `CONNECTING`, `OPEN`, `CLOSING` or `CLOSED`. */
+  /** The state of the connection: `CONNECTING`, `OPEN`, `CLOSING` or `CLOSED`. */
   get readyState(): ReadyState {
     return this[kConnection]?.state;
   }
@@ -216,9 +201,15 @@ export class WebSocket extends Emitter<WebSocketEvents> {
     this[kConnection].open(socket, head, options);
   }
 
-  /** Sends a message. `callback` is called once the operating system has it, or with an error. */
+  /**
+   * Sends a message: a string as text, and bytes as binary. `callback` is called once the operating
+   * system has taken it, or with an error. It throws if the connection has not opened yet.
+   */
   send(data: SendData, callback?: Callback): void;
-  /** Sends a message, or with `fin: false` a fragment of one. */
+  /**
+   * Sends a message with these options, or with `fin: false` a fragment of one. `callback` is
+   * called once the operating system has taken it, or with an error.
+   */
   send(data: SendData, options: SendOptions, callback?: Callback): void;
   send(data: SendData, options?: SendOptions | Callback, last?: Callback): void {
     const connection = this[kConnection];
@@ -251,13 +242,16 @@ export class WebSocket extends Emitter<WebSocketEvents> {
     sendControl(this, PONG, data, mask, callback);
   }
 
-  /** Starts the closing handshake, after what is queued. The reason has at most 123 bytes. */
+  /**
+   * Starts the closing handshake, after sending what is queued. The reason may have at most 123
+   * bytes. If the connection has not opened yet, the attempt is aborted.
+   */
   close(code?: number, reason?: string | Uint8Array): void {
     if (this[kConnection].state === CONNECTING) abortOpening(this);
     else this[kConnection].close(code, reason);
   }
 
-  /** Drops the connection at once, with whatever is queued. */
+  /** Drops the connection at once, without a closing handshake. What is queued is discarded. */
   terminate(): void {
     if (this[kConnection].state === CONNECTING) abortOpening(this);
     else this[kConnection].terminate();
@@ -280,29 +274,33 @@ export class WebSocket extends Emitter<WebSocketEvents> {
   }
 
   /** Adds a listener that gets event objects, as in a browser. */
-  addEventListener<Type extends events.EventType>(
+  addEventListener<Type extends keyof api.WebSocketEventMap>(
     type: Type,
-    listener: events.EventHandler<DomEvents[Type]>,
+    listener: events.EventHandler<api.WebSocketEventMap[Type]>,
     options?: events.EventListenerOptions,
   ): void {
     events.addEventListener(this, type, listener, options);
   }
 
   /** Removes a listener that `addEventListener` added. */
-  removeEventListener<Type extends events.EventType>(
+  removeEventListener<Type extends keyof api.WebSocketEventMap>(
     type: Type,
-    listener: events.EventHandler<DomEvents[Type]>,
+    listener: events.EventHandler<api.WebSocketEventMap[Type]>,
   ): void {
     events.removeEventListener(this, type, listener);
   }
 
   /**
-   * Subscribes from a replay or a snapshot. It resolves once the subscription is live, on the
-   * backplane too, and the replay or snapshot is queued. It also resolves if the connection closes
-   * or unsubscribes first. If the snapshot fails, it rejects and nothing is subscribed.
+   * Subscribes to a topic, starting with a replay or a snapshot. It resolves once the subscription
+   * is live, on the backplane too, and the replay or snapshot is queued. It also resolves if the
+   * connection closes or unsubscribes first. If the snapshot fails, it rejects and nothing is
+   * subscribed.
    */
   subscribe(topic: string, options: SubscribeOptions): Promise<SubscribeResult>;
-  /** Gets the topic's publishes from now on. It does nothing once the connection is closing. */
+  /**
+   * Subscribes the server's end of a connection to a topic, so that its client is sent the topic's
+   * publishes from now on. It does nothing once the connection is closing.
+   */
   subscribe(topic: string): void;
   subscribe(topic: string, options?: SubscribeOptions): unknown {
     const publisher = publisherOf(this);
@@ -312,28 +310,34 @@ export class WebSocket extends Emitter<WebSocketEvents> {
       : publisher.subscribe(this[kConnection], checkTopic(topic));
   }
 
-  /** Stops the topic's publishes. Those that are queued already are still sent. */
+  /** Unsubscribes from a topic. Publishes that are already queued are still sent. */
   unsubscribe(topic: string): void {
     publisherOf(this).unsubscribe(this[kConnection], checkTopic(topic));
   }
 
-  /** Whether this connection subscribes to the topic. */
+  /** Returns whether this connection subscribes to the topic. */
   isSubscribed(topic: string): boolean {
     return this[kPublisher]?.hub.isSubscribed(this[kConnection], checkTopic(topic)) ?? false;
   }
 
-  /** The topics that this connection subscribes to. */
+  /** Returns the topics that this connection subscribes to. */
   getTopics(): string[] {
     return this[kPublisher]?.hub.topicsOf(this[kConnection]) ?? [];
   }
 
-  /** Publishes to every subscriber but this one, and returns how many this process has. */
+  /**
+   * Publishes to every subscriber of the topic except this connection. Returns how many subscribers
+   * in this process get the message.
+   */
   publish(topic: string, data: PublishData, options?: PublishOptions): number {
     const except = (exceptions(options) ?? new Set()).add(this[kConnection]);
     return publisherOf(this).publish(checkTopic(topic), data, options ?? {}, except);
   }
 
-  /** Resolves at once below the high-water mark, and else when the queue has emptied. */
+  /**
+   * Waits until there is room to send. It resolves at once if the send queue is below
+   * `backpressure.highWaterMark`, and otherwise when the queue has emptied.
+   */
   drained(): Promise<void> {
     return drained(this[kConnection]);
   }
@@ -343,12 +347,15 @@ export class WebSocket extends Emitter<WebSocketEvents> {
     return receive(this[kConnection], options ?? {});
   }
 
-  /** Ends after a closing handshake, and otherwise throws. Leaving the loop leaves it open. */
+  /**
+   * Gives each message to a `for await` loop. The loop ends after a closing handshake, and throws
+   * if the connection ends in any other way. Leaving the loop leaves the connection open.
+   */
   [Symbol.asyncIterator](): AsyncIterableIterator<Message> {
     return messages(this[kConnection]);
   }
 
-  /** Like the loop over the socket itself, but no message is ever held whole. */
+  /** Gives each message to a `for await` loop as a stream, so that none is held in memory whole. */
   streams(): AsyncIterableIterator<MessageStream> {
     return streams(this[kConnection], true);
   }
@@ -358,16 +365,15 @@ export class WebSocket extends Emitter<WebSocketEvents> {
     return sendStream(this[kConnection], source, options ?? {});
   }
 
-  /** What this connection has sent, received, queued and dropped. */
+  /** Returns what this connection has sent, received, queued and dropped. */
   getStats(): Stats {
     return statsOf(this[kConnection]);
   }
 }
 
-/**
- * Every public name, as `index.ts` puts it on the class. Declared in another file, this would keep
- * applications from adding their own members to the `WebSocket` interface.
- */
+// Every public name, as `index.ts` puts it on the class. Declared in another file, this would keep
+// applications from adding their own members to the `WebSocket` interface. A doc comment here
+// would become part of the hover text of the class.
 export declare namespace WebSocket {
   export import AddressInfo = api.AddressInfo;
   export import Backplane = api.Backplane;
@@ -375,75 +381,103 @@ export declare namespace WebSocket {
   export import BackplaneListener = api.BackplaneListener;
   export import BackplaneState = api.BackplaneState;
   export import BackpressureOptions = api.BackpressureOptions;
+  export import BinaryType = api.BinaryType;
+  export import Callback = api.Callback;
   export import CertMeta = api.CertMeta;
+  export import ClientInfo = api.ClientInfo;
   export import ClientOptions = api.ClientOptions;
   export import CloseEvent = api.CloseEvent;
+  export import CodecOptions = api.CodecOptions;
   export import connect = api.connect;
+  export import ConnectionOptions = api.ConnectionOptions;
   export import ConnectOptions = api.ConnectOptions;
+  export import ControlCallback = api.ControlCallback;
   export import createWebSocketStream = api.createWebSocketStream;
   export import Data = api.Data;
+  export import DeflateParameters = api.DeflateParameters;
+  export import DeflateSetting = api.DeflateSetting;
   export import Dropped = api.Dropped;
   export import ErrorEvent = api.ErrorEvent;
   export import Event = api.Event;
+  export import EventHandler = api.EventHandler;
   export import EventListenerOptions = api.EventListenerOptions;
   export import extension = api.extension;
+  export import ExtensionConfiguration = api.ExtensionConfiguration;
+  export import ExtensionOptions = api.ExtensionOptions;
+  export import ExtensionParameters = api.ExtensionParameters;
+  export import Extensions = api.Extensions;
   export import Feature = api.Feature;
   export import FinishRequestCallback = api.FinishRequestCallback;
   export import FollowedMessage = api.FollowedMessage;
   export import FollowListener = api.FollowListener;
+  export import FrameOptions = api.FrameOptions;
   export import handle = api.handle;
   export import HandleOptions = api.HandleOptions;
   export import Handler = api.Handler;
   export import HandleResult = api.HandleResult;
+  export import HandshakeError = api.HandshakeError;
   export import HeartbeatOptions = api.HeartbeatOptions;
   export import HistoryOptions = api.HistoryOptions;
   export import Limit = api.Limit;
+  export import Listener = api.Listener;
   export import Logger = api.Logger;
   export import LogLevel = api.LogLevel;
   export import LogTopic = api.LogTopic;
   export import Message = api.Message;
+  export import MessageData = api.MessageData;
   export import MessageEvent = api.MessageEvent;
   export import MessageStream = api.MessageStream;
+  export import OpenOptions = api.OpenOptions;
   export import Optional = api.Optional;
+  export import Pem = api.Pem;
   export import PerMessageDeflate = api.PerMessageDeflate;
   export import PerMessageDeflateOptions = api.PerMessageDeflateOptions;
+  export import PublishData = api.PublishData;
   export import PublishOptions = api.PublishOptions;
   export import RateLimitOptions = api.RateLimitOptions;
   export import RawData = api.RawData;
+  export import ReadyState = api.ReadyState;
   export import ReceiveOptions = api.ReceiveOptions;
   export import Receiver = api.Receiver;
+  export import ReceiverOptions = api.ReceiverOptions;
   export import ReconnectEvents = api.ReconnectEvents;
   export import ReconnectingWebSocket = api.ReconnectingWebSocket;
   export import ReconnectOptions = api.ReconnectOptions;
   export import ReconnectTarget = api.ReconnectTarget;
   export import Reply = api.Reply;
+  export import ReplyBody = api.ReplyBody;
   export import RetryInfo = api.RetryInfo;
+  export import SendData = api.SendData;
   export import Sender = api.Sender;
   export import SendOptions = api.SendOptions;
   export import SendStreamOptions = api.SendStreamOptions;
   export import Seq = api.Seq;
   export import Server = api.Server;
+  export import ServerEvents = api.ServerEvents;
   export import ServerOptions = api.ServerOptions;
   export import ServerStats = api.ServerStats;
   export import ShutdownOptions = api.ShutdownOptions;
   export import Snapshot = api.Snapshot;
   export import SnapshotFunction = api.SnapshotFunction;
+  export import SocketPath = api.SocketPath;
   export import Stats = api.Stats;
+  export import StreamSource = api.StreamSource;
   export import subprotocol = api.subprotocol;
   export import SubscribeOptions = api.SubscribeOptions;
   export import SubscribeResult = api.SubscribeResult;
   export import Thrown = api.Thrown;
+  export import TlsKey = api.TlsKey;
   export import TlsOptions = api.TlsOptions;
+  export import Traffic = api.Traffic;
   export import UrlSource = api.UrlSource;
+  export import Verdict = api.Verdict;
   export import VerifyClientCallbackAsync = api.VerifyClientCallbackAsync;
   export import VerifyClientCallbackSync = api.VerifyClientCallbackSync;
   export import WebSocket = api.WebSocket;
-  export import WebSocketEventMap = api.WebSocketEventMap;
-  export import WebSocketServer = api.WebSocketServer;
-  export import HandshakeError = api.HandshakeError;
-  export import PublishData = api.PublishData;
-  export import SocketPath = api.SocketPath;
   export import WebSocketError = api.WebSocketError;
+  export import WebSocketEventMap = api.WebSocketEventMap;
+  export import WebSocketEvents = api.WebSocketEvents;
+  export import WebSocketServer = api.WebSocketServer;
   export import wrap = api.wrap;
   export import WrapOptions = api.WrapOptions;
 }

@@ -1,6 +1,5 @@
 // What is exported is promised for good. A name may be added to these lists, and never removed.
 
-import { readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import test from 'ava';
@@ -9,7 +8,9 @@ import * as cluster from 'millrace-ws/cluster';
 import * as protocol from 'millrace-ws/protocol';
 import * as redis from 'millrace-ws/redis';
 import * as tls from 'millrace-ws/tls';
+import { selfSigned } from '../support/certificate.mjs';
 import { ROOT, startNode } from '../support/child.mjs';
+import { DIST, ENTRY_POINTS, readEntryPoint } from './support/declarations.mjs';
 
 const require = createRequire(import.meta.url);
 const words = (text) => text.trim().split(/\s+/).sort();
@@ -18,26 +19,55 @@ const VALUES = words(`connect createWebSocketStream extension handle PerMessageD
   ReconnectingWebSocket Sender Server subprotocol WebSocket WebSocketServer wrap`);
 const TYPES = words(`
   AddressInfo Backplane BackplaneError BackplaneListener BackplaneState BackpressureOptions
-  CertMeta ClientOptions CloseEvent ConnectOptions Data Dropped ErrorEvent Event
-  EventListenerOptions Feature FinishRequestCallback FollowListener FollowedMessage
-  HandleOptions HandleResult Handler HeartbeatOptions HistoryOptions Limit LogLevel LogTopic
-  Logger Message MessageEvent MessageStream Optional PerMessageDeflateOptions PublishOptions
-  RateLimitOptions RawData ReceiveOptions ReconnectEvents ReconnectOptions ReconnectTarget Reply
-  RetryInfo SendOptions SendStreamOptions Seq ServerOptions ServerStats ShutdownOptions Snapshot
-  SnapshotFunction Stats SubscribeOptions SubscribeResult TlsOptions UrlSource
-  VerifyClientCallbackAsync VerifyClientCallbackSync WebSocketEventMap WrapOptions
-  HandshakeError PublishData SocketPath Thrown WebSocketError`);
+  BinaryType Callback CertMeta ClientInfo ClientOptions CloseEvent CodecOptions ConnectionOptions
+  ConnectOptions ControlCallback Data DeflateParameters DeflateSetting Dropped ErrorEvent Event
+  EventHandler EventListenerOptions ExtensionConfiguration ExtensionOptions ExtensionParameters
+  Extensions Feature FinishRequestCallback FollowedMessage FollowListener FrameOptions
+  HandleOptions Handler HandleResult HandshakeError HeartbeatOptions HistoryOptions Limit
+  Listener Logger LogLevel LogTopic Message MessageData MessageEvent MessageStream OpenOptions
+  Optional Pem PerMessageDeflateOptions PublishData PublishOptions RateLimitOptions RawData
+  ReadyState ReceiveOptions ReceiverOptions ReconnectEvents ReconnectOptions ReconnectTarget
+  Reply ReplyBody RetryInfo SendData SendOptions SendStreamOptions Seq ServerEvents ServerOptions
+  ServerStats ShutdownOptions Snapshot SnapshotFunction SocketPath Stats StreamSource
+  SubscribeOptions SubscribeResult Thrown TlsKey TlsOptions Traffic UrlSource Verdict
+  VerifyClientCallbackAsync VerifyClientCallbackSync WebSocketError WebSocketEventMap
+  WebSocketEvents WrapOptions`);
+
+const STATES = words('CLOSED CLOSING CONNECTING OPEN');
 
 const DECLARED = {
-  'api.d.ts': [...VALUES, ...TYPES].sort(),
-  'cluster.d.ts': words('clusterBackplane setupPrimary'),
-  'protocol.d.ts':
-    words(`ClientHandshake ClientHandshakeOptions clientHandshake EncodeOptions HandshakeError
-    Negotiated Protocol ProtocolEvent ProtocolOptions ServerHandshake ServerHandshakeOptions serverHandshake`),
-  'redis.d.ts': words('RedisBackplaneOptions redisBackplane'),
-  'tls.d.ts': words(
-    'createServer TlsContextOptions TlsOptions TlsServer TlsServerOptions TlsSocket',
+  'index.d.mts': [...VALUES, ...TYPES].sort(),
+  'index.d.ts': [...VALUES, ...TYPES, ...STATES].sort(),
+  'cluster.d.ts': words('Backplane BackplaneListener clusterBackplane setupPrimary'),
+  'protocol.d.ts': words(`
+    ClientHandshake ClientHandshakeOptions clientHandshake CodecOptions CodedError DeflateSetting
+    EncodeOptions Feature HandshakeError HttpHeaders Limit MessageData Negotiated Optional
+    PerMessageDeflateOptions Protocol ProtocolEvent ProtocolOptions ServerHandshake
+    ServerHandshakeOptions serverHandshake`),
+  'redis.d.ts': words(
+    'Backplane BackplaneListener RedisAddress RedisBackplaneOptions redisBackplane',
   ),
+  'tls.d.ts': words(`
+    createServer Limit Optional Pem TlsContextOptions TlsKey TlsOptions TlsServer TlsServerOptions
+    TlsSocket WebSocketError`),
+};
+
+/** The members that only the declarations list, by declaration file and type. */
+const DECLARED_MEMBERS = {
+  'index.d.mts': {
+    Backplane: 'close publish start subscribe unsubscribe',
+    BackplaneListener: 'down packet refused restored up',
+    ReconnectEvents: 'close drain dropped end error message open ping pong reconnecting upgrade',
+    ServerEvents: `backplane backplaneError close connection error evicted gap headers listening
+      subscription wsClientError`,
+    WebSocketError: 'closeCode code headers reason status',
+    WebSocketEvents: `close drain dropped error message open ping pong redirect
+      'unexpected-response' upgrade`,
+  },
+  'tls.d.ts': {
+    TlsSocket: `alpnProtocol authorizationError authorized encrypted getCipher getPeerCertificate
+      getPeerX509Certificate getProtocol isSessionReused servername`,
+  },
 };
 
 const MEMBERS = [
@@ -55,6 +85,12 @@ const MEMBERS = [
   ],
   [imported.ReconnectingWebSocket, 'close readyState receive send socket'],
   [protocol.Protocol, 'close dispose ping pong receive send'],
+  [imported.Sender, 'close ping pong send sendFrame'],
+  [
+    tls.createServer(selfSigned()).constructor,
+    `addContext closeAllConnections closeIdleConnections getTicketKeys setSecureContext
+    setTicketKeys`,
+  ],
 ];
 
 const namesOf = (module) =>
@@ -65,10 +101,7 @@ const namesOf = (module) =>
 test('require and import give the same objects under the same names', (t) => {
   const required = require('millrace-ws');
   t.deepEqual(namesOf(imported), VALUES);
-  t.deepEqual(
-    Object.keys(required).sort(),
-    [...VALUES, 'CLOSED', 'CLOSING', 'CONNECTING', 'OPEN'].sort(),
-  );
+  t.deepEqual(Object.keys(required).sort(), [...VALUES, ...STATES].sort());
   t.true(VALUES.every((name) => required[name] === Reflect.get(imported, name)));
   t.true(
     required === imported.default && required === imported.WebSocket && required === require(ROOT),
@@ -93,28 +126,17 @@ test('the classes have exactly their promised members', (t) => {
   }
 });
 
-test('the declarations export exactly the promised names', (t) => {
-  for (const [file, expected] of Object.entries(DECLARED)) {
-    const source = readFileSync(join(ROOT, 'dist', file), 'utf8');
-    const listed = [...source.matchAll(/export (?:type )?\{([^}]*)\}/g)].flatMap((match) =>
-      match[1].split(','),
-    );
-    const declared = [
-      ...source.matchAll(/export (?:declare )?(?:const|function|interface|type) (\w+)/g),
-    ];
-    const names = [
-      ...listed.flatMap((item) => /(\w+)\s*$/.exec(item)?.[1] ?? []),
-      ...declared.map((match) => match[1]),
-    ];
-    t.deepEqual(names.sort(), expected, file);
-  }
-});
-
-test('the class declares every name as a member', (t) => {
-  const source = readFileSync(join(ROOT, 'dist/websocket.d.ts'), 'utf8');
-  const aliases = [...source.matchAll(/export import (\w+)/g)].map((match) => match[1]);
-  t.deepEqual(aliases.sort(), DECLARED['api.d.ts']);
-});
+for (const file of Object.keys({ ...ENTRY_POINTS, ...DECLARED })) {
+  test(`${file} declares exactly the promised names`, (t) => {
+    t.true(file in ENTRY_POINTS);
+    const { names, hovers } = readEntryPoint(DIST, file);
+    t.deepEqual(names, DECLARED[file]);
+    for (const [type, members] of Object.entries(DECLARED_MEMBERS[file] ?? {})) {
+      const paths = hovers.map(({ name }) => name).filter((name) => name.startsWith(`${type}.`));
+      t.deepEqual(paths.map((path) => path.split('.')[1]).sort(), words(members));
+    }
+  });
+}
 
 test('programs typed for ws, and for the additions, compile', async (t) => {
   const tsc = join(ROOT, 'node_modules/typescript/bin/tsc');

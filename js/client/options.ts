@@ -18,7 +18,7 @@ import {
 } from '../core/options.js';
 import type { DeflateSetting } from '../handshake/deflate-options.js';
 
-/** A certificate, as the types for `ws` name it. */
+/** A certificate, or a list of them. This name exists for programs typed for `ws`. */
 export type CertMeta = string | string[] | Buffer | Buffer[];
 
 /** Whatever `http.request` and `tls.connect` take is passed on to them. */
@@ -31,25 +31,27 @@ export interface DialOptions<Socket>
     Pick<TlsOptions, 'rejectUnauthorized' | 'servername' | 'secureContext' | 'session'> {
   /** The subprotocols to offer, most wanted first. */
   protocols?: string | readonly string[] | undefined;
-  /** Added to the request. */
+  /** Headers to add to the upgrade request. */
   headers?: { [name: string]: string } | undefined;
   /** The request's `Origin` header. */
   origin?: string | undefined;
-  /** Offers compression, and may tune it. Default `true`. */
+  /** Offers compression, and may tune it. The default is `true`. */
   perMessageDeflate?: DeflateSetting;
-  /** 13, the default, or 8. */
+  /** The version of the protocol to ask for, which is 13 by default and may be 8. */
   protocolVersion?: number | undefined;
-  /** Follows a 3xx response that has a `Location`. Default `false`. */
+  /** Follows a 3xx response that has a `Location`. The default is `false`. */
   followRedirects?: boolean | undefined;
-  /** The most redirects to follow. Default 10. */
+  /** The most redirects to follow. The default is 10. */
   maxRedirects?: number | undefined;
-  /** The most milliseconds for the name lookup and the TCP and TLS handshakes. Off by default. */
+  /**
+   * The most milliseconds for the name lookup and the TCP and TLS handshakes. It is off by default.
+   */
   connectTimeout?: Limit;
-  /** The most milliseconds from making a request to its answer. Off by default. */
+  /** The most milliseconds from making a request to its answer. It is off by default. */
   handshakeTimeout?: Limit;
-  /** Passed on to `http.request`. */
+  /** Aborts the upgrade request. It is passed on to `http.request`. */
   signal?: Optional<AbortSignal>;
-  /** Takes over the duty to call `request.end()`. */
+  /** Is given the upgrade request before it is sent, and must call `request.end()` itself. */
   finishRequest?: ((request: ClientRequest, websocket: Socket) => void) | undefined;
   /** Makes the socket for a request. */
   createConnection?: typeof createConnection | ClientRequestArgs['createConnection'] | undefined;

@@ -3,7 +3,7 @@
 import type { EventEmitter } from 'node:events';
 
 /** What a listener of `addEventListener`, or a handler such as `onopen`, is given. */
-class Event<Target> {
+export class Event<Target> {
   constructor(
     /** The event's name, such as `'open'`. */
     readonly type: string,
@@ -13,10 +13,10 @@ class Event<Target> {
 }
 
 /** A whole message has arrived. */
-class MessageEvent<Target> extends Event<Target> {
+export class MessageEvent<Target> extends Event<Target> {
   constructor(
     target: Target,
-    /** A string for text, and otherwise the form that `binaryType` names. */
+    /** The message: a string for text, and otherwise the form that `binaryType` names. */
     readonly data: string | Buffer | ArrayBuffer | Buffer[],
   ) {
     super('message', target);
@@ -24,14 +24,14 @@ class MessageEvent<Target> extends Event<Target> {
 }
 
 /** The connection has closed. */
-class CloseEvent<Target> extends Event<Target> {
+export class CloseEvent<Target> extends Event<Target> {
   constructor(
     target: Target,
-    /** It is 1006 if the peer sent no close frame. */
+    /** The close code, which is 1006 if the peer sent no close frame. */
     readonly code: number,
     /** The peer's reason, or an empty string. */
     readonly reason: string,
-    /** Whether both close frames passed. */
+    /** Whether a close frame was both sent and received. */
     readonly wasClean: boolean,
   ) {
     super('close', target);
@@ -39,13 +39,13 @@ class CloseEvent<Target> extends Event<Target> {
 }
 
 /** The connection has failed. */
-class ErrorEvent<Target> extends Event<Target> {
+export class ErrorEvent<Target> extends Event<Target> {
   /** The message of `error`. */
   readonly message: string;
 
   constructor(
     target: Target,
-    /** What the `error` event gives. */
+    /** The error that the `error` event was emitted with. */
     // biome-ignore lint/suspicious/noExplicitAny: programs typed for `ws` read any property of it.
     readonly error: any,
   ) {
@@ -54,20 +54,13 @@ class ErrorEvent<Target> extends Event<Target> {
   }
 }
 
-/** The events that `addEventListener` takes. */
-export interface EventMap<Target> {
-  /** The connection has opened. */
-  open: Event<Target>;
-  /** A whole message has arrived. */
-  message: MessageEvent<Target>;
-  /** The connection has closed. */
-  close: CloseEvent<Target>;
-  /** The connection has failed. */
-  error: ErrorEvent<Target>;
-}
-
-export type EventType = keyof EventMap<unknown>;
-export type EventHandler<E> = ((event: E) => void) | { handleEvent(event: E): void };
+/** What `addEventListener` takes: a function, or an object with a `handleEvent` method. */
+export type EventHandler<E> =
+  | ((event: E) => void)
+  | {
+      /** Is called with each event. */
+      handleEvent(event: E): void;
+    };
 
 /** The options of `addEventListener`. */
 export interface EventListenerOptions {
@@ -75,6 +68,7 @@ export interface EventListenerOptions {
   once?: boolean | undefined;
 }
 
+type EventType = 'open' | 'message' | 'close' | 'error';
 type Target = EventEmitter & { _closeFrameSent?: boolean; _closeFrameReceived?: boolean };
 type Wrapper = (...args: never[]) => void;
 

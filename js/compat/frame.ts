@@ -5,9 +5,12 @@ import { engine, FIN, MASK, OPCODE, OWN_KEY, RSV1 } from '../native/engine.js';
 
 /** How `Sender.frame` encodes a frame. */
 export interface FrameOptions {
-  /** 0 continues a message, 1 is text, 2 is binary, 8 closes, 9 is a ping and 10 a pong. */
+  /**
+   * The kind of frame: 0 continues a message, 1 is text, 2 is binary, 8 closes, 9 is a ping and 10
+   * is a pong.
+   */
   opcode: number;
-  /** Whether it ends its message. */
+  /** Whether the frame ends its message. */
   fin?: boolean | undefined;
   /** Marks a message whose data is already compressed. */
   rsv1?: boolean | undefined;

@@ -1,6 +1,5 @@
 import { Deflation } from '../core/deflation.js';
 import { codedError } from '../core/errors.js';
-import type { Payload } from '../core/payload.js';
 import { type Compression, openSession, releaseWith } from '../core/session.js';
 import {
   acceptAnswer,
@@ -20,31 +19,37 @@ import { Protocol } from '../sans-io/endpoint.js';
 import { nextTick } from '../scheduler/clock.js';
 import { frame } from './frame.js';
 
-interface Options extends PerMessageDeflateOptions {
-  /** Whether this is the end of a server. Default `false`. */
+/** The options of a `PerMessageDeflate`: those of `perMessageDeflate`, and which end it serves. */
+export interface ExtensionOptions extends PerMessageDeflateOptions {
+  /** Whether this is the end of a server. The default is `false`. */
   isServer?: boolean | undefined;
   /** The most bytes that a message may inflate to. */
   maxPayload?: number | undefined;
 }
 
-type Result = (error: Error | null, data?: Buffer) => void;
+/** The negotiated extensions by name, as `Sender` and `Receiver` take them. */
+export type Extensions = {
+  /** The compression that was negotiated, if any. */
+  [DEFLATE]?: PerMessageDeflate | undefined;
+};
 
-/** What `Sender` and `Receiver` take: negotiated extensions by name. */
-export type Extensions = { [DEFLATE]?: PerMessageDeflate | undefined };
-
-/** The extension object of `ws`, over the library's own negotiation and codecs. */
+/**
+ * Negotiates and applies compression for a `Sender` or a `Receiver`. It exists for programs written
+ * for `ws`, and new code is better served by `millrace-ws/protocol`.
+ */
 export class PerMessageDeflate {
   /** The extension's name in `Sec-WebSocket-Extensions`. */
   static readonly extensionName = DEFLATE;
 
   /** What `accept` agreed on, or `null` before that. */
   params: DeflateParameters | null = null;
-  readonly #options: Options;
+  readonly #options: ExtensionOptions;
   #sending: { session: Session; release(): void } | undefined;
   #receiving: Protocol | undefined;
   #isInflating = false;
 
-  constructor(options: Options = {}) {
+  /** Makes the extension for one end of one connection. */
+  constructor(options: ExtensionOptions = {}) {
     this.#options = options;
   }
 
@@ -53,12 +58,15 @@ export class PerMessageDeflate {
     return compressionFor(Boolean(this.#options.isServer), this.params ?? {}, this.#options);
   }
 
-  /** The parameters that a client offers. */
+  /** Returns the parameters that a client offers. */
   offer(): DeflateParameters {
     return makeOffer(this.#options);
   }
 
-  /** Takes the offers on a server, or the answer on a client. It throws if none will do. */
+  /**
+   * Agrees on parameters, given the offers on a server or the answer on a client. It throws if none
+   * is acceptable.
+   */
   accept(configurations: readonly ExtensionParameters[]): DeflateParameters {
     const params = (this.#options.isServer ? answerOffers : acceptAnswer)(
       configurations,
@@ -72,7 +80,11 @@ export class PerMessageDeflate {
   }
 
   /** Compresses part of a message. `fin` marks the last part. */
-  compress(data: Payload, fin: boolean, callback: Result): void {
+  compress(
+    data: string | Uint8Array,
+    fin: boolean,
+    callback: (error: Error | null, data?: Buffer) => void,
+  ): void {
     if (this.#sending === undefined) {
       const session = openSession(true, this.compression, {});
       this.#sending = { session, release: releaseWith(this, session, this.compression) };
@@ -84,7 +96,11 @@ export class PerMessageDeflate {
   }
 
   /** Inflates part of a message. `fin` marks the last part. */
-  decompress(data: Uint8Array, fin: boolean, callback: Result): void {
+  decompress(
+    data: Uint8Array,
+    fin: boolean,
+    callback: (error: Error | null, data?: Buffer) => void,
+  ): void {
     const isServer = Boolean(this.#options.isServer);
     this.#receiving ??= new Protocol({
       role: isServer ? 'server' : 'client',

@@ -8,24 +8,27 @@ import { openSession, releaseWith } from '../core/session.js';
 import { DEFLATE } from '../handshake/deflate-negotiation.js';
 import type { Extensions } from './permessage-deflate.js';
 
-interface ReceiverOptions extends Omit<OpenOptions, 'generateMask'> {
-  /** The form in which binary messages are given. Default `'nodebuffer'`. */
+/** The options of a `Receiver`. */
+export interface ReceiverOptions extends Omit<OpenOptions, 'generateMask'> {
+  /** The form in which binary messages are given. The default is `'nodebuffer'`. */
   binaryType?: BinaryType | undefined;
   /** The extensions that were negotiated, by name. */
   extensions?: Extensions | undefined;
-  /** Whether frames must be masked. Default `false`. */
+  /** Whether frames must be masked. The default is `false`. */
   isServer?: boolean | undefined;
 }
 
 /**
- * The `Receiver` of `ws`: bytes are written to it, and it emits `message`, `ping`, `pong`,
- * `conclude` and `error`. Connections do not use it.
+ * Decodes the bytes that are written to it, and emits `message`, `ping`, `pong`, `conclude` and
+ * `error`. It exists for programs written for `ws`, and new code is better served by
+ * `millrace-ws/protocol`.
  */
 export class Receiver extends Writable {
   readonly #inbound: Inbound;
   readonly #release: () => void;
   #error: Error | undefined;
 
+  /** Makes a decoder for the frames that one peer sends. */
   constructor(options: ReceiverOptions = {}) {
     super();
     const delivery = new Delivery(this);

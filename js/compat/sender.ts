@@ -18,20 +18,22 @@ interface Waiting {
   callback: Callback | undefined;
 }
 
-type Socket = Pick<Writable, 'write' | 'cork' | 'uncork'>;
-
-/** The `Sender` of `ws`: frames written straight to any writable. Connections do not use it. */
+/**
+ * Writes frames straight to any writable stream. It exists for programs written for `ws`, and new
+ * code is better served by `millrace-ws/protocol`.
+ */
 export class Sender {
-  /** Hears that a `Blob` could not be read. */
+  /** Is called if a `Blob` could not be read. */
   onerror: (error: Error) => void = ignore;
-  readonly #socket: Socket;
+  readonly #socket: Pick<Writable, 'write' | 'cork' | 'uncork'>;
   readonly #deflate: PerMessageDeflate | undefined;
   readonly #generateMask: FrameOptions['generateMask'];
   readonly #framing = new Framing();
   readonly #waiting = new Fifo<Waiting>();
 
+  /** Makes an encoder that writes its frames to `socket`. */
   constructor(
-    socket: Socket,
+    socket: Pick<Writable, 'write' | 'cork' | 'uncork'>,
     extensions?: Extensions,
     generateMask?: FrameOptions['generateMask'],
   ) {
@@ -41,7 +43,7 @@ export class Sender {
   }
 
   /** Encodes one frame, as buffers to be written in order. */
-  static frame(data: Payload, options: FrameOptions): Buffer[] {
+  static frame(data: string | Uint8Array, options: FrameOptions): Buffer[] {
     return frame(data, options);
   }
 
@@ -64,12 +66,12 @@ export class Sender {
   }
 
   /** Writes a close frame. It does not end the writable. */
-  close(code?: number, reason?: Payload, mask?: boolean, callback?: Callback): void {
+  close(code?: number, reason?: string | Uint8Array, mask?: boolean, callback?: Callback): void {
     this.#control(CLOSE, closePayload(code, reason), mask, callback);
   }
 
   /** Writes the buffers that `Sender.frame` made. */
-  sendFrame(parts: readonly Payload[], callback?: Callback): void {
+  sendFrame(parts: readonly (string | Uint8Array)[], callback?: Callback): void {
     const done = callback as (error?: Error | null) => void;
     if (parts.length === 1) return void this.#socket.write(parts[0], done);
     this.#socket.cork();

@@ -124,7 +124,7 @@ class WebSocketStream extends Duplex {
   }
 }
 
-/** A `Duplex` that reads the socket's messages, and sends each chunk as one. */
+/** Returns a `Duplex` that reads the socket's messages, and sends each written chunk as one. */
 export function createWebSocketStream(ws: WebSocket, options?: DuplexOptions): Duplex {
   return new WebSocketStream(ws, options);
 }

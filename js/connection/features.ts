@@ -25,39 +25,53 @@ import { Log, type LogOptions } from './log.js';
 
 /** What happens when a peer reads more slowly than this end sends. */
 export interface BackpressureOptions {
-  /** Above this many queued bytes, `drain` follows and publishes may conflate. Default 64 KiB. */
+  /**
+   * Above this many queued bytes, publishes may conflate, and `drain` is emitted once the queue has
+   * emptied. The default is 64 KiB.
+   */
   highWaterMark?: Optional<number>;
   /**
-   * The most queued bytes. Default 16 MiB for publishes, and none for `send`. `false` and
-   * `Infinity` mean no limit. 0 is refused, because it could as well mean "queue nothing".
+   * The most bytes that may be queued. By default it is 16 MiB for publishes, and `send` has no
+   * limit. `false` and `Infinity` mean no limit, and 0 throws.
    */
   limit?: Limit;
-  /** What a message past the limit does. Default `'close'`. */
+  /**
+   * Whether a message past the limit closes the connection or is dropped. The default is `'close'`.
+   */
   onLimit?: Optional<'close' | 'drop'>;
   /**
    * The server pings a busy subscriber to learn how far it has read. If the answer is this many
-   * milliseconds late, its publishes wait and conflate until it catches up. Off by default.
+   * milliseconds late, its publishes wait and conflate until it catches up. It is off by default.
    */
   maxLag?: Limit;
 }
 
 /** Finds a peer that has gone, and keeps a quiet connection open through proxies. */
 export interface HeartbeatOptions {
-  /** How many milliseconds a peer may be quiet before it is pinged. Off turns the heartbeat off. */
+  /**
+   * How many milliseconds a peer may be quiet before it is pinged. `false`, 0 and `Infinity` turn
+   * the heartbeat off.
+   */
   interval: number | false;
-  /** How long it then has to show life. Default `interval`. When off, no peer is dropped. */
+  /**
+   * How many milliseconds the peer then has to show life. The default is `interval`. When this is
+   * off, no peer is dropped.
+   */
   timeout?: Limit;
-  /** Sent in place of a ping frame. */
+  /** A message to send in place of a ping frame. */
   message?: Optional<MessageData>;
-  /** Sends at every interval, even while the peer is sending. Default `false`. */
+  /** Sends at every interval, even while the peer is sending. The default is `false`. */
   always?: Feature<boolean>;
 }
 
 /** What one connection may receive in a second. Past it, the connection closes with 1008. */
 export interface RateLimitOptions {
-  /** Messages, empty fragments inside them, pings, and pongs that answer nothing. Off by default. */
+  /**
+   * The most messages in a second. Empty fragments inside a message, pings, and pongs that answer
+   * nothing count too. It is off by default.
+   */
   messages?: Limit;
-  /** Their payload bytes, after inflating. Off by default. */
+  /** The most payload bytes in a second, counted after inflating. It is off by default. */
   bytes?: Limit;
 }
 
@@ -65,18 +79,27 @@ export interface RateLimitOptions {
 export interface FeatureOptions extends LogOptions {
   /** Bounds what is queued for a slow peer. `false` lifts the default limit on publishes. */
   backpressure?: Feature<BackpressureOptions>;
-  /** Pings a quiet peer, and drops it with `WS_ERR_HEARTBEAT_TIMEOUT`. Off by default. */
+  /**
+   * Pings a quiet peer, and drops one that stays quiet with `WS_ERR_HEARTBEAT_TIMEOUT`. It is off
+   * by default.
+   */
   heartbeat?: Feature<HeartbeatOptions>;
-  /** The most milliseconds with nothing read, before `WS_ERR_IDLE_TIMEOUT`. Off by default. */
+  /**
+   * Drops the connection with `WS_ERR_IDLE_TIMEOUT` if nothing is read for this many milliseconds.
+   * It is off by default.
+   */
   idleTimeout?: Limit;
   /**
-   * The most milliseconds that queued bytes may make no progress, before `WS_ERR_WRITE_TIMEOUT`.
-   * Off by default.
+   * Drops the connection with `WS_ERR_WRITE_TIMEOUT` if queued bytes make no progress for this many
+   * milliseconds. It is off by default.
    */
   writeTimeout?: Limit;
-  /** Closes a peer that sends too fast, with `WS_ERR_RATE_LIMIT`. Off by default. */
+  /** Closes a peer that sends too fast, with `WS_ERR_RATE_LIMIT`. It is off by default. */
   rateLimit?: Feature<RateLimitOptions>;
-  /** A message is a view of a reused buffer, valid only until its listener returns. */
+  /**
+   * Saves a copy by giving listeners each message as a view of a reused buffer, which is valid only
+   * until the listener returns. The default is `false`.
+   */
   borrowPayloads?: Feature<boolean>;
 }
 

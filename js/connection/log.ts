@@ -12,16 +12,28 @@ const TOPICS = ['dns', 'tcp', 'tls', 'handshake', 'compression', 'send', 'receiv
 const LEVELS = ['debug', 'info', 'warn', 'error', 'off'] as const;
 const MAX_PAYLOAD_SHOWN = 256;
 
+/** The part of a connection's work that a log line is about. */
 export type LogTopic = (typeof TOPICS)[number];
+/** The least severe level of line that is logged, or `'off'` for none. */
 export type LogLevel = (typeof LEVELS)[number];
 type Level = Exclude<LogLevel, 'off'>;
 
-/** `console` and a pino logger both fit. */
-export type Logger = { [level in Level]: (message: string) => void };
+/** Takes Millrace's log lines. `console` and a pino logger both fit. */
+export type Logger = {
+  /** Is given a line for each frame, and other detail. */
+  debug: (message: string) => void;
+  /** Is given a line for each ordinary step in a connection's life. */
+  info: (message: string) => void;
+  /** Is given a line when a connection fails, a request is refused or a message is dropped. */
+  warn: (message: string) => void;
+  /** Is given a line when a function of yours throws, or the backplane fails. */
+  error: (message: string) => void;
+};
 
 export interface LogOptions {
+  /** Is given a line for each step of each connection. Logging is off without one. */
   logger?: Feature<Logger>;
-  /** The least level that reaches `logger`, for all topics or for each. Default `'info'`. */
+  /** The least level that reaches `logger`, for all topics or for each. The default is `'info'`. */
   logLevel?: Feature<LogLevel | { [topic in LogTopic | 'default']?: Feature<LogLevel> }>;
   /** Adds the start of each payload to the `send` and `receive` lines. */
   logPayloads?: Feature<boolean>;

@@ -2,24 +2,32 @@
 
 import type { Limit } from '../core/options.js';
 import type { ReceiveOptions } from '../core/receive-options.js';
-import type { MaskGenerator } from './outbound/writer.js';
 
-/** The options that a connection is made with. */
+/** The options that clients and servers share for pings and for closing. */
 export interface ConnectionOptions {
-  /** Answers pings. Default `true`. */
+  /** Answers each ping with a pong. The default is `true`. */
   autoPong?: boolean | undefined;
-  /** Past this many answers that a peer has not taken, it is dropped. Default 60; 0 is no limit. */
+  /**
+   * Drops a peer that keeps sending pings while this many pongs wait to be written to it. The
+   * default is 60, and 0 means no limit.
+   */
   maxPendingAutoPongs?: number | undefined;
-  /** How long the closing handshake may take. Default 30 seconds; as in `ws`, 0 is no time at all. */
+  /**
+   * The most milliseconds that the closing handshake may take. The default is 30,000. As in `ws`, 0
+   * means no time at all.
+   */
   closeTimeout?: Limit;
 }
 
-/** The options that it is opened with. */
+/** The options that clients and servers share for receiving and masking frames. */
 export interface OpenOptions extends ReceiveOptions {
-  /** `false` gives each `message`, `ping` and `pong` event a turn of the event loop. */
+  /**
+   * Whether several `message`, `ping` and `pong` events may be emitted in one turn of the event
+   * loop. The default is `true`.
+   */
   allowSynchronousEvents?: boolean | undefined;
-  /** Fills its argument with the next frame's masking key. */
-  generateMask?: MaskGenerator | undefined;
+  /** Fills its four-byte argument with the next frame's masking key. By default keys are random. */
+  generateMask?: ((mask: Buffer) => void) | undefined;
 }
 
 export const DEFAULT_CONNECTION_OPTIONS = {

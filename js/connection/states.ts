@@ -4,6 +4,7 @@ export const CONNECTING = 0;
 export const OPEN = 1;
 export const CLOSING = 2;
 export const CLOSED = 3;
+/** The state of a connection: 0 is connecting, 1 is open, 2 is closing and 3 is closed. */
 export type ReadyState = typeof CONNECTING | typeof OPEN | typeof CLOSING | typeof CLOSED;
 
 /** By value. */

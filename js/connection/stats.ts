@@ -1,16 +1,19 @@
 import { readCounters, type Traffic } from '../native/counters.js';
 import type { Connection } from './connection.js';
 
+/** What a connection has sent, received, queued and dropped. */
 export interface Stats {
+  /** The data messages that have been sent. */
   sent: Traffic;
+  /** The data messages that have been received. */
   received: Traffic;
-  /** Bytes that wait to be written. */
+  /** How many bytes are waiting to be written. */
   queued: number;
-  /** Messages skipped at the backpressure limit. */
+  /** How many messages have been dropped at the backpressure limit. */
   dropped: number;
-  /** Publishes replaced by a newer one with the same key. */
+  /** How many publishes have been replaced by a newer one with the same `conflate` key. */
   conflated: number;
-  /** Milliseconds from the last answered ping to its pong, or `null` before the first. */
+  /** The milliseconds from the last answered ping to its pong, or `null` before the first. */
   roundTripTime: number | null;
 }
 

@@ -3,6 +3,10 @@ import { EMPTY } from '../native/engine.js';
 import type { Piece } from '../native/records.js';
 
 export const BINARY_TYPES = ['nodebuffer', 'arraybuffer', 'fragments', 'blob'] as const;
+/**
+ * The form of a received binary message: a `Buffer`, an `ArrayBuffer`, an array with a `Buffer` for
+ * each fragment, or a `Blob`.
+ */
 export type BinaryType = (typeof BINARY_TYPES)[number];
 
 /**

@@ -3,15 +3,18 @@
 
 import { type CodedError, codedError } from './errors.js';
 
-/** `undefined` and `null` mean the default. */
+/** The value of an option for which `undefined` and `null` mean the default. */
 export type Optional<T> = T | null | undefined;
 
-/** `false`, 0 and `Infinity` turn the feature off. `undefined` and `null` mean the default. */
+/**
+ * The value of an option that can be turned off, with `false`, 0 or `Infinity`. `undefined` and
+ * `null` mean the default.
+ */
 export type Feature<T> = Optional<T | false | 0>;
 
 /**
- * `false` and `Infinity` mean no limit, and so does 0 unless the option says otherwise. `undefined`
- * and `null` mean the default.
+ * The value of a limit. `false` and `Infinity` mean no limit, and so does 0 unless the option says
+ * otherwise. `undefined` and `null` mean the default.
  */
 export type Limit = Optional<number | false>;
 

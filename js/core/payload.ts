@@ -7,7 +7,7 @@ import { codedError } from './errors.js';
 /** What the addon sends. */
 export type Payload = string | Uint8Array;
 
-/** Text or bytes. */
+/** The content of a message: a string for text, or bytes in any form. */
 export type MessageData = string | ArrayBufferView | ArrayBufferLike;
 
 /** Everything that `send` takes: whatever `Buffer.from` does, a number as text, or a `Blob`. */
@@ -16,8 +16,14 @@ export type SendData =
   | number
   | Blob
   | readonly unknown[]
-  | { valueOf(): MessageData | readonly number[] }
-  | { [Symbol.toPrimitive](hint: string): string };
+  | {
+      /** Returns what is sent in place of the object. */
+      valueOf(): MessageData | readonly number[];
+    }
+  | {
+      /** Returns the string whose bytes are sent in place of the object. */
+      [Symbol.toPrimitive](hint: string): string;
+    };
 
 export function isMessageData(data: unknown): data is MessageData {
   return typeof data === 'string' || ArrayBuffer.isView(data) || types.isAnyArrayBuffer(data);

@@ -4,16 +4,22 @@ import { booleanOption, type Feature, type Limit, option, withoutUnset } from '.
 
 /** Limits on what a peer may send. For each, 0 means none. */
 export interface ReceiveOptions {
-  /** The longest message in bytes, before and after inflating. Default 100 MiB. */
+  /**
+   * The most bytes in a received message, before and after inflating. The default is 100 MiB, and 0
+   * means no limit.
+   */
   maxPayload?: number | undefined;
-  /** The most frames in a message. By default 16,384, counting only those under 16 bytes. */
+  /**
+   * The most frames in a received message, where 0 means no limit. By default it is 16,384, and
+   * only frames of under 16 bytes count.
+   */
   maxFragments?: number | undefined;
   /**
-   * The most reads that one frame may be spread over. By default 262,144, counting only those under
-   * 16 bytes.
+   * The most reads that one frame may be spread over, where 0 means no limit. By default it is
+   * 262,144, and only reads of under 16 bytes count.
    */
   maxBufferedChunks?: number | undefined;
-  /** Trusts that the peer's text is UTF-8. Default `false`. */
+  /** Trusts that the peer's text is UTF-8. The default is `false`. */
   skipUTF8Validation?: boolean | undefined;
 }
 

@@ -9,7 +9,10 @@ export interface ConnectOptions extends ClientOptions {
   signal?: Optional<AbortSignal>;
 }
 
-/** Resolves once the connection is open. Messages wait until something reads them. */
+/**
+ * Connects to a server, and resolves with the socket once it is open. Messages wait until something
+ * reads them, and errors need no listener.
+ */
 export function connect(url: string | URL, options?: Optional<ConnectOptions>): Promise<WebSocket> {
   return new Promise((resolve, reject) => {
     const signal = signalOption(options?.signal);

@@ -13,18 +13,28 @@ import type { Message } from '../promises/receive.js';
 import { isStreamSource, sendStream } from '../promises/send-stream.js';
 import { connectionOf, type WebSocket } from '../websocket.js';
 
-/** An array or a stream is sent as the fragments of one message. */
-type Body = MessageData | readonly MessageData[] | AsyncIterable<MessageData>;
+/** The message that a handler answers with. An array or a stream is sent as its fragments. */
+export type ReplyBody = MessageData | readonly MessageData[] | AsyncIterable<MessageData>;
 
 /** What a handler answers with. With `undefined` or `null`, nothing is sent. */
-// biome-ignore lint/suspicious/noConfusingVoidType: a handler with no `return` has this type.
-export type Reply = Body | { body: Body; binary?: boolean | undefined } | null | undefined | void;
+export type Reply =
+  | ReplyBody
+  | {
+      /** The message to send. */
+      body: ReplyBody;
+      /** Whether it is sent as binary. By default it is, unless it is a string or starts with one. */
+      binary?: boolean | undefined;
+    }
+  | null
+  | undefined
+  // biome-ignore lint/suspicious/noConfusingVoidType: a handler with no `return` has this type.
+  | void;
 
 /** Is called for each message. If it throws, the connection closes with 1011. */
 export type Handler<Data, State> = (request: {
   /** The message, as a stream if `stream` is set. */
   data: Data;
-  /** `false` if it was sent as text. */
+  /** Whether the message was sent as binary, and not as text. */
   isBinary: boolean;
   /** The `state` option, which all calls for one connection share. */
   state: State;
@@ -32,9 +42,9 @@ export type Handler<Data, State> = (request: {
 
 /** How `handle` calls its handler. */
 export interface HandleOptions<State> {
-  /** Passed to every call. Default: a new empty object. */
+  /** A value that every call for this connection is given. By default it is a new empty object. */
   state?: Optional<State>;
-  /** How many calls may run or wait to reply at once. Default 1. */
+  /** How many calls may run or wait to reply at once. The default is 1. */
   concurrency?: Optional<number>;
   /** Gives the handler each message as a stream. */
   stream?: Feature<boolean>;
@@ -49,7 +59,10 @@ export interface HandleResult<Failure = unknown> {
   code: number;
   /** The close reason, or an empty string. */
   reason: string;
-  /** What a handler threw, or else why there was no closing handshake. */
+  /**
+   * What a handler threw, or else the reason that there was no closing handshake. It is `undefined`
+   * if nothing failed.
+   */
   error: Failure;
 }
 
@@ -60,13 +73,21 @@ export interface HandleResult<Failure = unknown> {
 export function handle<State = Record<string, unknown>>(
   ws: WebSocket,
   handler: Handler<Buffer, State>,
-  options?: Optional<HandleOptions<State> & { stream?: Feature<false> }>,
+  options?: Optional<
+    HandleOptions<State> & {
+      /** Gives the handler each message as a stream. The default is `false`. */
+      stream?: Feature<false>;
+    }
+  >,
 ): Promise<HandleResult<Thrown | undefined>>;
 /** Answers each message with what `handler` returns, and gives it the message as a stream. */
 export function handle<State = Record<string, unknown>>(
   ws: WebSocket,
   handler: Handler<MessageStream, State>,
-  options: HandleOptions<State> & { stream: true },
+  options: HandleOptions<State> & {
+    /** Gives the handler each message as a stream. */
+    stream: true;
+  },
 ): Promise<HandleResult<Thrown | undefined>>;
 export function handle<State>(
   ws: WebSocket,

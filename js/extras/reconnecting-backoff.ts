@@ -10,9 +10,11 @@ import {
 } from '../core/options.js';
 
 export interface BackoffOptions {
-  /** The least wait before a retry, in milliseconds. It doubles with each one. Default 500. */
+  /**
+   * The least wait before a retry, in milliseconds. It doubles with each one. The default is 500.
+   */
   minDelay?: Feature<number>;
-  /** The longest wait. Default 30,000. */
+  /** The longest wait before a retry, in milliseconds. The default is 30,000. */
   maxDelay?: Limit;
 }
 

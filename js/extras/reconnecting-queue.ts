@@ -8,7 +8,7 @@ import { messagesFrom } from '../promises/loops.js';
 import { type Message, type ReceiveOptions, receiveFrom } from '../promises/receive.js';
 import { Source } from '../promises/source.js';
 import { CLOSING_LIMIT, LIMIT, OVERHEAD } from '../promises/unread.js';
-import type { RawData } from '../websocket.js';
+import type { RawData } from '../websocket-events.js';
 
 /** A program that has not read yet may never do so, and must not be stalled for it. */
 const UNCLAIMED_LIMIT = 1024 * 1024;

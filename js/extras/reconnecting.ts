@@ -1,9 +1,7 @@
-import type { IncomingMessage } from 'node:http';
 import { performance } from 'node:perf_hooks';
 import { addressOf, parseUrl } from '../client/address.js';
 import { readDialTimeouts } from '../client/options.js';
 import { readFeatures } from '../connection/features.js';
-import type { Dropped } from '../connection/outbound/outbound.js';
 import {
   CLOSED,
   CLOSING,
@@ -12,7 +10,6 @@ import {
   OPEN,
   type ReadyState,
 } from '../connection/states.js';
-import { Emitter } from '../core/emitter.js';
 import {
   type Callback,
   codedError,
@@ -37,13 +34,16 @@ import { readDeflateOptions } from '../handshake/deflate-options.js';
 import { listSubprotocols } from '../handshake/subprotocols.js';
 import type { Message, ReceiveOptions } from '../promises/receive.js';
 import { nextTick } from '../scheduler/clock.js';
-import { type ClientOptions, type RawData, type SendOptions, WebSocket } from '../websocket.js';
+import { type ClientOptions, type SendOptions, WebSocket } from '../websocket.js';
 import { Backoff, type BackoffOptions } from './reconnecting-backoff.js';
+import { ReconnectEmitter } from './reconnecting-events.js';
 import { MessageQueue } from './reconnecting-queue.js';
 
 /** Why a connection or an attempt ended. */
 export interface RetryInfo {
-  /** What failed. There is none after a closing handshake. */
+  /**
+   * The error that ended the connection or the attempt. There is none after a closing handshake.
+   */
   error: WebSocketError | undefined;
   /** The close code, which is 1006 if there was no closing handshake. */
   code: number;
@@ -55,13 +55,19 @@ export interface RetryInfo {
 
 /** The options of a `ReconnectingWebSocket`. Those of a `WebSocket` apply to each connection. */
 export interface ReconnectOptions extends ClientOptions, BackoffOptions {
-  /** How many retries in a row may fail to open. 0 allows no retry. Default: no limit. */
+  /**
+   * How many retries in a row may fail to open. By default there is no limit, and 0 allows no
+   * retry.
+   */
   maxRetries?: Limit;
-  /** Asked before each retry. `false`, or a promise of it, ends the retries with `error`. */
+  /** Is called before each retry. Returning `false`, or a promise of it, ends the retries. */
   shouldRetry?: Feature<(info: RetryInfo) => unknown>;
-  /** The most milliseconds for each handshake, and for each call of your functions. Default 10,000. */
+  /**
+   * The most milliseconds for each handshake, and for each call of your functions. The default is
+   * 10,000.
+   */
   handshakeTimeout?: Limit;
-  /** Ends it like `close()`, but without a closing handshake. */
+  /** Ends the client as `close()` does, but without a closing handshake. */
   signal?: Optional<AbortSignal>;
 }
 
@@ -71,42 +77,18 @@ export interface ReconnectTarget extends ClientOptions {
   url: string | URL;
 }
 
-type Target = string | URL | ReconnectTarget;
-
-/** A function is called before each attempt, so it can fetch a fresh token. */
-export type UrlSource = string | URL | (() => Target | Promise<Target>);
-
-/** The events of a `ReconnectingWebSocket`. */
-export interface ReconnectEvents {
-  /** A connection has opened. This is the place to subscribe again. */
-  open: [];
-  /** A message has come, on whichever connection. */
-  message: [data: RawData, isBinary: boolean];
-  /** A connection has closed. It follows each `open`. */
-  close: [code: number, reason: Buffer];
-  /** Needs a listener only for `WS_ERR_MAX_RETRIES` and what `shouldRetry` throws, if nothing reads. */
-  error: [error: WebSocketError];
-  /** It will try again in `delay` milliseconds. */
-  reconnecting: [attempt: number, delay: number];
-  /** The last event: it will not connect again. */
-  end: [];
-  /** The server sent a ping. */
-  ping: [data: Buffer];
-  /** The server sent a pong. */
-  pong: [data: Buffer];
-  /** The server has answered a request with 101. */
-  upgrade: [response: IncomingMessage];
-  /** The queue of the current connection has emptied, after passing its high-water mark. */
-  drain: [];
-  /** A message was dropped at the backpressure limit. */
-  dropped: [dropped: Dropped];
-}
+/**
+ * The URL to connect to, or a function that gives it. The function is called before each attempt,
+ * so it can fetch a fresh token.
+ */
+export type UrlSource =
+  string | URL | (() => string | URL | ReconnectTarget | Promise<string | URL | ReconnectTarget>);
 
 const FORWARDED = ['ping', 'pong', 'upgrade', 'drain', 'dropped'] as const;
 const NO_HANDSHAKE = { code: 1006, reason: '' };
 
 /** A client that connects again whenever its connection ends, until `close()`. */
-export class ReconnectingWebSocket extends Emitter<ReconnectEvents> {
+export class ReconnectingWebSocket extends ReconnectEmitter {
   readonly #source: UrlSource;
   readonly #options: ClientOptions;
   readonly #backoff: Backoff;
@@ -152,13 +134,18 @@ export class ReconnectingWebSocket extends Emitter<ReconnectEvents> {
     return this.#socket;
   }
 
-  /** `CONNECTING` between connections, and `CLOSED` only at the end. */
+  /**
+   * The state of the client. It is `CONNECTING` between connections, and `CLOSED` only at the end.
+   */
   get readyState(): ReadyState {
     if (this.#isStopped) return this.#socket === undefined ? CLOSED : CLOSING;
     return this.#socket?.readyState === OPEN ? OPEN : CONNECTING;
   }
 
-  /** Nothing is queued between connections: the callback gets an error, or without one it throws. */
+  /**
+   * Sends a message on the current connection. Nothing is queued between connections: the callback
+   * then gets an error, and without a callback it throws.
+   */
   send(data: SendData, callback?: Callback): void;
   /** Sends on the current connection, with the options of `WebSocket.send`. */
   send(data: SendData, options: SendOptions, callback?: Callback): void;
@@ -178,8 +165,8 @@ export class ReconnectingWebSocket extends Emitter<ReconnectEvents> {
   }
 
   /**
-   * The messages of every connection, in order. It ends after `close()`, and throws the error that
-   * ended the retries. Leaving the loop closes nothing.
+   * Gives the messages of every connection to a `for await` loop, in order. The loop ends after
+   * `close()`, and throws the error that ended the retries. Leaving the loop closes nothing.
    */
   [Symbol.asyncIterator](): AsyncIterableIterator<Message> {
     return this.#queue.loop();
@@ -250,7 +237,7 @@ export class ReconnectingWebSocket extends Emitter<ReconnectEvents> {
     );
   }
 
-  #dial(target: Target): void {
+  #dial(target: string | URL | ReconnectTarget): void {
     try {
       const { url, headers, ...fresh } = withoutUnset<ReconnectTarget>(
         isTarget(target) ? target : { url: target },
@@ -346,7 +333,7 @@ export class ReconnectingWebSocket extends Emitter<ReconnectEvents> {
   }
 }
 
-function isTarget(target: Target): target is ReconnectTarget {
+function isTarget(target: string | URL | ReconnectTarget): target is ReconnectTarget {
   return 'url' in Object(target);
 }
 

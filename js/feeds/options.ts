@@ -15,11 +15,11 @@ import { checkSeq, type Seq } from '../topics/seq.js';
 
 /** How much of its numbered publishes a server keeps, for subscribers that resume. */
 export interface HistoryOptions {
-  /** The most messages for each topic. Default 1,000. */
+  /** The most messages for each topic. The default is 1,000. */
   messages?: Limit;
-  /** The most bytes for all topics, retained messages included. Default 64 MiB. */
+  /** The most bytes for all topics, retained messages included. The default is 64 MiB. */
   bytes?: Limit;
-  /** How long a message is kept, in milliseconds. Default 60 seconds. */
+  /** How long a message is kept, in milliseconds. The default is 60 seconds. */
   age?: Limit;
 }
 
@@ -27,11 +27,17 @@ export interface HistoryOptions {
 export interface Snapshot {
   /** What the subscriber is sent. */
   data: MessageData;
-  /** The newest publish that it includes. Without it, all before the call count as included. */
+  /**
+   * The `seq` of the newest publish that the snapshot includes. Without it, every publish from
+   * before the snapshot function was called counts as included.
+   */
   seq?: Optional<Seq>;
-  /** Default: `false` for a string, else `true`. */
+  /** Whether the message is sent as binary. By default a string is text, and bytes are binary. */
   binary?: Optional<boolean>;
-  /** Default `true`. It applies to the subscribers that negotiated compression. */
+  /**
+   * Whether to compress the message for subscribers that negotiated compression. The default is
+   * `true`.
+   */
   compress?: Optional<boolean>;
 }
 
@@ -43,15 +49,15 @@ export interface SubscribeOptions {
   /** The last `seq` that the client has. If history is unbroken from there, the rest is replayed. */
   after?: Optional<Seq>;
   /**
-   * Sent first unless the subscriber resumes, and again after any gap or dropped message. `true`
-   * sends the topic's retained messages.
+   * Makes the snapshot that is sent first, unless the subscriber resumes, and again after any gap
+   * or dropped message. `true` sends the topic's retained messages.
    */
   snapshot?: Feature<SnapshotFunction | true>;
 }
 
 /** How a subscription started. */
 export interface SubscribeResult {
-  /** All that came after `after` was replayed, so no snapshot was needed. */
+  /** Whether everything later than `after` was replayed, so that no snapshot was needed. */
   resumed: boolean;
 }
 
@@ -61,11 +67,11 @@ export interface FollowedMessage {
   data: Buffer;
   /** Whether subscribers get it as a binary message. */
   isBinary: boolean;
-  /** Absent if it was published without one. */
+  /** The `seq` that the message was published with, if it had one. */
   seq: Seq | undefined;
 }
 
-/** Hears each publish of a topic, from this process or another. */
+/** Is called for each publish of a followed topic, from this process or another. */
 export type FollowListener = (message: FollowedMessage) => void;
 
 export interface HistoryLimits {

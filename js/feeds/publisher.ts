@@ -32,19 +32,19 @@ export interface PublisherPolicy {
 
 /** What a server's topics hold now, and what they have done since it started. */
 export interface TopicStats {
-  /** Topics that have a subscriber in this process. */
+  /** How many topics have a subscriber in this process. */
   topics: number;
-  /** The subscribers of all those topics, added up. */
+  /** How many subscribers those topics have, added up. */
   subscriptions: number;
-  /** What history and retained messages count toward `history.bytes`. */
+  /** How many bytes history and retained messages count toward `history.bytes`. */
   historyBytes: number;
-  /** `gap` events. */
+  /** How many `gap` events there have been. */
   gaps: number;
-  /** Snapshots sent, one for each subscriber. */
+  /** How many snapshots have been sent, counting one for each subscriber. */
   snapshots: number;
-  /** Subscriptions that resumed from history. */
+  /** How many subscriptions have resumed from history. */
   replays: number;
-  /** Retained messages given up for lack of room. */
+  /** How many retained messages have been discarded for lack of room. */
   evictions: number;
 }
 

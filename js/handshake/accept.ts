@@ -4,10 +4,10 @@ import { type CodedError, codedError } from '../core/errors.js';
 import { answerOffers, DEFLATE, formatDeflate } from './deflate-negotiation.js';
 import type { DeflateParameters, PerMessageDeflateOptions } from './deflate-options.js';
 import { parseExtensions } from './extensions.js';
-import { acceptValue, type Headers, headerValue } from './http.js';
+import { acceptValue, type HttpHeaders, headerValue } from './http.js';
 import { parseSubprotocols } from './subprotocols.js';
 
-/** A request that is no valid upgrade, with the response that it should get. */
+/** The error for a request that is not a valid upgrade, with the response that it should get. */
 export type HandshakeError = CodedError & {
   /** The response's status. */
   status: number;
@@ -30,7 +30,7 @@ function invalid(message: string, status = 400, headers = {}): HandshakeError {
 }
 
 /** Throws a `HandshakeError`. Header names are in lower case. */
-export function readUpgrade(method: string | undefined, headers: Headers): UpgradeRequest {
+export function readUpgrade(method: string | undefined, headers: HttpHeaders): UpgradeRequest {
   const key = headerValue(headers, 'sec-websocket-key') ?? '';
   const version = headerValue(headers, 'sec-websocket-version');
   if (method !== 'GET') throw invalid('Invalid HTTP method', 405, { Allow: 'GET' });
@@ -48,7 +48,7 @@ export function readUpgrade(method: string | undefined, headers: Headers): Upgra
 
 /** The subprotocols on offer, and the answer to any offer of compression. Throws as above. */
 export function readProposal(
-  headers: Headers,
+  headers: HttpHeaders,
   deflate: PerMessageDeflateOptions | undefined,
 ): Proposal {
   const proposal: Proposal = { protocols: new Set(), deflate: undefined };

@@ -4,7 +4,7 @@ import { isMessageData, toBytes, toPayload } from '../core/payload.js';
 import type { Compression, Direction } from '../core/session.js';
 import { EMPTY } from '../native/engine.js';
 
-/** Only `level` and `dictionary` have an effect. */
+/** The settings of the compressor or the inflater. Only `level` and `dictionary` have an effect. */
 export interface CodecOptions extends Omit<ZlibOptions, 'dictionary'> {
   /** Bytes that the window starts with. Both ends must be given the same. */
   dictionary?: ZlibOptions['dictionary'] | Buffer[];
@@ -16,32 +16,44 @@ export interface PerMessageDeflateOptions {
   serverNoContextTakeover?: boolean | undefined;
   /** The client compresses each message alone. `true` asks for it, and `false` refuses it. */
   clientNoContextTakeover?: boolean | undefined;
-  /** The size of the server's window, from 8 to 15. `false` refuses a peer that asks for a limit. */
+  /**
+   * The size of the server's window in bits, from 8 to 15. `false` refuses a peer that asks for a
+   * limit.
+   */
   serverMaxWindowBits?: number | boolean | undefined;
-  /** The size of the client's window, from 8 to 15. `false` refuses a peer that asks for a limit. */
+  /**
+   * The size of the client's window in bits, from 8 to 15. `false` refuses a peer that asks for a
+   * limit.
+   */
   clientMaxWindowBits?: number | boolean | undefined;
   /** The `level` and `dictionary` for what this end sends. */
   zlibDeflateOptions?: CodecOptions | undefined;
   /** The `dictionary` for what this end receives. */
   zlibInflateOptions?: CodecOptions | undefined;
-  /** Without context takeover, a shorter message is sent plain. Default 1,024. */
+  /**
+   * Without context takeover, a message with fewer bytes than this is sent uncompressed. The
+   * default is 1,024.
+   */
   threshold?: number | undefined;
-  /** Sends a message plain when compression does not shrink it. */
+  /** Sends a message uncompressed if compression does not shrink it. The default is `false`. */
   requireGain?: Feature<boolean>;
-  /** Has no effect: there is no thread pool. */
+  /** Has no effect, because Millrace does not compress in a thread pool. */
   concurrencyLimit?: number | undefined;
 }
 
 /** The parameters of RFC 7692, section 7.1, by their names on the wire. */
 export type DeflateParameters = {
+  /** The server compresses each message alone. */
   server_no_context_takeover?: true;
+  /** The client compresses each message alone. */
   client_no_context_takeover?: true;
+  /** The size of the server's window in bits. */
   server_max_window_bits?: number;
-  /** `true` is only ever offered: the client would accept a limit. */
+  /** The size of the client's window in bits. In an offer, `true` says that it accepts a limit. */
   client_max_window_bits?: number | true;
 };
 
-/** `true` for compression with its defaults, `false` for none, or its options. */
+/** The value of `perMessageDeflate`: `true` for the defaults, `false` for none, or options. */
 export type DeflateSetting = boolean | PerMessageDeflateOptions | undefined;
 
 /** zlib's own default, which `ws` uses. */

@@ -16,7 +16,10 @@ export interface EndpointOptions {
   role: 'client' | 'server';
   /** The `Sec-WebSocket-Extensions` header of the server's answer. Empty means no compression. */
   extensions?: Feature<string>;
-  /** Tunes compression. Without `extensions` it also turns it on, as both ends must then do. */
+  /**
+   * Tunes compression. If `extensions` is not given, this also turns compression on, and the other
+   * end must then be given it too.
+   */
   perMessageDeflate?: Feature<DeflateSetting>;
 }
 

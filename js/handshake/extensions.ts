@@ -2,11 +2,20 @@
 
 import { Scanner } from './scanner.js';
 
-/** Every value that each parameter was given. One without a value is `true`. */
+/**
+ * The parameters of one offer, each with every value that it was given. No value reads as `true`.
+ */
 export type ExtensionParameters = Record<string, (string | true)[]>;
 
-type Value = string | number | boolean | undefined;
-type Configuration = { readonly [parameter: string]: Value | readonly Value[] };
+/** The parameters of one extension, by name. An array repeats a parameter, and `true` gives no value. */
+export type ExtensionConfiguration = {
+  readonly [parameter: string]:
+    | string
+    | number
+    | boolean
+    | undefined
+    | readonly (string | number | boolean | undefined)[];
+};
 
 /** The records have no prototype, so that `__proto__` is a name like any other. */
 export function parseExtensions(header: string): Record<string, ExtensionParameters[]> {
@@ -34,7 +43,7 @@ function append<T>(lists: Record<string, T[]>, name: string, item: T): void {
 }
 
 export function formatExtensions(
-  extensions: Record<string, Configuration | readonly Configuration[]>,
+  extensions: Record<string, ExtensionConfiguration | readonly ExtensionConfiguration[]>,
 ): string {
   const offers = Object.entries(extensions).flatMap(([name, configurations]) =>
     [configurations].flat().map((configuration) => [name, ...parameterList(configuration)]),
@@ -42,7 +51,7 @@ export function formatExtensions(
   return offers.map((words) => words.join('; ')).join(', ');
 }
 
-function parameterList(configuration: Configuration): string[] {
+function parameterList(configuration: ExtensionConfiguration): string[] {
   return Object.entries(configuration).flatMap(([name, values]) =>
     [values].flat().map((value) => (value === true ? name : `${name}=${value}`)),
   );

@@ -4,10 +4,12 @@ import { type OutgoingHttpHeaders, STATUS_CODES } from 'node:http';
 import { engine } from '../native/engine.js';
 import { isToken } from './scanner.js';
 
-/** Names in any case. A header that came more than once may be a list. */
-export type Headers = { readonly [name: string]: string | readonly string[] | number | undefined };
+/** HTTP headers, with names in any case. A header that came more than once may be a list. */
+export type HttpHeaders = {
+  readonly [name: string]: string | readonly string[] | number | undefined;
+};
 
-export function headerValue(headers: Headers, lowerCaseName: string): string | undefined {
+export function headerValue(headers: HttpHeaders, lowerCaseName: string): string | undefined {
   const value = headers[lowerCaseName];
   return value === undefined ? undefined : Array.isArray(value) ? value.join(', ') : `${value}`;
 }

@@ -5,7 +5,7 @@ import { codedError } from '../core/errors.js';
 import { acceptAnswer, DEFLATE, formatDeflate, makeOffer } from './deflate-negotiation.js';
 import type { DeflateParameters, PerMessageDeflateOptions } from './deflate-options.js';
 import { parseExtensions } from './extensions.js';
-import { acceptValue, type Headers, headerValue } from './http.js';
+import { acceptValue, type HttpHeaders, headerValue } from './http.js';
 
 /** What a handshake settled. */
 export interface Agreement {
@@ -54,7 +54,7 @@ export class Offer {
   }
 
   /** Throws unless a response, its headers named in lower case, accepts this offer. */
-  check(status: number | undefined, headers: Headers): Agreement {
+  check(status: number | undefined, headers: HttpHeaders): Agreement {
     if (status !== 101) throw invalid(`Unexpected server response: ${status}`);
     if (headerValue(headers, 'upgrade')?.toLowerCase() !== 'websocket') {
       throw invalid('Invalid Upgrade header');

@@ -1,12 +1,12 @@
 import { engine, type Session } from './engine.js';
 
-/** Data messages in one direction. Control frames and frame headers are left out. */
+/** Counts the data messages in one direction. Control frames and frame headers are left out. */
 export interface Traffic {
-  /** Whole messages. */
+  /** How many whole messages there have been. */
   messages: number;
-  /** Payload bytes before compression. */
+  /** How many payload bytes they had before compression. */
   bytes: number;
-  /** Payload bytes after compression; the same as `bytes` for a plain message. */
+  /** How many payload bytes they had after compression. A plain message counts as in `bytes`. */
   wireBytes: number;
 }
 

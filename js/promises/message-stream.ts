@@ -4,7 +4,7 @@ import { nextTick } from '../scheduler/clock.js';
 
 /** One message, read as it arrives. Destroying it skips the rest of the message. */
 export interface MessageStream extends Readable {
-  /** `false` if the message was sent as text. */
+  /** Whether the message was sent as binary, and not as text. */
   readonly isBinary: boolean;
 }
 

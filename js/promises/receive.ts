@@ -15,19 +15,22 @@ import type { MessageReader, Requests } from './source.js';
 
 /** A whole message, as `receive()` and `for await` give it. */
 export interface Message {
-  /** Its bytes, which are UTF-8 if the message is text. */
+  /** The bytes of the message, which are UTF-8 if it is text. */
   data: Buffer;
-  /** `false` if it was sent as text. */
+  /** Whether the message was sent as binary, and not as text. */
   isBinary: boolean;
 }
 
 /** How `receive()` waits, and where it puts the message. */
 export interface ReceiveOptions {
-  /** Rejects with `WS_ERR_TIMEOUT` after this many milliseconds, and loses nothing. 0 does not wait. */
+  /**
+   * Rejects with `WS_ERR_TIMEOUT` after this many milliseconds. No message is lost, and the
+   * connection stays open. 0 takes only a message that has already arrived.
+   */
   timeout?: Limit;
-  /** Rejects with `ABORT_ERR`, and loses nothing. */
+  /** Aborts the wait with `ABORT_ERR`. No message is lost, and the connection stays open. */
   signal?: Optional<AbortSignal>;
-  /** The message is copied to the start of this, and `data` is a view of it. */
+  /** A buffer to copy the message into. `data` is then a view of its start. */
   into?: Optional<Uint8Array>;
 }
 

@@ -19,9 +19,11 @@ export type StreamSource = AsyncIterable<MessageData> | Iterable<MessageData>;
 
 /** How `sendStream` frames its message. */
 export interface SendStreamOptions {
-  /** Default: `false` if the first chunk is a string, else `true`. */
+  /**
+   * Whether the message is sent as binary. By default it is, unless the first chunk is a string.
+   */
   binary?: boolean | undefined;
-  /** Default `true`. It applies if compression was negotiated. */
+  /** Whether to compress the message, if compression was negotiated. The default is `true`. */
   compress?: boolean | undefined;
 }
 

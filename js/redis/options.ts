@@ -1,15 +1,18 @@
 import { invalidOption, option } from '../core/options.js';
 import { type ClientOptions, createClient, destroyClient, loadLibrary } from './client.js';
 import { fixedLocator, type Locator } from './locator.js';
-import { type Address, SentinelLocator } from './sentinel.js';
+import { type RedisAddress, SentinelLocator } from './sentinel.js';
 
 /** Where Redis is, given by `url`, `sentinel` or `clientOptions.socket`, and how to use it. */
 export interface RedisBackplaneOptions {
-  /** `redis://` or `rediss://`, with any credentials percent-encoded. */
+  /** The `redis://` or `rediss://` URL of the server, with any credentials percent-encoded. */
   url?: string | undefined;
-  /** Starts every channel's name. Servers share topics if they share this. Default `'millrace:'`. */
+  /**
+   * Starts every channel's name. Servers share topics if they share this. The default is
+   * `'millrace:'`.
+   */
   prefix?: string | undefined;
-  /** Passed to `createClient` of `@redis/client`: TLS, credentials and timeouts. */
+  /** Options for `createClient` of `@redis/client`, such as TLS, credentials and timeouts. */
   clientOptions?: object | undefined;
   /** Finds the master through Redis Sentinel. These are options of the client's `createSentinel`. */
   sentinel?:
@@ -17,15 +20,15 @@ export interface RedisBackplaneOptions {
         /** The name by which the Sentinels know the master. */
         name: string;
         /** The Sentinels to ask first. They tell of the others. */
-        sentinelRootNodes: readonly { host: string; port: number }[];
+        sentinelRootNodes: readonly RedisAddress[];
         /** Options of `createClient` for the master, such as its password. */
         nodeClientOptions?: object | undefined;
         /** Options of `createClient` for the Sentinels. */
         sentinelClientOptions?: object | undefined;
         /** Turns a `host:port` that a Sentinel reports into one that this process can reach. */
         nodeAddressMap?:
-          | Record<string, { host: string; port: number }>
-          | ((address: string) => { host: string; port: number } | undefined)
+          | Record<string, RedisAddress>
+          | ((address: string) => RedisAddress | undefined)
           | undefined;
       }
     | undefined;
@@ -100,7 +103,7 @@ function readSentinel(
   if (typeof name !== 'string' || name === '') {
     throw invalidOption('sentinel.name', "the master's name");
   }
-  const isAddress = (node: Address): boolean =>
+  const isAddress = (node: RedisAddress): boolean =>
     typeof node?.host === 'string' && node.port > 0 && node.port < 65536;
   if (!Array.isArray(roots) || roots.length === 0 || !roots.every(isAddress)) {
     throw invalidOption('sentinel.sentinelRootNodes', 'a list of at least one { host, port }');

@@ -11,25 +11,28 @@ import { field, notMasterError, refusedError } from './replies.js';
 /** A silent Sentinel is given up sooner than a Redis, since the next one knows as much. */
 const PATIENCE = 2;
 
-export interface Address {
+/** Where a Redis server or a Sentinel listens. */
+export interface RedisAddress {
+  /** The host name or IP address. */
   host: string;
+  /** The TCP port. */
   port: number;
 }
 
 export interface SentinelSettings {
   name: string;
-  roots: Address[];
+  roots: RedisAddress[];
   nodeOptions: ClientOptions;
   sentinelOptions: ClientOptions;
-  mapAddress(address: string): Address | undefined;
+  mapAddress(address: string): RedisAddress | undefined;
 }
 
-const textOf = ({ host, port }: Address): string => `${host}:${port}`;
+const textOf = ({ host, port }: RedisAddress): string => `${host}:${port}`;
 
 /** Asks the Sentinels where the master is. */
 export class SentinelLocator implements Locator {
   /** The first is the one to ask. One that fails goes to the back. */
-  private sentinels: Address[];
+  private sentinels: RedisAddress[];
   private connection: Connection | undefined = undefined;
   private onLost: (error: Error) => void = ignore;
   private timer: NodeJS.Timeout | undefined = undefined;
@@ -77,11 +80,11 @@ export class SentinelLocator implements Locator {
     this.sentinels.push(...this.sentinels.splice(0, 1));
   }
 
-  private async askInTurn(): Promise<Address> {
+  private async askInTurn(): Promise<RedisAddress> {
     const { stops } = this;
     for (let left = this.sentinels.length; ; left--) {
       try {
-        return await new Promise<Address>((resolve, reject) => {
+        return await new Promise<RedisAddress>((resolve, reject) => {
           this.onLost = reject;
           this.ask().then(resolve, reject);
         });
@@ -92,7 +95,7 @@ export class SentinelLocator implements Locator {
     }
   }
 
-  private async ask(): Promise<Address> {
+  private async ask(): Promise<RedisAddress> {
     const { name } = this.settings;
     const connection = this.connection ?? (await this.connect());
     const reply = await connection.send('SENTINEL', 'GET-MASTER-ADDR-BY-NAME', name);
@@ -127,7 +130,7 @@ export class SentinelLocator implements Locator {
     this.sentinels = [...new Map(all.map((address) => [textOf(address), address])).values()];
   }
 
-  private optionsFor(address: Address, options: ClientOptions): ClientOptions {
+  private optionsFor(address: RedisAddress, options: ClientOptions): ClientOptions {
     const { host, port } = this.settings.mapAddress(textOf(address)) ?? address;
     return { ...options, socket: { ...options.socket, host, port } };
   }

@@ -28,30 +28,64 @@ import type { Piece, Records } from '../native/records.js';
 
 /** The options of `Protocol`. */
 export interface ProtocolOptions extends EndpointOptions, OwnReceiveOptions {
-  /** Reports each data frame, and not each message. */
+  /** Reports each data frame in place of each whole message. The default is `false`. */
   frames?: Feature<boolean>;
 }
 
 /** What `Protocol.receive` found in the peer's bytes. */
 export type ProtocolEvent =
-  /** A whole message. */
-  | { type: 'message'; data: Buffer; isBinary: boolean }
-  /** `data` is unmasked and inflated. Text is validated, but a frame may end inside a character. */
-  | { type: 'frame'; data: Buffer; isBinary: boolean; first: boolean; fin: boolean }
-  /** A ping is not answered for you: write `pong(data)`. */
-  | { type: 'ping' | 'pong'; data: Buffer }
-  /** The code is 1005 if the frame had none. Nothing follows. */
-  | { type: 'close'; code: number; reason: Buffer }
-  /** The peer broke the protocol, and should be closed with `closeCode`. Nothing follows. */
-  | { type: 'error'; error: CodedError; closeCode: number };
+  | {
+      /** A whole message has arrived. */
+      type: 'message';
+      /** The bytes of the message, which are UTF-8 if it is text. */
+      data: Buffer;
+      /** Whether the message was sent as binary, and not as text. */
+      isBinary: boolean;
+    }
+  | {
+      /** A data frame has arrived. With the `frames` option, this replaces `message`. */
+      type: 'frame';
+      /** The payload, unmasked and inflated. Text is validated, but may end inside a character. */
+      data: Buffer;
+      /** Whether the message was sent as binary, and not as text. */
+      isBinary: boolean;
+      /** Whether the frame starts its message. */
+      first: boolean;
+      /** Whether the frame ends its message. */
+      fin: boolean;
+    }
+  | {
+      /** A ping or a pong has arrived. To answer a ping, write `pong(data)` yourself. */
+      type: 'ping' | 'pong';
+      /** The payload, which has at most 125 bytes. */
+      data: Buffer;
+    }
+  | {
+      /** A close frame has arrived. No event follows it. */
+      type: 'close';
+      /** The close code, which is 1005 if the frame had none. */
+      code: number;
+      /** The close reason in UTF-8, which may be empty. */
+      reason: Buffer;
+    }
+  | {
+      /** The peer has broken the protocol or a limit. No event follows this one. */
+      type: 'error';
+      /** Says what the peer did wrong. */
+      error: CodedError;
+      /** The code with which you should close the connection. */
+      closeCode: number;
+    };
 
 /** The options of `Protocol.send`. */
 export interface EncodeOptions {
-  /** Default: `false` for a string, else `true`. */
+  /** Whether the message is sent as binary. By default a string is text, and bytes are binary. */
   binary?: Optional<boolean>;
-  /** Default `true`. It applies if compression was negotiated. */
+  /** Whether to compress the message, if compression was negotiated. The default is `true`. */
   compress?: Optional<boolean>;
-  /** `false` leaves the message open for further frames. */
+  /**
+   * Whether this frame ends the message. `false` leaves it open for more. The default is `true`.
+   */
   fin?: Optional<boolean>;
 }
 
@@ -67,6 +101,7 @@ export class Protocol {
   #isFirstFrame = true;
   #isDisposed = false;
 
+  /** Makes one end of a connection whose opening handshake is done. */
   constructor(options: ProtocolOptions) {
     const { isServer, deflate, deflateOptions } = readEndpoint(options);
     this.#reportsFrames = booleanOption('frames', options.frames);
@@ -94,7 +129,7 @@ export class Protocol {
     return events;
   }
 
-  /** Returns one data frame. */
+  /** Returns a message, or with `fin: false` a fragment of one, as one frame. */
   send(data: MessageData, options?: Optional<EncodeOptions>): Buffer {
     const session = this.#liveSession();
     const payload = checked(data);

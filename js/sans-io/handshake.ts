@@ -10,21 +10,21 @@ import {
 } from '../handshake/accept.js';
 import { formatDeflate } from '../handshake/deflate-negotiation.js';
 import { type DeflateSetting, readOwnDeflateOptions } from '../handshake/deflate-options.js';
-import { formatRefusal, type Headers, lowerCaseNames } from '../handshake/http.js';
+import { formatRefusal, type HttpHeaders, lowerCaseNames } from '../handshake/http.js';
 import { Offer } from '../handshake/offer.js';
 import { listSubprotocols } from '../handshake/subprotocols.js';
 
 /** What a handshake settled, in the form that `Protocol` and `wrap` take. */
 export interface Negotiated {
-  /** The subprotocol. Empty if there is none. */
+  /** The subprotocol that was chosen, or an empty string. */
   protocol: string;
-  /** The server's `Sec-WebSocket-Extensions` answer. Empty if there is no compression. */
+  /** The server's `Sec-WebSocket-Extensions` header, which is empty if there is no compression. */
   extensions: string;
 }
 
 /** The options of `serverHandshake`. */
 export interface ServerHandshakeOptions {
-  /** Accepts an offer of compression, and may tune it. Default `false`. */
+  /** Accepts an offer of compression, and may tune it. The default is `false`. */
   perMessageDeflate?: Feature<DeflateSetting>;
   /** Picks one of the subprotocols on offer, or none. By default the first is taken. */
   handleProtocols?: Feature<(offered: Set<string>) => string | false>;
@@ -32,12 +32,29 @@ export interface ServerHandshakeOptions {
 
 /** The verdict on a request. `response` is the whole HTTP response to write. */
 export type ServerHandshake =
-  | ({ accepted: true; response: string } & Negotiated)
-  | { accepted: false; response: string; error: HandshakeError };
+  | ({
+      /** The request is a valid upgrade. Frames follow the response. */
+      accepted: true;
+      /** The whole 101 response, for you to write. */
+      response: string;
+    } & Negotiated)
+  | {
+      /** The request is not a valid upgrade. Close the socket after the response. */
+      accepted: false;
+      /** The whole response that refuses the request, for you to write. */
+      response: string;
+      /** Says what was wrong with the request. */
+      error: HandshakeError;
+    };
 
 /** Judges an upgrade request, and makes the response to it. */
 export function serverHandshake(
-  request: { method?: string | undefined; headers: Headers },
+  request: {
+    /** The method of the request. Only `GET` is accepted. */
+    method?: string | undefined;
+    /** The headers of the request. */
+    headers: HttpHeaders;
+  },
   options?: Optional<ServerHandshakeOptions>,
 ): ServerHandshake {
   if (typeof request?.headers !== 'object')
@@ -73,21 +90,32 @@ export function serverHandshake(
 export interface ClientHandshakeOptions {
   /** The subprotocols to offer, most wanted first. */
   protocols?: Optional<string | readonly string[]>;
-  /** Offers compression, and may tune it. Default `true`. */
+  /** Offers compression, and may tune it. The default is `true`. */
   perMessageDeflate?: Feature<DeflateSetting>;
 }
 
 /** One upgrade request, and the checks of the responses to it. */
 export interface ClientHandshake {
-  /** To be sent in a GET request, beside `Host`. */
+  /** The headers for you to send in a GET request, beside `Host`. */
   headers: Record<string, string>;
   /**
-   * Whether a response is an interim one, such as `100 Continue`: skip it, and read the next.
-   * Throws `WS_ERR_INVALID_HANDSHAKE` after 100 of them.
+   * Returns whether a response is an interim one, such as `100 Continue`, which you should skip. It
+   * throws `WS_ERR_INVALID_HANDSHAKE` after 100 of them.
    */
-  isInterim(response: { statusCode?: number | undefined }): boolean;
-  /** Throws `WS_ERR_INVALID_HANDSHAKE` unless the response accepts the request. */
-  check(response: { statusCode?: number | undefined; headers: Headers }): Negotiated;
+  isInterim(response: {
+    /** The HTTP status of the response. */
+    statusCode?: number | undefined;
+  }): boolean;
+  /**
+   * Returns what the server agreed to. It throws `WS_ERR_INVALID_HANDSHAKE` unless the response
+   * accepts the request.
+   */
+  check(response: {
+    /** The HTTP status of the response. */
+    statusCode?: number | undefined;
+    /** The headers of the response. */
+    headers: HttpHeaders;
+  }): Negotiated;
 }
 
 /** Starts a client's opening handshake, with a fresh key. */

@@ -11,11 +11,13 @@ import { useWriteThreads } from './write-threads.js';
 
 /** How `shutdown` closes the connections. */
 export interface ShutdownOptions {
-  /** The close code. Default 1001. */
+  /** The close code. The default is 1001. */
   code?: Optional<number>;
   /** The close reason, of at most 123 bytes. */
   reason?: Optional<string>;
-  /** How long peers have to close, in milliseconds. Default 10 seconds; 0 drops them at once. */
+  /**
+   * How long peers have to close, in milliseconds. The default is 10 seconds; 0 drops them at once.
+   */
   timeout?: Limit;
 }
 

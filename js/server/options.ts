@@ -25,7 +25,8 @@ import { WebSocket } from '../websocket.js';
 import { readReusePort } from './reuse-port.js';
 import { readWriteThreads } from './write-threads.js';
 
-interface ClientInfo<Request> {
+/** What `verifyClient` is told about a request. */
+export interface ClientInfo<Request> {
   /** The request's `Origin` header. */
   origin: string;
   /** Whether the connection uses TLS. */
@@ -50,7 +51,8 @@ export type VerifyClientCallbackAsync<Request extends IncomingMessage = Incoming
   ) => void,
 ) => void;
 
-type Falsy = false | 0 | '' | null | undefined;
+/** What `authorize` returns: the context of the connection, or a falsy value to refuse it. */
+export type Verdict<Context> = Context | false | 0 | '' | null | undefined;
 
 /** The options of a `WebSocketServer`. Times are in milliseconds and sizes in bytes. */
 export interface ServerOptions<
@@ -62,23 +64,23 @@ export interface ServerOptions<
     FeatureOptions {
   /** The port to listen on. Exactly one of `port`, `server` and `noServer` is given. */
   port?: number | undefined;
-  /** The address to listen on, with `port`. Default: every address. */
+  /** The address to listen on, with `port`. By default the server listens on every address. */
   host?: string | undefined;
   /** How many connections may wait to be accepted, with `port`. */
   backlog?: number | undefined;
-  /** Serves `wss://` on `port`, with the TLS of the addon. It needs at least `key` and `cert`. */
+  /** Serves `wss://` on `port`, with Millrace's own TLS. It needs at least `key` and `cert`. */
   tls?: Feature<TlsOptions>;
   /** An HTTP or HTTPS server whose upgrade requests are taken. */
   server?: HttpServer<Request> | HttpsServer<Request> | undefined;
-  /** Listens nowhere. The application passes requests to `handleUpgrade`. */
+  /** Makes a server that does not listen. The application passes requests to `handleUpgrade`. */
   noServer?: boolean | undefined;
   /** Upgrades only requests for this path. */
   path?: string | undefined;
-  /** Keeps `clients`. Default `true`. */
+  /** Keeps the server's connections in its `clients` set. The default is `true`. */
   clientTracking?: boolean | undefined;
-  /** Compresses messages for clients that offer it. Default `false`. */
+  /** Compresses messages for clients that offer it. The default is `false`. */
   perMessageDeflate?: DeflateSetting;
-  /** Picks one of the offered subprotocols, or `false` for none. Default: the first. */
+  /** Picks one of the offered subprotocols, or `false` for none. By default the first is taken. */
   handleProtocols?:
     | ((offered: Set<string>, request: InstanceType<Request>) => string | false)
     | undefined;
@@ -87,35 +89,49 @@ export interface ServerOptions<
     | VerifyClientCallbackAsync<InstanceType<Request>>
     | VerifyClientCallbackSync<InstanceType<Request>>
     | undefined;
-  /** A subclass to make connections with. */
+  /** A subclass of `WebSocket` for the server to make its connections with. */
   WebSocket?: Socket | undefined;
 
-  /** A request with any other `Origin` gets 403. One without that header is let through. */
+  /**
+   * The origins that may connect. A request with any other `Origin` header gets 403, and one
+   * without that header is let through.
+   */
   origins?: Feature<readonly string[]>;
   /**
-   * Decides whether a request may connect. Its result is the third argument of `connection`. A
-   * falsy result gives 401, a thrown `{ status, headers }` that response, and another error 500.
-   * An error that Millrace made, as from an inner `connect`, always gives 500.
+   * Decides whether a request may connect, and may be async. Its result is the third argument of
+   * `connection`. A falsy result refuses the request with 401. Throwing `{ status, headers }` sends
+   * that response. Any other error gives 500, and so does every error that Millrace made, such as
+   * that of an inner `connect`.
    */
   authorize?: Feature<
-    (request: InstanceType<Request>) => Context | Falsy | Promise<Context | Falsy>
+    (request: InstanceType<Request>) => Verdict<Context> | Promise<Verdict<Context>>
   >;
-  /** Past this many connections, counting those being authorized, a request gets 503. 0 refuses all. */
+  /**
+   * The most connections, counting those being authorized. Past it, a request gets 503. By default
+   * there is no limit, and 0 refuses every request.
+   */
   maxConnections?: Limit;
-  /** The longest wait for a request's headers, and then for its verdict. Default 60 seconds. */
+  /**
+   * The most milliseconds to wait for a request's headers, and then for `verifyClient` and
+   * `authorize`. The default is 60,000.
+   */
   handshakeTimeout?: Limit;
-  /** Shares topics with other processes. */
+  /**
+   * Shares topics with other processes, through `redisBackplane()`, `clusterBackplane()` or a
+   * backplane of your own.
+   */
   backplane?: Feature<Backplane>;
   /** Keeps publishes that have a `seq`, so that subscribers can resume. `true` takes the defaults. */
   history?: Feature<HistoryOptions | true>;
   /** The most topics of one connection. Past it, `subscribe` fails with `WS_ERR_TOO_MANY_SUBSCRIPTIONS`. */
   maxSubscriptions?: Limit;
   /**
-   * Publishes reach a subscriber in at most one write for each this many milliseconds. The first
-   * after a quiet spell goes at once, and a `send`, a close or a full buffer writes sooner.
+   * Writes publishes to each subscriber at most once in this many milliseconds. The first after a
+   * quiet spell goes at once, and a `send`, a close or a full buffer writes sooner. It is off by
+   * default.
    */
   flushInterval?: Limit;
-  /** How many threads share the writes of a large fan-out, this one included. Default 1. */
+  /** How many threads share the writes of a large fan-out, this one included. The default is 1. */
   writeThreads?: Limit;
   /** Lets several processes listen on `port`. It needs Node.js 22.12 or later, and not macOS or Windows. */
   reusePort?: Feature<boolean>;

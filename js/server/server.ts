@@ -1,45 +1,17 @@
 import type { IncomingMessage } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import type { Duplex } from 'node:stream';
-import { Emitter } from '../core/emitter.js';
 import { invalidArgument, type WebSocketError } from '../core/errors.js';
 import type { Optional } from '../core/options.js';
 import type { FollowListener } from '../feeds/options.js';
-import type { HandshakeError } from '../handshake/accept.js';
 import { targetsPath } from '../handshake/target.js';
 import { checkKey, checkTopic, type PublishData } from '../topics/publication.js';
-import type { BackplaneError, BackplaneState } from '../topics/relay.js';
 import { exceptions, type PublishOptions, type WebSocket } from '../websocket.js';
+import { ServerEmitter } from './events.js';
 import { Lifecycle, type ShutdownOptions } from './lifecycle.js';
 import { type ServerOptions, withDefaults } from './options.js';
 import type { ServerStats } from './stats.js';
 import { Upgrade, type UpgradeCallback } from './upgrade.js';
-
-/** The events of a `WebSocketServer`, with their arguments. */
-export interface ServerEvents<Socket, Request, Context> {
-  /** A connection opened. `context` is what `authorize` returned. */
-  connection: [websocket: Socket, request: Request, context: Context];
-  /** The lines of a 101 response, which a listener may change. */
-  headers: [headers: string[], request: Request];
-  /** A request was no valid upgrade. A listener takes over answering it and closing the socket. */
-  wsClientError: [error: HandshakeError, socket: Duplex, request: Request];
-  /** The backplane connected, or lost its broker. */
-  backplane: [state: BackplaneState, error?: WebSocketError];
-  /** The broker refuses one topic, while the others work. */
-  backplaneError: [error: BackplaneError];
-  /** This process missed publishes of the topic that had a `seq`, or may have. */
-  gap: [topic: string];
-  /** The number of the topic's subscribers in this process changed, also by one closing. */
-  subscription: [topic: string, count: number, previous: number];
-  /** A retained message was given up, because retained messages alone fill `history.bytes`. */
-  evicted: [topic: string, key: string | undefined];
-  /** The HTTP server is listening. */
-  listening: [];
-  /** The HTTP server failed, for example because the port is taken. */
-  error: [error: WebSocketError];
-  /** The server has closed. */
-  close: [];
-}
 
 /** The path of a Unix socket or a named pipe. It is a string, so it has no port. */
 export type SocketPath = string & { [Field in keyof AddressInfo]?: undefined };
@@ -47,22 +19,29 @@ export type SocketPath = string & { [Field in keyof AddressInfo]?: undefined };
 // Applications hang their own properties on servers, so the library's is under a symbol.
 const kLifecycle = Symbol('millrace.lifecycle');
 
-/** Accepts WebSocket connections, and publishes to them by topic. */
+/**
+ * A server that accepts WebSocket connections, and publishes to them by topic. It listens on a
+ * `port` of its own, shares an HTTP `server`, or with `noServer` takes the requests that you pass
+ * to `handleUpgrade`.
+ */
 export class WebSocketServer<
   Socket extends typeof WebSocket = typeof WebSocket,
   Request extends typeof IncomingMessage = typeof IncomingMessage,
   Context = unknown,
-> extends Emitter<ServerEvents<InstanceType<Socket>, InstanceType<Request>, Context>> {
-  /** Those that `ws` has are read on each upgrade, so they may be changed. */
+> extends ServerEmitter<InstanceType<Socket>, InstanceType<Request>, Context> {
+  /**
+   * The options, with their defaults filled in. Those that `ws` also has are read on each upgrade,
+   * so they may be changed.
+   */
   options: ServerOptions<Socket, Request, Context>;
-  /** The connections that have not closed. Absent with `clientTracking: false`. */
+  /** The connections that have not closed. With `clientTracking: false`, this is not set. */
   declare clients: Set<InstanceType<Socket>>;
-  /** Never set. Programs typed for `ws` may name it. */
+  /** This is never set, and is declared only for programs typed for `ws`. Read `options.path`. */
   declare path: string;
   /** @internal */
   readonly [kLifecycle]: Lifecycle;
 
-  /** `onListening` is called once a server that was given a `port` listens. */
+  /** Makes a server. With a `port` it starts to listen, and calls `onListening` once it does. */
   constructor(options?: ServerOptions<Socket, Request, Context>, onListening?: () => void) {
     super();
     this.options = withDefaults(options) as unknown as typeof this.options;
@@ -99,7 +78,7 @@ export class WebSocketServer<
     this[kLifecycle].close(callback);
   }
 
-  /** Whether the request is for this server's `path`. Override it to choose otherwise. */
+  /** Returns whether the request is for this server's `path`. Override it to choose otherwise. */
   shouldHandle(request: InstanceType<Request>): boolean | Promise<boolean> {
     return !this.options.path || targetsPath(request.url, this.options.path);
   }
@@ -118,29 +97,32 @@ export class WebSocketServer<
     new Upgrade(this[kLifecycle], request, socket, head, callback as UpgradeCallback).start();
   }
 
-  /** Sends to a topic's subscribers. Returns how many subscribers in this process get the message. */
+  /**
+   * Sends a message to a topic's subscribers, and returns how many in this process get it. Bytes
+   * are sent as binary, so to pass a received message on, give `{ binary: isBinary }`.
+   */
   publish(topic: string, data: PublishData, options?: PublishOptions): number {
     const { publisher } = this[kLifecycle].roster;
     return publisher.publish(checkTopic(topic), data, options ?? {}, exceptions(options));
   }
 
-  /** Publishes to every open connection. */
+  /** Sends a message to every open connection, and returns how many in this process get it. */
   broadcast(data: PublishData, options?: PublishOptions): number {
     const { publisher } = this[kLifecycle].roster;
     return publisher.publish(undefined, data, options ?? {}, exceptions(options));
   }
 
   /**
-   * Gives up the topic's retained message with this `conflate` key, in every process. Without a
-   * key, it gives up all the topic's retained messages and its history.
+   * Discards the topic's retained message with this `conflate` key, in every process. Without a
+   * key, it discards all the topic's retained messages and its history.
    */
   forget(topic: string, key?: Optional<string | number>): void {
     this[kLifecycle].roster.publisher.forget(checkTopic(topic), checkKey(key));
   }
 
   /**
-   * Keeps this process on a topic even without a subscriber, and calls `listener` for each of its
-   * publishes, from any process. Returns a function that stops it.
+   * Receives a topic in this process even without a subscriber, and calls `listener` for each of
+   * its publishes, from any process. Returns a function that stops following.
    */
   follow(topic: string, listener?: Optional<FollowListener>): () => void {
     if (listener !== undefined && listener !== null && typeof listener !== 'function') {
@@ -149,28 +131,31 @@ export class WebSocketServer<
     return this[kLifecycle].roster.publisher.follow(checkTopic(topic), listener ?? undefined);
   }
 
-  /** The topics that have a subscriber in this process. */
+  /** Returns the topics that have a subscriber in this process. */
   getTopics(): string[] {
     return this[kLifecycle].roster.publisher.hub.allTopics();
   }
 
-  /** The topic's subscribers in this process. */
+  /** Returns the topic's subscribers in this process. */
   getSubscribers(topic: string): InstanceType<Socket>[] {
     const subscribers = this[kLifecycle].roster.publisher.hub.subscribersOf(checkTopic(topic));
     return subscribers.map((connection) => connection.emitter as InstanceType<Socket>);
   }
 
-  /** How many subscribers the topic has in this process. */
+  /** Returns how many subscribers the topic has in this process. */
   subscriberCount(topic: string): number {
     return this[kLifecycle].roster.publisher.hub.count(checkTopic(topic));
   }
 
-  /** Stops accepting, closes each connection after what it has queued, and drops any that is late. */
+  /**
+   * Stops accepting connections, and closes each open one after sending what it has queued. Those
+   * that have not closed within the `timeout` are dropped.
+   */
   shutdown(options?: Optional<ShutdownOptions>): Promise<void> {
     return this[kLifecycle].shutdown(options);
   }
 
-  /** Counters and gauges for the server's connections and topics. */
+  /** Returns counters and gauges for the server's connections and topics. */
   getStats(): ServerStats {
     return this[kLifecycle].roster.stats();
   }

@@ -5,15 +5,15 @@ import { engine } from '../native/engine.js';
 
 /** The totals of a server's connections and topics. Counters include connections that have closed. */
 export interface ServerStats extends Stats, TopicStats {
-  /** Those that have not closed yet. */
+  /** How many connections have not closed yet. */
   connections: number;
-  /** Open connections that are above their high-water mark, or later than `maxLag`. */
+  /** How many open connections are above their high-water mark, or later than `maxLag`. */
   behind: number;
   /** How many of `connections` are on each transport. */
   transports: {
-    /** The addon moves their bytes. */
+    /** How many connections have their bytes moved by the native addon. */
     direct: number;
-    /** Node's streams move their bytes. */
+    /** How many connections have their bytes moved by Node's streams. */
     stream: number;
   };
   /** Whether this thread batches its system calls with io_uring, which starts with the first batch. */
@@ -22,7 +22,7 @@ export interface ServerStats extends Stats, TopicStats {
   refused: Record<number, number>;
   /** How many connections ended with each close code. */
   closes: Record<number, number>;
-  /** Connections ended by the heartbeat, `idleTimeout`, `writeTimeout` or `closeTimeout`. */
+  /** How many connections the heartbeat, `idleTimeout`, `writeTimeout` or `closeTimeout` ended. */
   timeouts: number;
 }
 

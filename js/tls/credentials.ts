@@ -6,22 +6,31 @@ import { types } from 'node:util';
 import { invalidOption, type Optional } from '../core/options.js';
 import type { Identity } from '../native/tls.js';
 
-/** PEM, with any text around its blocks. */
+/** A key or certificates in PEM, as a string or bytes. Text around the blocks is ignored. */
 export type Pem = string | Uint8Array;
 
-type Key = Pem | KeyObject | { pem: Pem; passphrase?: Optional<string> };
+/** A private key: PEM, a `KeyObject`, or encrypted PEM with its own passphrase. */
+export type TlsKey =
+  | Pem
+  | KeyObject
+  | {
+      /** The key in PEM. */
+      pem: Pem;
+      /** Decrypts this key, in place of the shared `passphrase`. */
+      passphrase?: Optional<string>;
+    };
 
 /** The certificates of a server, or of one of its host names. */
 export interface TlsContextOptions {
   /** An RSA, ECDSA or Ed25519 key in PKCS #1, SEC 1 or PKCS #8, or a list with one of each type. */
-  key: Key | readonly Key[];
+  key: TlsKey | readonly TlsKey[];
   /** The certificate followed by its intermediates, or a list with such a chain for each key. */
   cert: Pem | readonly Pem[];
   /** Decrypts `key`. */
   passphrase?: Optional<string>;
   /**
-   * The authorities that clients' certificates must come from. Default: those that Node ships.
-   * Intermediates that a lone `cert` needs are also taken from here.
+   * The authorities that clients' certificates must come from. By default they are those that Node
+   * ships. Intermediates that a lone `cert` needs are also taken from here.
    */
   ca?: Optional<Pem | readonly Pem[]>;
 }
@@ -73,7 +82,7 @@ function textOf(name: string, pem: unknown): string {
   return Buffer.from(pem.buffer, pem.byteOffset, pem.byteLength).toString('latin1');
 }
 
-function readKey(given: Key, shared: Optional<string>): KeyObject {
+function readKey(given: TlsKey, shared: Optional<string>): KeyObject {
   if (types.isKeyObject(given) && given.type === 'private') return given;
   const { pem = given, passphrase = shared ?? undefined } = Object(given);
   const block = KEY_BLOCK.exec(textOf('key', pem))?.[0];

@@ -25,32 +25,40 @@ const GROUPS = new Map([
 
 export const TICKET_KEYS_BYTES = 48;
 
-/** The options of the addon's TLS. They have Node's names, and any other TLS option throws. */
+/** The options of Millrace's own TLS. They have Node's names, and any other TLS option throws. */
 export interface TlsOptions extends TlsContextOptions {
-  /** Asks clients for a certificate. Default `false`. */
+  /** Asks clients for a certificate. The default is `false`. */
   requestCert?: Optional<boolean>;
-  /** With `requestCert`, ends the handshake of a client that is not authorized. Default `true`. */
+  /**
+   * With `requestCert`, ends the handshake of a client that is not authorized. The default is
+   * `true`.
+   */
   rejectUnauthorized?: Optional<boolean>;
-  /** The oldest version to accept. Default `'TLSv1.2'`. */
+  /** The oldest version to accept. The default is `'TLSv1.2'`. */
   minVersion?: Optional<(typeof VERSIONS)[number]>;
-  /** The newest version to accept. Default `'TLSv1.3'`. */
+  /** The newest version to accept. The default is `'TLSv1.3'`. */
   maxVersion?: Optional<(typeof VERSIONS)[number]>;
-  /** The protocols for ALPN, the most wanted first. Default `['http/1.1']`. */
+  /** The protocols for ALPN, the most wanted first. The default is `['http/1.1']`. */
   ALPNProtocols?: Optional<readonly (string | Uint8Array)[] | Uint8Array>;
   /**
    * The key exchanges to allow, with colons between them. The default, `'auto'`, allows
    * `'X25519MLKEM768:P-384:X25519:P-256'`. rustls chooses among them, whatever their order.
    */
   ecdhCurve?: Optional<string>;
-  /** Chooses the cipher by the server's order of preference, and not the client's. Default `false`. */
+  /**
+   * Chooses the cipher by the server's order of preference, and not the client's. The default is
+   * `false`.
+   */
   honorCipherOrder?: Optional<boolean>;
-  /** The longest time for a whole TLS handshake, in milliseconds. Default 120 seconds. */
+  /** The longest time for a whole TLS handshake, in milliseconds. The default is 120 seconds. */
   handshakeTimeout?: Limit;
-  /** 48 secret bytes. Servers that have the same ones resume each other's sessions. */
+  /**
+   * The 48 secret bytes for session tickets. Servers that share them resume each other's sessions.
+   */
   ticketKeys?: Optional<Uint8Array>;
 }
 
-/** The options of `createServer`: those of the addon's TLS, and those of `http.createServer`. */
+/** The options of `createServer`: those of Millrace's TLS, and those of `http.createServer`. */
 export interface TlsServerOptions extends TlsOptions, HttpOptions {}
 
 export const CONTEXT_OPTIONS: readonly string[] = ['key', 'cert', 'passphrase', 'ca'];

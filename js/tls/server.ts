@@ -77,13 +77,13 @@ export class SecureServer extends Server {
     this.#contexts.replace(readRules({ ticketKeys: keys }, this.#contexts.rules));
   }
 
-  /** Also closes the sockets that are in their handshake. */
+  /** Closes every HTTP connection, and every socket that is still in its TLS handshake. */
   override closeAllConnections(): void {
     this.#closeHandshaking();
     super.closeAllConnections();
   }
 
-  /** Also closes the sockets that are in their handshake, since they have no request yet. */
+  /** Closes the connections that have no request under way, including those in a TLS handshake. */
   override closeIdleConnections(): void {
     this.#closeHandshaking();
     super.closeIdleConnections();

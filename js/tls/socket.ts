@@ -9,9 +9,9 @@ import type { Channel, ChannelDetails } from '../native/tls.js';
 import { countPlaintext } from '../transport/hooks.js';
 import { layerOf } from '../transport/tls-layer.js';
 
-/** A socket of the addon's TLS. It is a `net.Socket`, and not an instance of `tls.TLSSocket`. */
+/** A socket of Millrace's own TLS. It is a `net.Socket`, and not an instance of `tls.TLSSocket`. */
 export interface TlsSocket extends Socket {
-  /** Always true, as on Node's TLS sockets. */
+  /** Is always true, as on Node's TLS sockets. */
   encrypted: true;
   /** Whether the client showed a certificate that comes from one of the server's `ca`. */
   authorized: boolean;
@@ -21,15 +21,20 @@ export interface TlsSocket extends Socket {
   servername: string | false;
   /** The protocol that ALPN chose, or `false`. */
   alpnProtocol: string | false;
-  /** `'TLSv1.2'` or `'TLSv1.3'`. Like the methods below, it gives `null` once the socket has closed. */
+  /** Returns `'TLSv1.2'` or `'TLSv1.3'`, or `null` once the socket has closed. */
   getProtocol(): string | null;
-  /** The cipher suite, by its name in OpenSSL and its standard name. */
+  /**
+   * Returns the cipher suite's OpenSSL and standard names, or `null` once the socket has closed.
+   */
   getCipher(): CipherNameAndProtocol | null;
-  /** The client's certificate, or `{}`. With `detailed`, it links to the issuers that the client sent. */
+  /**
+   * Returns the client's certificate, `{}` if it showed none, or `null` once the socket has closed.
+   * With `detailed`, the certificate links to the issuers that the client sent.
+   */
   getPeerCertificate(detailed?: boolean): Partial<DetailedPeerCertificate> | null;
-  /** The client's certificate, if it showed one. */
+  /** Returns the client's certificate, if it showed one. */
   getPeerX509Certificate(): X509Certificate | undefined;
-  /** Whether the handshake resumed an earlier session. */
+  /** Returns whether the handshake resumed a session, or `null` once the socket has closed. */
   isSessionReused(): boolean | null;
 }
 

@@ -7,16 +7,17 @@ export interface Backplane {
   /** Connects, and keeps reconnecting until `close`. */
   start(listener: BackplaneListener): void;
   /**
-   * A subscription lasts through outages, until `unsubscribe`. It may return a promise, which
-   * resolves once the broker has confirmed it and rejects if the broker refuses. After a rejection
-   * it may be called again for the same channel. Any other result is ignored.
+   * Subscribes to a channel until `unsubscribe`, through outages too. It may return a promise,
+   * which resolves once the broker has confirmed the subscription and rejects if the broker
+   * refuses. After a rejection it may be called again for the same channel. Any other result is
+   * ignored.
    */
   subscribe(channel: string): unknown;
   /** Ends a subscription. */
   unsubscribe(channel: string): void;
   /**
-   * Never waits, and may keep `packet`. A packet that cannot be sent is discarded, and `down` is
-   * called if it was not.
+   * Sends a packet without waiting, and may keep `packet`. If the packet cannot be sent, it is
+   * discarded, and the listener's `down` must be called unless the backplane is down already.
    */
   publish(channel: string, packet: Buffer): void;
   /** Sends what was published, and disconnects. */
@@ -25,14 +26,16 @@ export interface Backplane {
 
 /** What a `Backplane` tells its server. */
 export interface BackplaneListener {
-  /** A packet arrived. The sender may be given its own packets. */
+  /** Call this with each packet that arrives. A process may be given its own packets. */
   packet(packet: Buffer): void;
-  /** Packets flow, and every subscription is in place. */
+  /** Call this once packets flow and every subscription is in place. */
   up(): void;
-  /** Packets may be lost from here until `up`. */
+  /** Call this when packets may be lost from now until the next `up`. */
   down(error: Error): void;
-  /** The broker refuses to subscribe or publish on one channel, while the others work. */
+  /**
+   * Call this when the broker refuses to subscribe or publish on one channel, while others work.
+   */
   refused?(channel: string, error: Error): void;
-  /** A subscription that was refused is now in place. */
+  /** Call this when a subscription that was refused is now in place. */
   restored?(channel: string): void;
 }

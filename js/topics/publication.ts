@@ -30,11 +30,17 @@ export type PublishData = MessageData | readonly Uint8Array[];
 
 /** How a message is published. */
 export interface MessageOptions {
-  /** Default: `false` for a string, else `true`. */
+  /** Whether the message is sent as binary. By default a string is text, and bytes are binary. */
   binary?: Optional<boolean>;
-  /** Default `true`. It applies to the subscribers that negotiated compression. */
+  /**
+   * Whether to compress the message for subscribers that negotiated compression. The default is
+   * `true`.
+   */
   compress?: Optional<boolean>;
-  /** For a subscriber above its high-water mark, replaces the waiting message with this key. */
+  /**
+   * A key for messages that supersede each other. If a subscriber is behind, this message replaces
+   * the one of its topic that is waiting with the same key.
+   */
   conflate?: Optional<string | number>;
   /**
    * The application's own number for the message, which rises within a topic. It is not sent to

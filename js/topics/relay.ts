@@ -23,10 +23,13 @@ const TOPIC_PREFIX = 'topic:';
 /** Whether packets flow between this process and its broker. */
 export type BackplaneState = 'up' | 'down';
 
-/** The broker refuses one topic. Its own error is the `cause`. */
+/**
+ * The error for a topic that the backplane's broker refuses. The broker's own error is its `cause`.
+ */
 export interface BackplaneError extends Error {
+  /** Names the failure. */
   code: 'WS_ERR_BACKPLANE_REFUSED';
-  /** Absent for broadcasts. */
+  /** The topic that was refused, or `undefined` if broadcasts were. */
   topic: string | undefined;
 }
 

@@ -14,11 +14,11 @@ import { type ProbeOwner, Probes } from './probes.js';
 import { type QueueOwner, SendQueue } from './send-queue.js';
 import type { Writer } from './writer.js';
 
-/** A message that was skipped at the backpressure limit. */
+/** Describes a message that was dropped at the backpressure limit. */
 export interface Dropped {
-  /** Absent for `send` and `broadcast`. */
+  /** The topic that the message was published to, or `undefined` for `send` and `broadcast`. */
   topic: string | undefined;
-  /** The length of its payload. */
+  /** The length of the message in bytes. */
   bytes: number;
 }
 
