@@ -1,7 +1,7 @@
 import { type CodedError, codedError } from '../core/errors.js';
 
 const MiB = 1024 * 1024;
-/** More than this is a burst if it goes down again, and an outage if it does not. */
+/** A backlog above this size is a burst if it shrinks again, and an outage if it does not. */
 const STEADY_LIMIT = 32 * MiB;
 const BURST_LIMIT = 256 * MiB;
 
@@ -9,10 +9,10 @@ export function overflowError(message: string): CodedError {
   return codedError('WS_ERR_BACKPLANE_OVERFLOW', message);
 }
 
-/** Counts the bytes that wait for another process, and tells a burst from a taker that lags. */
+/** Counts the bytes that wait for another process, and tells a burst from a reader that lags. */
 export class Backlog {
   private bytes = 0;
-  /** The least that has waited since the last `isStuck`, and between the two before. */
+  /** The smallest backlog since the last call of `isStuck`, and in the interval before that. */
   private least = 0;
   private leastBefore = 0;
 
@@ -34,7 +34,10 @@ export class Backlog {
     this.least = Math.min(this.least, this.bytes);
   }
 
-  /** To be called at intervals: whether much has waited for two of them, without going down. */
+  /**
+   * Call this at regular intervals. It returns whether the backlog has stayed above `STEADY_LIMIT`
+   * for the last two of them without shrinking.
+   */
   isStuck(): boolean {
     const { least, leastBefore } = this;
     this.leastBefore = least;

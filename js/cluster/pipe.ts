@@ -4,7 +4,10 @@ import { Fifo } from '../core/fifo.js';
 import { nextTick } from '../scheduler/clock.js';
 import type { Notice, Request, Send } from './messages.js';
 
-/** The primary deals out connections over the same channel, so they wait behind this much at most. */
+/**
+ * The primary passes new connections to workers over the same channel, and a small batch keeps them
+ * from waiting long.
+ */
 const MAX_BATCH = 256 * 1024;
 /** About what an item holds besides its strings. */
 const ITEM_OVERHEAD = 64;

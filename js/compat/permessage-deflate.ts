@@ -89,7 +89,8 @@ export class PerMessageDeflate {
       const session = openSession(true, this.compression, {});
       this.#sending = { session, release: releaseWith(this, session, this.compression) };
     }
-    // As a continuation it is never sent plain, which the caller could not tell.
+    // A continuation is always compressed. A first frame might be left plain, and the caller would
+    // have no way to tell.
     const flags = CONTINUATION | COMPRESS | (fin ? FIN : 0);
     const { parts } = new Deflation(this.#sending.session, data, flags, this.compression).finish();
     nextTick(callback, null, Buffer.concat(parts));

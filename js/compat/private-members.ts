@@ -45,7 +45,10 @@ const VIEWS: Record<string, (parts: Parts) => unknown> = {
   _url: ({ url }) => url,
 };
 
-/** These can be set. The ready state cannot: a connection must pass through each of its stages. */
+/**
+ * These members can be assigned to. The ready state cannot, because a connection must pass through
+ * each of its stages.
+ */
 const FIELDS: Record<string, keyof Connection> = {
   _isServer: 'isServer',
   _protocol: 'protocol',

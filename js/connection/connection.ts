@@ -38,7 +38,10 @@ import { CLOSED, CLOSING, CONNECTING, OPEN, type ReadyState } from './states.js'
 export type Observer = ObserverOf<Connection>;
 
 const NO_OBSERVERS: readonly Observer[] = [];
-/** What the kernel holds cannot be conflated, and it would take megabytes. */
+/**
+ * The kernel may hold only this many unsent bytes, because what it holds cannot be conflated, and
+ * it would otherwise take megabytes.
+ */
 const MAX_UNSENT = 16 * 1024;
 
 /**
@@ -65,7 +68,7 @@ export class Connection implements SocketOwner, TransportOwner, InboundOwner, Ou
   outbound!: Outbound;
 
   closeCode = 1006;
-  /** The peer's, once its close frame has come. */
+  /** The peer's close reason, once its close frame has come. */
   closeReason: Buffer | undefined = undefined;
   closeSent = false;
   closeReceived = false;
@@ -255,7 +258,10 @@ export class Connection implements SocketOwner, TransportOwner, InboundOwner, Ou
     for (const observer of this.observers) observer.terminated?.(this);
   }
 
-  /** Emits `error`, once. A server is not to be brought down by what one peer does. */
+  /**
+   * Emits `error` at most once. A peer's fault needs no listener on a server, so that one peer
+   * cannot crash the process.
+   */
   report(error: Error, isPeersFault: boolean): void {
     if (this.errorEmitted) return;
     this.errorEmitted = true;
@@ -303,7 +309,8 @@ export class Connection implements SocketOwner, TransportOwner, InboundOwner, Ou
 
   onPiece(piece: Piece): void {
     if (this.meter !== undefined) {
-      // An empty fragment would be free otherwise. The last is spared, since streams end with one.
+      // An empty fragment counts as a message, or a peer could send them without limit. The last
+      // one does not, because streams end with one.
       const counts = piece.startsMessage || (piece.length === 0 && !piece.endsMessage);
       if (!this.isWithinRate(counts ? 1 : 0, piece.length)) return;
     }
@@ -383,7 +390,8 @@ export class Connection implements SocketOwner, TransportOwner, InboundOwner, Ou
     this.log?.write('send', 'warn', `dropped a message of ${dropped.bytes} bytes`);
     for (const observer of this.observers) observer.dropped?.(this, dropped);
     if (this.emitter.listenerCount('dropped') === 0) return;
-    // Not at once: a listener that published would put its message inside another's fan-out.
+    // This waits a tick, because a listener that published would put its message inside the fan-out
+    // of another.
     nextTick(() => this.emitter.emit('dropped', dropped));
   }
 

@@ -139,7 +139,7 @@ export interface Features {
   log: Log | undefined;
   /** Read here, as reading the environment is too slow to do for each connection of a server. */
   forcesStream: boolean;
-  /** Only a server has one. */
+  /** Only servers have a flush interval, because only they publish. */
   flushInterval?: number | undefined;
 }
 

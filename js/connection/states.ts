@@ -7,7 +7,7 @@ export const CLOSED = 3;
 /** The state of a connection: 0 is connecting, 1 is open, 2 is closing and 3 is closed. */
 export type ReadyState = typeof CONNECTING | typeof OPEN | typeof CLOSING | typeof CLOSED;
 
-/** By value. */
+/** The name of each ready state, indexed by its value. */
 export const STATE_NAMES = ['CONNECTING', 'OPEN', 'CLOSING', 'CLOSED'] as const;
 
 export function notOpenError(state: ReadyState): Error {

@@ -17,7 +17,7 @@ const SLICE = 32 * 1024;
 export interface Encoded {
   parts: readonly Uint8Array[];
   flags: number;
-  /** Before compression. */
+  /** The length of the payload before compression. */
   length: number;
 }
 
@@ -39,7 +39,7 @@ export class Deflation {
   private result: Encoded | undefined = undefined;
 
   constructor(
-    /** Without one, the result refers to nothing outside itself. */
+    /** Without a session, the result does not refer to earlier messages. */
     private readonly session: Session | undefined,
     private readonly input: Payload,
     private readonly flags: number,

@@ -23,7 +23,7 @@ export interface ReceiveOptions {
   skipUTF8Validation?: boolean | undefined;
 }
 
-/** `ReceiveOptions` where `ws` has no say in what their values mean. */
+/** The same limits for `wrap` and `Protocol`, which follow Millrace's rules for option values. */
 export type OwnReceiveOptions = {
   [Name in keyof ReceiveOptions]?: Name extends 'skipUTF8Validation' ? Feature<boolean> : Limit;
 };

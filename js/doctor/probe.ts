@@ -6,7 +6,7 @@ import { engine } from '../native/engine.js';
 import { WebSocketServer } from '../server/server.js';
 import { WebSocket } from '../websocket.js';
 
-/** Enough for one publish to be worth a ring. */
+/** With this many clients, one publish has enough writes to use io_uring. */
 const CLIENTS = 8;
 const TIMEOUT = 10_000;
 const MESSAGE = 'Grist to the mill';

@@ -20,7 +20,9 @@ export interface BackoffOptions {
 
 /** A connection that lasted this long was healthy, however it ended. */
 const LONG_LIFE = 30_000;
-/** So was one that lasted this long, delivered a message, and was not sent away. */
+/**
+ * A connection that lasted this long was healthy if it delivered a message and was not sent away.
+ */
 const USEFUL_LIFE = 1000;
 /** A normal end, a server that goes away or restarts, no code, and a lost link. */
 const BLAMELESS_CODES = [1000, 1001, 1005, 1006, 1012];

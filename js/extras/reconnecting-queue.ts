@@ -14,7 +14,7 @@ import type { RawData } from '../websocket-events.js';
 const UNCLAIMED_LIMIT = 1024 * 1024;
 
 interface Entry {
-  /** As `binaryType` made it, for listeners. */
+  /** The message in the form that `binaryType` names, which listeners get. */
   data: RawData | Blob;
   /** What promises give, whatever `binaryType` is. It is absent while a `Blob` is being read. */
   bytes: Buffer | undefined;
@@ -38,7 +38,9 @@ export class MessageQueue extends Source {
   private limit = LIMIT;
   private ending: Ending | undefined = undefined;
   private isMatching = false;
-  /** Once true, it stays so until the queue has emptied. */
+  /**
+   * Whether so much is unread that reading stops. It then stays true until the queue has emptied.
+   */
   isFull = false;
 
   constructor(

@@ -7,7 +7,7 @@ import type { Stamp } from '../topics/stamper.js';
 /** How long numbers from before a gap are not trusted, and an unused topic is remembered. */
 export const MEMORY = 60 * 60 * 1000;
 /** The source of this process's own publishes. Any other is named for a process and its run. */
-export const LOCAL = '';
+const LOCAL = '';
 const MAX_SOURCES = 16;
 
 /** What a message or a beacon shows about those before it. */
@@ -26,14 +26,17 @@ export type Verdict =
 export class Continuity {
   /** The newest number of the current run. Absent until one is heard, and after some gaps. */
   last: Seq | undefined = undefined;
-  /** Whose number `last` is. */
+  /** The source that published `last`. */
   source: string | undefined = undefined;
   /** The newest number of each other source. */
   private others: Map<string, Seq> | undefined = undefined;
-  /** The numbers that clients may hold of the current run. */
+  /** `low` and `high` bound the numbers of the current run that clients may hold. */
   private low: Seq = Infinity;
   private high: Seq = -Infinity;
-  /** The same for earlier runs, whose numbers a later run may use again for other messages. */
+  /**
+   * The numbers that clients may hold from earlier runs. A later run may use them again for other
+   * messages.
+   */
   private doubted: { low: Seq; high: Seq; until: number } | undefined = undefined;
 
   get isBlank(): boolean {

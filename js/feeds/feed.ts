@@ -25,7 +25,7 @@ export interface Follower {
 interface Waiting {
   size: number;
   recipients: number;
-  /** Those that it may have taken past their limit. */
+  /** The subscriptions that this publish may have taken past their backpressure limit. */
   toCheck: Subscription[];
 }
 

@@ -205,7 +205,7 @@ export class Feeds implements FeedServices {
   private discard(feed: Feed): void {
     feed.idle.leave();
     this.idleBytes -= idleCost(feed);
-    // A plain subscriber can have come without waking it.
+    // A subscriber without options may have joined while the feed stayed in the idle list.
     if (!feed.isWanted) this.feeds.delete(feed.topic);
   }
 }

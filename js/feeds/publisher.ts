@@ -103,7 +103,10 @@ export class Publisher {
     this.notices.flush();
   }
 
-  /** It is no `async` function, whose further promises would add up when a crowd comes at once. */
+  /**
+   * This is not an `async` function, because the extra promises would add up when many subscribe at
+   * once.
+   */
   subscribeFrom(
     connection: Connection,
     topic: string,

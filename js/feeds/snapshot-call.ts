@@ -84,7 +84,7 @@ export class SnapshotCall implements Sliced {
     clearRealTimeout(this.timer);
   }
 
-  /** Nobody else may join. */
+  /** Stops further subscribers from joining this call. */
   seal(): void {
     const { calls } = this.host;
     if (calls.get(this.snapshot) === this) calls.delete(this.snapshot);

@@ -44,7 +44,7 @@ export class Store {
     this.history = new Expiry(limits.age, (kept) => this.evict(kept));
   }
 
-  /** History goes first, since a snapshot can stand in for it. */
+  /** Evicts history before retained messages, because a snapshot can stand in for history. */
   makeRoom(): void {
     while (this.bytes > this.limits.bytes) {
       this.evict((this.history.oldest ?? this.retained.oldest) as Kept);

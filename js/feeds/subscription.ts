@@ -76,10 +76,13 @@ export class Subscription implements Sliced, Caller {
   private needsSeq = false;
   private call: SnapshotCall | undefined = undefined;
   private retries = 0;
-  /** What is sent before the backlog, with the next of it taken out. */
+  /** The snapshot or replay that is sent before the backlog, less the entry that is due next. */
   private opening: Iterator<Entry> | undefined = undefined;
   private upNext: Entry | undefined = undefined;
-  /** Of a snapshot that came before any publish. One that only confirms it is not sent again. */
+  /**
+   * The digest of a snapshot that was sent before any publish was heard. A later snapshot with the
+   * same digest is not sent.
+   */
   private digest: string | undefined = undefined;
   private resumed = false;
   private awaitsSlice = false;
@@ -139,8 +142,8 @@ export class Subscription implements Sliced, Caller {
   }
 
   /**
-   * Holds the snapshot against the first that is heard of the topic: a message with `seq`, or a
-   * beacon. `previous` came before it. Returns whether something was missed.
+   * Compares the snapshot with the first thing that is heard of the topic: a message with `seq`, or
+   * a beacon. `previous` is the number before that. Returns whether something was missed.
    */
   anchor(verdict: Verdict, previous: Seq | undefined, seq: Seq | undefined): boolean {
     const { position } = this;

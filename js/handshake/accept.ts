@@ -46,7 +46,10 @@ export function readUpgrade(method: string | undefined, headers: HttpHeaders): U
   return { key, origin: headerValue(headers, version === '8' ? 'sec-websocket-origin' : 'origin') };
 }
 
-/** The subprotocols on offer, and the answer to any offer of compression. Throws as above. */
+/**
+ * Returns the subprotocols on offer, and the answer to any offer of compression. It throws a
+ * `HandshakeError` for a bad header.
+ */
 export function readProposal(
   headers: HttpHeaders,
   deflate: PerMessageDeflateOptions | undefined,

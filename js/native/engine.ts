@@ -24,7 +24,7 @@ export interface Census {
   channels: number;
   /** Staged bytes, plus one for each run of shared frames. */
   staged: number;
-  /** The calling thread is one of them. */
+  /** How many threads share a large flush, the calling thread included. */
   writeThreads: number;
   /** Whether a ring is open. One opens when several sockets are first ready together. */
   usesIoUring: boolean;
@@ -53,7 +53,7 @@ interface Engine extends TlsFunctions {
   setWriteThreads(count: number): void;
   /** Tells V8 that its objects hold this many more native bytes, or fewer if it is negative. */
   reportMemory(change: number): void;
-  /** In base64. */
+  /** Returns the SHA-1 digest of `text` in base64. */
   sha1(text: string): string;
 
   /** A direction is 0 for no compression, or its window bits plus `CONTEXT_TAKEOVER`. */
@@ -110,7 +110,10 @@ interface Engine extends TlsFunctions {
     key: number,
   ): IsFull;
   deflatePart(session: Session, part: Uint8Array, endsMessage: boolean): Buffer;
-  /** Call it when the peer's window changed, or did not, behind the session's back. */
+  /**
+   * Stops the session from referring to what it has compressed so far. Call it when the peer's
+   * window may no longer match the session's.
+   */
   forgetWindow(session: Session): void;
   randomKey(): number;
   /** The target may be the source itself. */
@@ -171,7 +174,7 @@ export const { COMPRESS, MASK, OWN_KEY, MAY_DEFER } = constants;
 
 export const { SENDS, PUBLISHES } = constants as Record<string, Lane>;
 
-/** In place of a session or a descriptor. */
+/** Stands for no session, or for no descriptor. */
 export const NONE = -1;
 
 /** For the library's own use. An application is given an empty buffer that is its own. */

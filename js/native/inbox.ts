@@ -26,7 +26,8 @@ export class Inbox extends Records {
     const spare = Inbox.spare.pop();
     if (spare !== undefined) return spare;
     const memory = new ArrayBuffer(INBOX_BYTES);
-    // Or posting a borrowed payload to another thread would take every connection's messages.
+    // Transferring a borrowed payload to another thread would otherwise take this buffer from every
+    // connection.
     markAsUntransferable(memory);
     return new Inbox(memory);
   }

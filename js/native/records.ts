@@ -157,7 +157,7 @@ export class Records implements Piece {
     return new Records(this.payloads.slice(base, this.payloadLength), words);
   }
 
-  /** Of all the records together. */
+  /** The payload length of all the records together. */
   get payloadLength(): number {
     return this.limit === 0 ? 0 : this.words[this.limit - 1];
   }

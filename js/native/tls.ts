@@ -31,7 +31,7 @@ export type Refusal = 'Key' | 'Authorities' | 'Versions' | 'TicketKeys';
 /** What a handshake agreed on. */
 export interface ChannelDetails {
   isTls13: boolean;
-  /** As rustls spells it. */
+  /** The name of the cipher suite, as rustls spells it. */
   cipher: string;
   isResumed: boolean;
   peerChain: Buffer[];
@@ -48,7 +48,10 @@ export interface TlsFunctions {
   answerHello(channel: Channel, context: Context): void;
   /** Returns the data that these bytes complete, if any. */
   decrypt(channel: Channel, ciphertext: Uint8Array): Buffer | undefined;
-  /** These two put whatever waits to be sent in front. They return nothing if the channel fails. */
+  /**
+   * `encrypt` and `closeNotify` start their result with any bytes that TLS has waiting for the
+   * peer. They return nothing if the channel fails.
+   */
   encrypt(channel: Channel, plaintext: Uint8Array): Buffer | undefined;
   closeNotify(channel: Channel): Buffer | undefined;
   channelFailure(channel: Channel): string | undefined;

@@ -16,7 +16,7 @@ export interface MessageReader extends Reader {
   message(data: Buffer, isBinary: boolean): boolean;
 }
 
-/** A source as those see it who make one kind of request. */
+/** The part of a source that a caller with one kind of request needs. */
 export type Requests<Request extends Reader = MessageReader> = Pick<
   Source<Request>,
   keyof Source<Request>

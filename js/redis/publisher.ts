@@ -8,7 +8,10 @@ import { deniesChannel, refusedError } from './replies.js';
 const COMMAND_OVERHEAD = 512;
 /** No topic has an empty name, so nobody listens here, yet an ACL for all topics allows it. */
 const PROBE_CHANNEL = 'topic:';
-/** A denied channel is reported once in this time, and so many channels at most. */
+/**
+ * Each denied channel is reported at most once in this time, and so are only a limited number of
+ * channels.
+ */
 const REPORT_INTERVAL = 10_000;
 const MAX_REPORTS = 1000;
 

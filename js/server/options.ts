@@ -150,7 +150,9 @@ const DEFAULTS = {
   ...{ server: null, verifyClient: null, WebSocket },
 };
 
-/** The options that `ws` does not have. They are read once; the rest, on each upgrade. */
+/**
+ * The options that `ws` does not have, which are read once. The others are read on each upgrade.
+ */
 export interface Policy extends PublisherPolicy {
   origins: ReadonlySet<string> | undefined;
   authorize: ((request: IncomingMessage) => unknown) | undefined;

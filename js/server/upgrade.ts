@@ -50,7 +50,10 @@ export type UpgradeCallback = (
 /** How long a peer that does not read may keep a refused socket. */
 const REFUSAL_TIMEOUT = 5000;
 
-/** The library's own errors that have a `status`. It describes some other handshake. */
+/**
+ * The library's own errors that have a `status`. That status belongs to another handshake, so it
+ * must not become this one's response.
+ */
 const OWN_CODES = ['WS_ERR_UNEXPECTED_RESPONSE', 'WS_ERR_INVALID_HANDSHAKE'];
 
 /** Whether `authorize` threw this as the response to give. */

@@ -62,7 +62,7 @@ export class Handshake implements Gate {
     if (isInLine) return this.input.length < MAX_WAITING_CHUNKS;
     if (line.length === 0 && hasTime()) return this.proceed();
     if (line.length === 0) nextSlice(worker);
-    // Or the requests of this socket would have the async context of some other one.
+    // The requests of this socket would otherwise have the async context of another socket.
     const context = new AsyncResource('MILLRACE_HANDSHAKE');
     line.push(() => context.runInAsyncScope(this.proceed, this));
     return true;

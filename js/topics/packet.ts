@@ -64,7 +64,7 @@ export function encodeForget(key: string | undefined): Buffer {
   return encodeItem(FORGET, key, undefined, '');
 }
 
-/** A packet is a header and then any number of these. */
+/** Encodes one item. A packet is a header followed by any number of items. */
 function encodeItem(
   flags: number,
   keyText: string | undefined,

@@ -48,7 +48,7 @@ export class Stamper {
   private readonly stages: Expiry<Run>[];
   private bytes = 0;
   private runsBegun = 0;
-  /** A topic that has no run has not been published to since then. */
+  /** A topic that has no run here has not been published to since this time. */
   private completeSince: number;
 
   constructor(

@@ -12,7 +12,7 @@ export interface Pending {
   readonly callback: Callback;
   /** How its write ended, once it has. Success is `null`, as Node's streams and `ws` report it. */
   outcome: Error | null | undefined;
-  /** The earliest moment for it has come. */
+  /** Whether the callback may run as soon as its write has ended. */
   isDue: boolean;
 }
 

@@ -1,4 +1,4 @@
-// The Direct transport: the addon reads and writes a plain socket's descriptor while nothing unusual
+// The Direct transport: the addon reads and writes a socket's descriptor while nothing unusual
 // is going on. Node still owns the socket, and gets the descriptor back for everything else: a full
 // kernel buffer, a pause, another listener for the bytes, closing.
 

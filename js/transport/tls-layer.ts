@@ -61,11 +61,11 @@ export class Layer {
     target._writev = onWritev;
     target._final = onFinal;
     target._destroy = onDestroy;
-    // Or Node's HTTP parser would read the ciphertext straight from the handle.
+    // Node's HTTP parser would otherwise read the ciphertext straight from the handle.
     if (target._handle) target._handle._consumed = true;
   }
 
-  /** Nothing has replaced the layer's methods in turn. */
+  /** Whether the socket still has the layer's methods, which other code may have replaced. */
   get isOutermost(): boolean {
     const { push, _write, _writev } = this.socket;
     return push === onPush && _write === onWrite && _writev === onWritev;

@@ -25,8 +25,8 @@ export interface TransportOptions {
 }
 
 /**
- * Moves a session's staged bytes to any `Duplex`. That alone is the Stream transport; on a plain
- * socket, `direct` lets the addon skip the stream.
+ * Moves a session's staged bytes to any `Duplex`. That alone is the Stream transport; on a TCP or
+ * Unix socket, `direct` lets the addon skip the stream.
  */
 export class Transport implements Flushable, SocketWatcher {
   /** Grows with every write that completes. */
@@ -36,7 +36,7 @@ export class Transport implements Flushable, SocketWatcher {
   private readonly records: RecordReader | undefined;
   private callbacks: Callbacks | undefined = undefined;
   private isOwnWrite = false;
-  /** This paused the socket, and so may resume it. */
+  /** Whether the transport itself paused the socket, and so may resume it. */
   private hasPaused = false;
   private salvaged: Buffer[] | undefined = undefined;
   private finalCounters: Counters | undefined = undefined;

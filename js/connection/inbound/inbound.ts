@@ -20,7 +20,7 @@ export interface InboundOwner {
 }
 
 export interface InboundOptions {
-  /** Decoding may be heavy work. */
+  /** Whether messages may be compressed, which can make decoding heavy work. */
   inflates: boolean;
   /** Each `message`, `ping` and `pong` event gets a turn of the event loop. */
   oneEventPerTurn: boolean;
@@ -39,7 +39,10 @@ export const Pause = {
 } as const;
 export type Pause = (typeof Pause)[keyof typeof Pause];
 
-/** Once one read's listeners have caused this many milliseconds of it, the rest waits a turn. */
+/**
+ * Once the listeners of one read have caused this many milliseconds of heavy work, the rest of its
+ * messages wait for the next turn.
+ */
 const MAX_HEAVY_WORK = 2;
 /** Reading the clock is only worth it for a decode that yields this many bytes. */
 const HEAVY_OUTPUT = 32 * 1024;
@@ -59,7 +62,7 @@ export class Inbound implements Reader {
   private isDispatching = false;
   private isInputWanted = true;
   private isStopped = false;
-  /** With one event for each turn: this turn's has not been emitted. */
+  /** With `oneEventPerTurn`, this is true until the current turn's event has been emitted. */
   private isTurnFree = false;
   private onIdle: (() => void) | undefined = undefined;
   private readonly inflates: boolean;
@@ -180,7 +183,7 @@ export class Inbound implements Reader {
       }
     } catch (error) {
       rethrowLater(error);
-      // If the process is to end of this, it ends before the next message.
+      // If the exception ends the process, it must do so before the next message is delivered.
       this.waitOneTurn();
     }
     this.isDispatching = false;
@@ -195,7 +198,10 @@ export class Inbound implements Reader {
     else this.reportViolation(violationOf(record));
   }
 
-  /** It takes two ticks, as in `ws`, so what earlier listeners queued finds the connection open. */
+  /**
+   * Waits two ticks, as `ws` does, so that the ticks which earlier listeners queued still find the
+   * connection open.
+   */
   private reportViolation(violation: Violation): void {
     this.pauses = Pause.violation;
     nextTick(nextTick, () => {

@@ -24,13 +24,19 @@ export interface Closing {
 
 export class ClosingTimer {
   private timer: NodeJS.Timeout | undefined = undefined;
-  /** The mock clock of `node:test` runs one step however far it is moved, so this ends the wait. */
+  /**
+   * The mock clock of `node:test` runs only one step however far it is moved, so a single timer for
+   * the whole wait ends it there.
+   */
   private deadline: NodeJS.Timeout | undefined = undefined;
   private timeLeft: number;
   private lingered = 0;
   /** Most connections close before the first step, and never ask the kernel anything. */
   private outflow: Outflow | undefined = undefined;
-  /** How many more bytes can earn time. Without a bound, an endless `sendStream` would for ever. */
+  /**
+   * How many more bytes can earn time. Without this bound, an endless `sendStream` would keep a
+   * closing connection for ever.
+   */
   private owed = 0;
   private answered = 0;
 

@@ -18,7 +18,10 @@ const FIRST_PORTION = 16 * 1024;
 const LEAST_PORTION = 256;
 /** Each answer changes the portion by this factor, which doubles or halves it in a round trip. */
 const GROWTH = 2 ** (1 / PORTIONS);
-/** To fall behind within this many times `maxLag` of catching up shows a reader to be too slow. */
+/**
+ * A reader is too slow for the feed if it falls behind again within this many times `maxLag` of
+ * catching up.
+ */
 const RELAPSE = 8;
 const LEAST_PATIENCE = 1000;
 
@@ -120,7 +123,10 @@ export class Lag implements Swept {
     return unanswered.length > 0 && now - unanswered[0].sentAt >= limit;
   }
 
-  /** All that is sent before a lag shows will be stale, so a slow answer brings the next probe on. */
+  /**
+   * Whatever is sent before a lag is noticed will arrive stale, so the next probe goes sooner after
+   * a slow answer.
+   */
   private probeInterval(now: number): number {
     const { maxLag, unanswered } = this;
     const isSlow = unanswered.length > 0 && now - unanswered[0].sentAt > this.latency + maxLag / 8;

@@ -5,7 +5,9 @@ import type { Transport } from '../../transport/transport.js';
 export class Outflow {
   /** The bytes that left between the last two measurements. */
   moved = 0;
-  /** What the kernel held unconfirmed at the last one. It is 0 where the kernel does not tell. */
+  /**
+   * The bytes that the kernel held unacknowledged at the last measurement, or 0 if it cannot say.
+   */
   inKernel = 0;
   private total: number | undefined = undefined;
   private written = -1;

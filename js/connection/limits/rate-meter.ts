@@ -21,7 +21,10 @@ export class RateMeter {
     return this.messages >= 0 && this.bytes >= 0;
   }
 
-  /** What piles up while this end does not read arrives at once, so that time counts in full. */
+  /**
+   * Messages that pile up while this end is not reading arrive all at once, so the allowance for
+   * that time is granted in full.
+   */
   readingChanged(isReading: boolean): void {
     this.fill(!isReading);
   }

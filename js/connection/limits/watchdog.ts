@@ -35,7 +35,9 @@ export const watchdog: Observer = {
 
 class Watch implements Swept {
   private readonly sweeper: Sweeper;
-  /** The count of reads differs from this, so the first sweep starts the clocks. */
+  /**
+   * No connection has this count of reads, so the first sweep sees a change and starts the clocks.
+   */
   private reads = -1;
   private quietSince = 0;
   private beatAt: number;

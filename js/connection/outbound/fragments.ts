@@ -2,7 +2,7 @@ import type { Encoded } from '../../core/deflation.js';
 import type { Callback } from '../../core/errors.js';
 import { CONTINUATION, FIN, OPCODE } from '../../native/engine.js';
 
-/** Peers limit the fragments of a message, `ws` to 16,384. */
+/** Peers limit how many fragments a message has, and this stays well under the 16,384 of `ws`. */
 const MAX_FRAGMENTS = 4096;
 
 /** A long frame, cut into fragments so that probes can go between them. */
@@ -16,7 +16,7 @@ export class Fragments {
   constructor(
     private readonly frame: Encoded,
     spacing: number,
-    /** It belongs to the last fragment. */
+    /** The callback of the send, which is called once the last fragment has been written. */
     readonly callback: Callback | undefined,
   ) {
     this.parts = frame.parts.toReversed();

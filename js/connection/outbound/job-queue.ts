@@ -22,7 +22,7 @@ function isLive(job: Job): boolean {
   return !(job instanceof Keyed) || job.job !== undefined;
 }
 
-/** Of all jobs only publishes have a `key`, even if it is `undefined`. */
+/** Only publishes have a `key` property, though its value may be `undefined`. */
 export function isPublish(job: Job): boolean {
   return 'key' in job;
 }

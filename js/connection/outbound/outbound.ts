@@ -60,7 +60,7 @@ export class Outbound implements ProbeOwner {
   dropped = 0;
   conflated = 0;
   private readonly framing = new Framing();
-  /** Most connections never have to wait, and so never have one. */
+  /** The queue is made on first use, because most connections never have to wait. */
   private madeQueue: SendQueue | undefined = undefined;
   /** The first fragment of the current message was dropped. */
   private isSkipping = false;
@@ -179,7 +179,7 @@ export class Outbound implements ProbeOwner {
     return true;
   }
 
-  /** Lets so many more bytes of publishes be written. The rest wait, and conflate. */
+  /** Lets this many more bytes of publishes be written. The rest wait, and conflate. */
   allow(bytes: number): void {
     this.queue.allowance = bytes;
     this.queue.pump();

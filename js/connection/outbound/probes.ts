@@ -4,10 +4,10 @@
 import { MAX_INLINE } from '../../native/engine.js';
 import type { Transport } from '../../transport/transport.js';
 
-/** "mlrc". A probe's payload is this and then its number, in four bytes and six. */
+/** A probe's payload is these four bytes, which spell "mlrc", and then its number in six bytes. */
 const MARK = 0x6d6c7263;
 const LENGTH = 10;
-/** `ws`, and Millrace too, drop a peer that they owe 60 pongs. */
+/** Both `ws` and Millrace drop a peer that they owe 60 pongs, so this stays below that. */
 const MAX_UNANSWERED = 48;
 
 export interface ProbeOwner {

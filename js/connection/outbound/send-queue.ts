@@ -45,7 +45,10 @@ export class SendQueue implements Sliced {
     private readonly owner: QueueOwner,
   ) {}
 
-  /** With what Node has queued. Staged bytes are left out: the kernel has not refused them. */
+  /**
+   * The bytes that wait here or in Node's queue. Staged bytes are left out, because the kernel has
+   * not refused them.
+   */
   get size(): number {
     return this.writer.transport.queued + (this.writer.fragments?.size ?? 0) + this.waitingSize;
   }

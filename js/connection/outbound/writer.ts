@@ -18,7 +18,7 @@ import type { Log } from '../log.js';
 import { Fragments, wireLength } from './fragments.js';
 import type { Probes } from './probes.js';
 
-export type MaskGenerator = (mask: Buffer) => void;
+type MaskGenerator = (mask: Buffer) => void;
 
 const FRAME_NAMES: Record<number, string> = {
   0: 'continuation',
@@ -39,7 +39,10 @@ export class Writer {
   splitsCompressed = true;
   /** What is left of a frame that was split. The queue writes it before any other data. */
   fragments: Fragments | undefined = undefined;
-  /** False after the close frame, and while frames from elsewhere may have stopped half way. */
+  /**
+   * Pings may not be written after the close frame, or while a frame that was encoded elsewhere may
+   * be incomplete.
+   */
   takesPings = true;
 
   constructor(
