@@ -1,20 +1,22 @@
 // Runs every JavaScript example in the manual. Its `// Prints:` comments are its whole output.
+// The files of the tutorial and the recipes need other programs, so the interop tests run those.
 
-import { readdirSync, readFileSync } from 'node:fs';
 import { createServer } from 'node:net';
-import { join } from 'node:path';
 import test from 'ava';
-import { ROOT, startScript } from '../support/child.mjs';
+import { startScript } from '../support/child.mjs';
 import { HOST, listen } from '../support/harness.mjs';
+import { blocksOf, onPort, PAGES, sparePort } from '../support/manual.mjs';
 
-const pages = ['README.md', ...readdirSync(join(ROOT, 'docs')).map((name) => `docs/${name}`)];
+const PAGES_OF_FILES = ['docs/tutorial.md', 'docs/recipes.md'];
 
-for (const page of pages.filter((name) => name.endsWith('.md'))) {
-  const examples = [...readFileSync(join(ROOT, page), 'utf8').matchAll(/^```js\n(.*?)^```/gms)];
-  for (const [index, [, source]] of examples.entries()) {
+for (const page of PAGES) {
+  const examples = blocksOf(page).filter(
+    ({ language, name }) => language === 'js' && !(name && PAGES_OF_FILES.includes(page)),
+  );
+  for (const [index, { source }] of examples.entries()) {
     test.serial(`${page}, example ${index + 1}`, async (t) => {
       const outage = createServer((socket) => socket.destroy());
-      const run = startScript(t, source, {
+      const run = startScript(t, onPort(source, await sparePort()), {
         REDIS_URL: `redis://${HOST}:${await listen(t, outage)}`,
       });
       const expected = [...source.matchAll(/\/\/ Prints: (.*)/g)].map((match) => match[1]);

@@ -5,9 +5,9 @@ import { once } from 'node:events';
 import { folder } from './tools.mjs';
 import { until } from './wait.mjs';
 
-export function start(t, command, args, { env, ipc = false, stdin = 'ignore' } = {}) {
+export function start(t, command, args, { cwd = folder, env, ipc = false, stdin = 'ignore' } = {}) {
   const child = spawn(command, args, {
-    cwd: folder,
+    cwd,
     env: { ...process.env, ...env },
     stdio: [stdin, 'pipe', 'pipe', ...(ipc ? ['ipc'] : [])],
   });
