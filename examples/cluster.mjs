@@ -26,8 +26,6 @@ if (cluster.isPrimary) {
   );
   wss.on('connection', (ws) => {
     ws.subscribe('room');
-    ws.on('message', (data, isBinary) =>
-      ws.publish('room', /** @type {Buffer} */ (data), { binary: isBinary }),
-    );
+    ws.on('message', (data, isBinary) => ws.publish('room', data, { binary: isBinary }));
   });
 }

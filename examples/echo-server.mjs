@@ -13,7 +13,4 @@ wss.on('connection', (ws) => {
   ws.on('message', (data, isBinary) => ws.send(data, { binary: isBinary }));
 });
 
-wss.on('listening', () => {
-  const { port } = /** @type {import('node:net').AddressInfo} */ (wss.address());
-  console.log(`ws://127.0.0.1:${port}`);
-});
+wss.on('listening', () => console.log(`ws://127.0.0.1:${wss.address()?.port}`));

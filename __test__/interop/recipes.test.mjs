@@ -277,7 +277,8 @@ recipe(['restart.mjs'], 'a client gets all, and then returns', async (t, { node,
 });
 
 recipe(['reminder.test.mjs'], 'it passes under node:test', async (t, { node }) => {
-  const { code, stdout } = await node(['--test', '--test-reporter=tap', 'reminder.test.mjs']).exited;
+  const { code, stdout } = await node(['--test', '--test-reporter=tap', 'reminder.test.mjs'])
+    .exited;
   t.is(code, 0, stdout);
   t.regex(stdout, /^ok 1 - a client is reminded/m);
 });

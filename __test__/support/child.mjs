@@ -4,9 +4,9 @@ import { next } from './harness.mjs';
 
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 
-/** Starts Node in the checkout, where `millrace-ws` resolves, and ends it with the test. */
-export function startNode(t, args, env = {}) {
-  const child = spawn(process.execPath, args, { cwd: ROOT, env: { ...process.env, ...env } });
+/** Starts Node, by default in the checkout, where `millrace-ws` resolves, and ends it with the test. */
+export function startNode(t, args, env = {}, cwd = ROOT) {
+  const child = spawn(process.execPath, args, { cwd, env: { ...process.env, ...env } });
   const run = {
     child,
     stdout: '',

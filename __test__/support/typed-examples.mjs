@@ -14,6 +14,7 @@ import { isBuiltin } from 'node:module';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { fileNameOf } from './manual.mjs';
 
 const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 
@@ -74,14 +75,16 @@ export function typeErrors(examples, packages = undefined) {
     } else {
       symlinkSync(packages, modules, 'junction');
     }
-    const files = examples.map((example, index) => `${index}.${extensionOf(example)}`);
+    const files = examples.map(
+      (example, index) => fileNameOf(example.source) ?? `${index}.${extensionOf(example)}`,
+    );
     for (const [index, file] of files.entries()) {
-      writeFileSync(join(folder, file), examples[index].source);
+      writeFileSync(join(folder, file), examples[index].source, { flag: 'wx' });
     }
     writeFileSync(join(folder, 'tsconfig.json'), JSON.stringify({ compilerOptions, files }));
     return compile(folder).map((error) =>
-      error.replace(/^(\d+)\.\w+\((\d+),\d+\)/, (_, index, line) => {
-        const example = examples[index];
+      error.replace(/^([\w.-]+)\((\d+),\d+\)/, (_, file, line) => {
+        const example = examples[files.indexOf(file)];
         return `${example.page}:${example.line + Number(line)}`;
       }),
     );
