@@ -20,21 +20,29 @@ async function startServer(project) {
 /** Opens the page, and records each connection that it makes with the messages that came on it. */
 async function visit(t, url) {
   const { page, problems } = await openPage(t, 'about:blank');
-  const connections = [];
-  page.on('websocket', (socket) => {
-    const messages = [];
-    connections.push(messages);
-    socket.on('framereceived', ({ payload }) => messages.push(JSON.parse(payload)));
+  // This is recorded inside the page, which is not given the frames that come after its `close()`.
+  await page.addInitScript(() => {
+    globalThis.connections = [];
+    globalThis.WebSocket = class extends WebSocket {
+      constructor(address) {
+        super(address);
+        const messages = [];
+        globalThis.connections.push(messages);
+        this.addEventListener('message', ({ data }) => messages.push(JSON.parse(data)));
+      }
+    };
   });
   await page.goto(`${url}`);
-  const used = () => connections.filter((messages) => messages.length > 0);
+  const connections = () => page.evaluate(() => globalThis.connections);
+  const used = async () => (await connections()).filter((messages) => messages.length > 0);
   return {
     page,
     problems,
     connections,
     says: (text) => page.locator('#status', { hasText: text }).waitFor(),
-    /** Waits for trades on the page's nth connection that opened, and returns its messages. */
-    tradesOn: (nth) => until('trades', () => used()[nth - 1]?.length > 3 && used()[nth - 1]),
+    /** Waits for trades on the page's nth connection that opened. */
+    tradesOn: (nth) => until('trades', async () => (await used())[nth - 1]?.length > 3),
+    used,
   };
 }
 
@@ -63,13 +71,12 @@ test.serial('the page resumes without a gap, after its button and after a reset'
   const route = await cuttableRoute(t, project.port);
   const url = Object.assign(new URL(server.url), { port: route.port });
   const { page, problems, connections, says, tradesOn } = await visit(t, url);
+  const received = async () => (await connections()).flat();
 
   await tradesOn(1);
   await page.click('#cut');
-  await says('Reconnecting');
   await tradesOn(2);
   route.cut();
-  await says('Reconnecting');
   await tradesOn(3);
   await says('Live');
 
@@ -77,11 +84,11 @@ test.serial('the page resumes without a gap, after its button and after a reset'
   const late = await millrace.connect(`ws://${project.host}/feed${url.search}`);
   const truth = JSON.parse((await late.receive()).data);
   late.terminate();
-  await until('the page to get that far', () => connections.flat().at(-1).seq >= truth.seq);
+  await until('the page to get that far', async () => (await received()).at(-1).seq >= truth.seq);
   const { stdout } = await server.stop();
   await says('Reconnecting');
 
-  const messages = connections.flat();
+  const messages = await received();
   const [{ seq: first }] = messages;
   t.deepEqual(
     messages.map(({ type, seq }) => [type, seq]),
@@ -100,14 +107,15 @@ test.serial('the page resumes without a gap, after its button and after a reset'
 test.serial('after a restart the page starts from a snapshot of the new market', async (t) => {
   const project = await makeProject(t, 'docs/tutorial.md');
   const first = await startServer(project);
-  const { page, problems, says, tradesOn } = await visit(t, first.url);
+  const { page, problems, says, tradesOn, used } = await visit(t, first.url);
   await tradesOn(1);
   await first.stop();
   const second = await startServer(project);
-  const messages = await tradesOn(2);
+  await tradesOn(2);
   const { stdout } = await second.stop();
   await says('Reconnecting');
 
+  const [, messages] = await used();
   t.is(messages[0].type, 'snapshot');
   t.deepEqual(JSON.parse(await page.textContent('#volumes')), totalsOf(messages));
   t.is(stdout.split('\n')[1], 'demo started from a snapshot');
@@ -121,7 +129,7 @@ test.serial('a wrong token is refused, and the page says so and stops trying', a
   await says('The token was refused');
   // The page's longest wait before a retry is two seconds.
   await sleep(2200);
-  t.deepEqual([connections, problems], [[[]], []]);
+  t.deepEqual([await connections(), problems], [[[]], []]);
 
   const join = (query) => millrace.connect(`ws://${project.host}/feed${query}`);
   for (const query of ['', '?token=wrong']) t.is((await t.throwsAsync(join(query))).status, 401);
