@@ -48,24 +48,34 @@ export class Link extends Duplex {
     onRoom?.();
   }
 
+  /** @override */
   _read() {
     this.#socket.resume();
   }
 
-  /** @type {Duplex['_write']} */
+  /**
+   * @override
+   * @type {Duplex['_write']}
+   */
   _write(chunk, _encoding, done) {
     this.#buffered = Buffer.concat([this.#buffered, chunk]);
     this.#onRoom = done;
     this.#forward(this.#timer ? 0 : Infinity);
   }
 
-  /** @type {Duplex['_final']} */
+  /**
+   * @override
+   * @type {Duplex['_final']}
+   */
   _final(done) {
     this.#socket.end(this.#buffered, done);
     this.#buffered = Buffer.alloc(0);
   }
 
-  /** @type {Duplex['_destroy']} */
+  /**
+   * @override
+   * @type {Duplex['_destroy']}
+   */
   _destroy(error, done) {
     clearInterval(this.#timer);
     this.#socket.destroy();
