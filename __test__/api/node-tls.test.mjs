@@ -15,14 +15,14 @@ import {
   until,
 } from '../support/harness.mjs';
 import { seeded } from '../support/random.mjs';
-import { encodeFrame, FIN, TEXT } from '../support/wire.mjs';
+import { deflate, encodeFrame, FIN, RSV1, TEXT } from '../support/wire.mjs';
 
 const credentials = selfSigned();
 
 /** A client whose server cuts all that it writes into records of 512 bytes. */
-async function feed(t) {
+async function feed(t, options) {
   const https = createServer(credentials);
-  const wss = new WebSocketServer({ server: https });
+  const wss = new WebSocketServer({ server: https, ...options });
   const port = await listen(t, https);
   t.teardown(() => wss.shutdown({ timeout: 0 }));
   const client = dial(t, `wss://${HOST}:${port}`, { ca: credentials.cert });
@@ -56,6 +56,19 @@ onBothTransports('feeds that arrive together each keep their own bytes', async (
     chunks.some(({ length }) => length > 512),
     transport === 'direct',
   );
+});
+
+onBothTransports('a record that takes several turns to inflate keeps its bytes', async (t) => {
+  const feeds = [];
+  while (feeds.length < 4) feeds.push(await feed(t, { perMessageDeflate: true }));
+  const sent = feeds.map((_, at) => `${ticks(at, 2)}`.repeat(3000));
+  const received = feeds.map(({ client }) => once(client, 'message'));
+  for (const [at, { server }] of feeds.entries()) {
+    server._socket.setMaxSendFragment(16_384);
+    server._sender.sendFrame([encodeFrame(FIN | RSV1 | TEXT, deflate(sent[at]))]);
+  }
+  for (const [at, [data]] of (await Promise.all(received)).entries())
+    t.true(`${data}` === sent[at]);
 });
 
 const ENDINGS = {

@@ -36,8 +36,6 @@ export interface TcpProgress {
   acknowledged: number;
   /** Those that it has not confirmed yet, whether or not they have been sent. */
   unacknowledged: number;
-  /** The part of `unacknowledged` that has not left this machine. */
-  unsent: number;
 }
 
 /** No function calls back into JavaScript. Times are milliseconds on the scheduler's clock. */
@@ -133,7 +131,7 @@ interface Engine extends TlsFunctions {
   /** Writes what the kernel takes of the staged bytes, and returns any rest. */
   take(session: Session): Buffer | undefined;
   /** See `take.ts`. */
-  takeInto(session: Session, room: Uint8Array): Buffer | number | undefined;
+  takeInto(session: Session, pool: Uint8Array, offset: number): Buffer | number | undefined;
   /** Why the last write failed, if the kernel will not say so a second time. */
   writeError(session: Session): Errno | undefined;
 

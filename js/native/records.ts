@@ -11,7 +11,7 @@ const { VIOLATION_SHIFT, VALUE_SHIFT } = constants;
 const RUN = 4000;
 
 /** Makes a `Buffer` on existing memory, without the argument checks of `Buffer.from`. */
-const BufferView = (
+export const BufferView = (
   Buffer as unknown as {
     [Symbol.species]: new (memory: ArrayBufferLike, offset: number, length: number) => Buffer;
   }

@@ -1,6 +1,7 @@
 // Node's TLS makes a buffer and a trip through the stream for each record, and a feed's records are
 // small. This reads them the way `tls.connect({ onread })` does, and gives the stream one chunk for
 // all the records that follow the first of a read. The stream behaves as before, with fewer chunks.
+// The first record goes straight to the connection while nobody else listens to the stream.
 
 import type { Duplex } from 'node:stream';
 import { TLSSocket } from 'node:tls';
@@ -42,8 +43,13 @@ function findKeys(socket: Duplex): typeof keys {
   return buffer && callback && { buffer, callback };
 }
 
+export interface Borrower {
+  /** Handles bytes that are overwritten afterwards, or returns false if they would have to wait. */
+  receiveLent(chunk: Uint8Array): boolean;
+}
+
 /** Returns nothing unless this is an unchanged socket of Node's TLS. */
-export function readRecords(socket: Duplex): RecordReader | undefined {
+export function readRecords(socket: Duplex, borrower: Borrower): RecordReader | undefined {
   if (!(socket instanceof TLSSocket) || socket.push !== TLSSocket.prototype.push) return undefined;
   const internals = socket as unknown as Internals;
   const handle = internals._handle;
@@ -54,7 +60,7 @@ export function readRecords(socket: Duplex): RecordReader | undefined {
     typeof handle?.useUserBuffer === 'function' &&
     typeof handle.onread === 'function' &&
     typeof handle._parent?.bytesRead === 'number';
-  return fits && keys ? new RecordReader(internals, handle, keys) : undefined;
+  return fits && keys ? new RecordReader(internals, handle, keys, borrower) : undefined;
 }
 
 export class RecordReader {
@@ -71,6 +77,7 @@ export class RecordReader {
     private readonly socket: Internals,
     private readonly handle: TlsHandle,
     private readonly keys: { buffer: symbol; callback: symbol },
+    private readonly borrower: Borrower,
   ) {
     this.nodesOnRead = handle.onread;
     Object.assign(socket, { [kReader]: this, [keys.callback]: onRecord, push: pushInOrder });
@@ -94,6 +101,7 @@ export class RecordReader {
     const { socket } = this;
     socket[this.keys.buffer] = null;
     const isFollowing = this.isPushDue || this.sharesRead();
+    if (!isFollowing && this.lend(length)) return true;
     const continues = this.gathered === slab && this.end === slabUsed && slabUsed + length <= SLAB;
     const earlier = continues ? undefined : this.take();
     this.gather(length);
@@ -114,6 +122,17 @@ export class RecordReader {
   pushGathered(): boolean {
     const chunk = this.socket.destroyed ? undefined : this.take();
     return chunk === undefined || this.socket.push(chunk);
+  }
+
+  /** A record that has a read to itself skips the stream, if nothing could see the difference. */
+  private lend(length: number): boolean {
+    const { socket } = this;
+    const isPlain =
+      this.gathered === undefined &&
+      socket.readableFlowing === true &&
+      socket.readableLength === 0 &&
+      socket.listenerCount('data') === 1;
+    return isPlain && this.borrower.receiveLent(new Uint8Array(landingMemory, 0, length));
   }
 
   private sharesRead(): boolean {

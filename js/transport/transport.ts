@@ -8,7 +8,7 @@ import { Callbacks, type Pending, settle } from './callbacks.js';
 import { Direct, type Reader } from './direct.js';
 import { findHandle } from './handle.js';
 import { type SocketWatcher, watchHandle, watchSocket } from './hooks.js';
-import { type RecordReader, readRecords } from './record-reader.js';
+import { type Borrower, type RecordReader, readRecords } from './record-reader.js';
 import { salvage } from './salvage.js';
 import { layerOf } from './tls-layer.js';
 
@@ -46,11 +46,11 @@ export class Transport implements Flushable, SocketWatcher {
     readonly session: Session,
     readonly socket: Duplex,
     options: TransportOptions,
-    reader: Reader,
+    reader: Reader & Borrower,
     private readonly owner: TransportOwner,
   ) {
     const handle = options.forcesStream ? undefined : findHandle(socket);
-    this.records = options.forcesStream ? undefined : readRecords(socket);
+    this.records = options.forcesStream ? undefined : readRecords(socket, reader);
     engine.attach(session, handle?.fd ?? NONE, options.flushInterval ?? 0);
     register(session, this);
     watchSocket(socket, this);

@@ -7,6 +7,7 @@ import { clock, nextTick, nextTurn } from '../../scheduler/clock.js';
 import { hasTime, spend, timeSpent } from '../../scheduler/slices.js';
 import { beginRead, endRead } from '../../scheduler/turn.js';
 import type { Reader } from '../../transport/direct.js';
+import type { Borrower } from '../../transport/record-reader.js';
 
 /** Is told what the peer sent, in order. Nothing follows a close frame or a violation. */
 export interface InboundOwner {
@@ -51,7 +52,7 @@ const HEAVY_OUTPUT = 32 * 1024;
  * Decodes a connection's bytes and reports the records in order. Usually that is all: `receive`,
  * `decode`, `dispatch`. What a pause interrupts goes to the backlog, which `proceed` works off.
  */
-export class Inbound implements Reader {
+export class Inbound implements Reader, Borrower {
   /** Grows with every read. */
   reads = 0;
   /** The socket will give no more. */
@@ -104,6 +105,19 @@ export class Inbound implements Reader {
     }
   }
 
+  receiveLent(chunk: Uint8Array): boolean {
+    if (!this.isIdle) return false;
+    this.reads++;
+    beginRead();
+    try {
+      this.decode(chunk, true);
+      this.proceed();
+    } finally {
+      endRead();
+    }
+    return true;
+  }
+
   receiveUnread(): void {
     if (!this.isIdle) return this.receive(engine.takeUnread(this.session) ?? EMPTY);
     this.reads++;
@@ -152,13 +166,13 @@ export class Inbound implements Reader {
   }
 
   /** Without a chunk, it decodes what the poller has read. */
-  private decode(chunk: Uint8Array | undefined): void {
+  private decode(chunk: Uint8Array | undefined, isLent = false): void {
     const inbox = Inbox.take();
     const since = this.inflates ? clock() : 0;
     const rest = inbox.decode(this.session, chunk);
     const isHeavy = this.inflates && (rest !== undefined || inbox.payloadLength >= HEAVY_OUTPUT);
     if (isHeavy) spend(since);
-    if (rest !== undefined) this.putBack(rest);
+    if (rest !== undefined) this.putBack(isLent ? rest.slice() : rest);
     this.dispatch(inbox);
     if (inbox.hasNext) this.putBack(inbox.copyRest());
     inbox.giveBack();

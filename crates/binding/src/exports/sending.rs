@@ -134,7 +134,8 @@ fn take(addon: &mut Addon, call: &Call) -> Returned {
 
 fn take_into(addon: &mut Addon, call: &Call) -> Returned {
     // SAFETY: JavaScript passes an array of its own, and no other argument is memory.
-    let room = unsafe { call.bytes_mut(1)? };
+    let pool = unsafe { call.bytes_mut(1)? };
+    let room = pool.get_mut(call.u32(2)? as usize..).unwrap_or_default();
     let hand_over = |rest: &[u8]| match room.get_mut(..rest.len()) {
         Some(room) => {
             room.copy_from_slice(rest);
