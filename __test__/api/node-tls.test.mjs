@@ -19,15 +19,15 @@ import { deflate, encodeFrame, FIN, RSV1, TEXT } from '../support/wire.mjs';
 
 const credentials = selfSigned();
 
-/** A client whose server cuts all that it writes into records of 512 bytes. */
-async function feed(t, options) {
+/** A client whose server cuts all that it writes into records of `recordSize` bytes. */
+async function feed(t, recordSize = 512, options = {}) {
   const https = createServer(credentials);
   const wss = new WebSocketServer({ server: https, ...options });
   const port = await listen(t, https);
   t.teardown(() => wss.shutdown({ timeout: 0 }));
   const client = dial(t, `wss://${HOST}:${port}`, { ca: credentials.cert });
   const [[server]] = await Promise.all([once(wss, 'connection'), once(client, 'open')]);
-  server._socket.setMaxSendFragment(512);
+  server._socket.setMaxSendFragment(recordSize);
   return { client, server, port, wss };
 }
 
@@ -58,17 +58,23 @@ onBothTransports('feeds that arrive together each keep their own bytes', async (
   );
 });
 
-onBothTransports('a record that takes several turns to inflate keeps its bytes', async (t) => {
-  const feeds = [];
-  while (feeds.length < 4) feeds.push(await feed(t, { perMessageDeflate: true }));
-  const sent = feeds.map((_, at) => `${ticks(at, 2)}`.repeat(3000));
-  const received = feeds.map(({ client }) => once(client, 'message'));
-  for (const [at, { server }] of feeds.entries()) {
-    server._socket.setMaxSendFragment(16_384);
-    server._sender.sendFrame([encodeFrame(FIN | RSV1 | TEXT, deflate(sent[at]))]);
-  }
-  for (const [at, [data]] of (await Promise.all(received)).entries())
-    t.true(`${data}` === sent[at]);
+onBothTransports('a record that a pause interrupts outlasts the records of others', async (t) => {
+  const paused = await feed(t, 16_384, { perMessageDeflate: true });
+  const other = await feed(t, 16_384);
+  const sent = ['first', seeded(6).text(200).repeat(5000)];
+  const received = collect(paused.client);
+  paused.client.once('message', () => paused.client.pause());
+  const frames = [
+    encodeFrame(FIN | TEXT, sent[0]),
+    encodeFrame(FIN | RSV1 | TEXT, deflate(sent[1])),
+  ];
+  paused.server._socket.write(Buffer.concat(frames));
+  await until(() => received.length === 1);
+  other.server.send(Buffer.alloc(16_000));
+  await once(other.client, 'message');
+  paused.client.resume();
+  await Promise.race([until(() => received.length === 2), once(paused.client, 'close')]);
+  t.true(received[1] === sent[1]);
 });
 
 const ENDINGS = {
