@@ -153,7 +153,14 @@ interface Engine extends TlsFunctions {
 
 type Except = Session | typeof NONE;
 
-const addon = loadAddon() as { createEngine(mayUseIoUring: boolean): Engine };
+interface Addon {
+  createEngine(mayUseIoUring: boolean): Engine;
+  /** Has Node handle `error` now as an uncaught exception, which may end the process. */
+  reportUncaught(error: unknown): void;
+}
+
+const addon = loadAddon() as Addon;
+export const { reportUncaught } = addon;
 /** Copied, because V8 keeps an object that N-API filled as a hash table, which slows each call. */
 export const engine: Engine = { ...addon.createEngine(process.env.MILLRACE_IO_URING !== 'off') };
 

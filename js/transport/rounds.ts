@@ -1,8 +1,9 @@
 // The poller reads many sockets with one system call, which makes a round. Each socket of a round is
-// then served in a call of its own, so that ticks and microtasks run in between, as they do in Node.
+// then served by itself, with ticks and microtasks in between, as in Node.
 
 import { engine, type Session } from '../native/engine.js';
 import { type Read, readInRound, readRound, sessionInRound } from '../native/round.js';
+import { CAN_RUN_TICKS, runTicks } from '../scheduler/ticks.js';
 import { beginRead, endRead } from '../scheduler/turn.js';
 
 export interface Served {
@@ -17,7 +18,7 @@ let served = 0;
 
 /** Returns whether the poller now reads the session's socket. */
 export function watch(session: Session, socket: Served): boolean {
-  if (!engine.watch(session, serveNext)) return false;
+  if (!engine.watch(session, CAN_RUN_TICKS ? serveAll : serveNext)) return false;
   watched[session] = socket;
   return true;
 }
@@ -25,6 +26,12 @@ export function watch(session: Session, socket: Served): boolean {
 export function unwatch(session: Session): void {
   watched[session] = undefined;
   engine.unwatch(session);
+}
+
+/** Like the addon's own loop over `serveNext`, without a call from native code for each socket. */
+function serveAll(): boolean {
+  while (serveNext()) runTicks();
+  return false;
 }
 
 /** Returns whether to be called again in this turn of the event loop. */

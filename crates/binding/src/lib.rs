@@ -10,7 +10,7 @@ mod heap;
 mod register;
 mod wakeup;
 
-use napi::{Env, Result, sys};
+use napi::{Env, JsValue, Result, Unknown, check_status, sys};
 use napi_derive::napi;
 
 #[napi]
@@ -23,4 +23,12 @@ pub fn version() -> &'static str {
 #[napi(catch_unwind)]
 pub fn create_engine(env: Env, may_use_ring: bool) -> Result<sys::napi_value> {
     register::functions(env.raw(), addon::Addon::new(may_use_ring), exports::FUNCTIONS)
+}
+
+/// Has Node handle `error` now as an uncaught exception. That runs the application's listeners, so
+/// it is no function of the engine, which cannot be entered twice.
+#[napi]
+pub fn report_uncaught(env: Env, error: Unknown) -> Result<()> {
+    // SAFETY: both handles belong to the call in progress.
+    check_status!(unsafe { sys::napi_fatal_exception(env.raw(), error.raw()) })
 }
