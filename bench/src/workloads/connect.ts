@@ -1,16 +1,17 @@
 import type { Contender, Round, Settings, Workload } from '../model.js';
 import type { LoadOptions } from '../processes/load.js';
+import type { ServerSetup } from '../processes/server.js';
 import { LIBRARIES } from './entrants.js';
 import { faster } from './targets.js';
 import { rated, type Setup, startTimed } from './timed.js';
 
 function connecting(
-  tls: boolean,
+  server: Partial<ServerSetup>,
   load: LoadOptions = {},
 ): Omit<Workload, 'name' | 'what' | 'targets'> {
   const setup: Setup = {
     job: 'connect',
-    server: { mode: 'echo', tls },
+    server: { mode: 'echo', ...server },
     load: { connections: 100, ...load },
   };
   function start(contender: Contender, settings: Settings): Promise<Round> {
@@ -24,19 +25,25 @@ export const CONNECT: Workload[] = [
   {
     name: 'connect',
     what: 'Connections opened, closed and reset, 100 at a time',
-    ...connecting(false),
+    ...connecting({}),
     targets: [faster('ws', 1.1), faster('best', undefined, 1)],
   },
   {
     name: 'connect-orderly',
     what: 'connect, ending with FIN',
-    ...connecting(false, { orderly: true }),
+    ...connecting({}, { orderly: true }),
     targets: [faster('ws', 1)],
   },
   {
     name: 'connect-tls',
     what: 'connect, with a full TLS handshake each',
-    ...connecting(true),
+    ...connecting({ tls: true }),
     targets: [faster('ws', 2), faster('best', undefined, 1)],
+  },
+  {
+    name: 'connect-tls-x25519',
+    what: "connect-tls, with P-384 left out of Millrace's `ecdhCurve`",
+    ...connecting({ tls: true, ecdhCurve: 'X25519MLKEM768:X25519:P-256' }),
+    targets: [faster('ws', undefined, 2), faster('best', undefined, 1)],
   },
 ];

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use anyhow::Result;
 use rustls::client::Resumption;
 use rustls::crypto::CryptoProvider;
+use rustls::crypto::ring::kx_group::{SECP256R1, SECP384R1, X25519};
 use rustls::pki_types::{CertificateDer, PrivateKeyDer, pem::PemObject};
 use rustls::version::TLS13;
 use rustls::{
@@ -24,11 +25,13 @@ pub fn write_certificate(file: &Path) -> Result<Value> {
     Ok(json!({}))
 }
 
-/// Contenders prefer different ciphers. Offering one gives them all the same work.
+/// Contenders prefer different ciphers. Offering one gives them all the same work. The curves are in
+/// the order of OpenSSL and most other clients, where rustls would open with P-384.
 #[allow(deprecated, reason = "ring lacks post-quantum key exchange, but builds with only cc")]
 fn provider() -> Arc<CryptoProvider> {
     let mut provider = rustls::crypto::ring::default_provider();
     provider.cipher_suites = vec![rustls::crypto::ring::cipher_suite::TLS13_AES_128_GCM_SHA256];
+    provider.kx_groups = vec![X25519, SECP256R1, SECP384R1];
     provider.into()
 }
 

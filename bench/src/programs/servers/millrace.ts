@@ -11,7 +11,7 @@ import { isCommand, obey, TOPIC_END, TOPIC_START } from './commands.js';
 import { announce, config, HOST, limited } from './shared.js';
 import { echo, loop, outgoing, relayOn, serverOptions } from './ws-program.js';
 
-const { certificate, conflate, mode, nodeTls, options } = config;
+const { certificate, conflate, ecdhCurve, mode, nodeTls, options } = config;
 
 function createServer(): WebSocketServer {
   const { WebSocketServer } = loadMillrace();
@@ -22,7 +22,7 @@ function createServer(): WebSocketServer {
   const wss = new WebSocketServer({
     host: HOST,
     port: 0,
-    tls: { key: pem, cert: pem },
+    tls: { key: pem, cert: pem, ecdhCurve },
     perMessageDeflate: deflateOption(config),
     ...options,
   });

@@ -18,6 +18,8 @@ export interface ServerConfig {
   certificate?: string;
   /** Keeps Millrace on `https.createServer`, in place of its own `tls` option. */
   nodeTls?: boolean;
+  /** For Millrace's own `tls` option. */
+  ecdhCurve?: string;
   /** Has Millrace publish each tick with its symbol as the conflation key. */
   conflate?: boolean;
   /** Millrace's own options. */
