@@ -33,8 +33,10 @@ test('testssl.sh finds TLS 1.2 and 1.3 alone, strong ciphers and no weakness', a
     ['TLS1_2', 'TLS1_3'],
   );
   for (const id of ['cipherlist_STRONG', ...SAFE_FROM]) t.is(find(id)?.severity, 'OK', id);
+  // That warning is about the scanner's own OpenSSL, which may lack the GOST ciphers.
+  const ofServer = findings.filter(({ id }) => id !== 'engine_problem');
   t.deepEqual(
-    findings.filter(({ severity }) => !['OK', 'INFO'].includes(severity)),
+    ofServer.filter(({ severity }) => !['OK', 'INFO'].includes(severity)),
     [],
   );
 });
