@@ -392,7 +392,8 @@ export class Connection implements SocketOwner, TransportOwner, InboundOwner, Ou
     if (this.emitter.listenerCount('dropped') === 0) return;
     // This waits a tick, because a listener that published would put its message inside the fan-out
     // of another.
-    nextTick(() => this.emitter.emit('dropped', dropped));
+    const { topic, bytes } = dropped;
+    nextTick(() => this.emitter.emit('dropped', { topic, bytes }));
   }
 
   onOverflow(error: Error): void {

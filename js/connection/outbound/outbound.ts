@@ -311,9 +311,9 @@ export class Outbound implements ProbeOwner {
     else this.owner.onOverflow(this.limitError(limit));
   }
 
-  private drop({ topic, bytes }: Dropped): void {
+  private drop(message: Dropped): void {
     this.dropped++;
-    this.owner.onDropped({ topic, bytes });
+    this.owner.onDropped(message);
   }
 
   private limitError(limit: number): Error {
