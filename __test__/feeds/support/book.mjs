@@ -56,8 +56,9 @@ export function serveBooks(wss, snapshot) {
     ws.on('message', (request) => {
       const { watch, leave, after } = JSON.parse(request);
       if (leave !== undefined) return ws.unsubscribe(leave);
-      // It marks where the deltas of an earlier subscription end.
-      ws.send(JSON.stringify({ topic: watch, watching: true }));
+      // It marks where the deltas of an earlier subscription end. The trader waits for it, so a
+      // connection whose limit has dropped it must start again.
+      ws.send(JSON.stringify({ topic: watch, watching: true }), (error) => error && ws.close(1013));
       ws.subscribe(watch, { snapshot, after }).catch(() => ws.close(1013));
     });
   });
