@@ -270,6 +270,7 @@ export class Subscription implements Sliced, Caller {
       this.resumed = replay !== undefined;
       if (this.resumed) services.counters.replays++;
       this.send(replay ?? []);
+      if (services.work.hasTasks) return this.advanceLater();
     }
     this.advance();
   }

@@ -1,4 +1,6 @@
 import { Fifo } from '../core/fifo.js';
+import { nextTurn } from '../scheduler/clock.js';
+import { shouldGiveWay, startPacing, stopPacing } from '../scheduler/pacing.js';
 import { hasTime, nextSlice, type Sliced } from '../scheduler/slices.js';
 
 /**
@@ -22,6 +24,7 @@ export class WorkQueue implements Sliced {
   }
 
   resumeSlice(): void {
+    if (shouldGiveWay()) return nextTurn(() => nextSlice(this));
     try {
       while (this.hasTasks && hasTime()) {
         this.running = this.unfinished ?? this.tasks.shift();
@@ -30,17 +33,20 @@ export class WorkQueue implements Sliced {
       }
     } finally {
       this.running = undefined;
-      this.awaitsSlice = false;
-      if (this.hasTasks) this.askForSlice();
+      this.awaitsSlice = this.hasTasks;
+      if (this.awaitsSlice) nextSlice(this);
+      else stopPacing();
     }
   }
 
-  private get hasTasks(): boolean {
+  get hasTasks(): boolean {
     return this.unfinished !== undefined || this.tasks.length > 0;
   }
 
   private askForSlice(): void {
-    if (!this.awaitsSlice) nextSlice(this);
+    if (this.awaitsSlice) return;
     this.awaitsSlice = true;
+    startPacing();
+    nextSlice(this);
   }
 }

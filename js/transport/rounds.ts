@@ -3,6 +3,7 @@
 
 import { engine, type Session } from '../native/engine.js';
 import { type Read, readInRound, readRound, sessionInRound } from '../native/round.js';
+import { endReading, mayGoOnReading } from '../scheduler/pacing.js';
 import { CAN_RUN_TICKS, runTicks } from '../scheduler/ticks.js';
 import { beginRead, endRead } from '../scheduler/turn.js';
 
@@ -51,8 +52,11 @@ function serveNext(): boolean {
 
 function startRound(): boolean {
   served = 0;
-  size = readRound();
-  if (size === 0) return false;
+  size = mayGoOnReading() ? readRound() : 0;
+  if (size === 0) {
+    endReading();
+    return false;
+  }
   for (let index = 0; index < size; index++) round[index] = watched[sessionInRound(index)];
   beginRead();
   return true;
