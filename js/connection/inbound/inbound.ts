@@ -96,25 +96,13 @@ export class Inbound implements Reader, Borrower {
       this.backlog.push(chunk);
       return;
     }
-    beginRead();
-    try {
-      this.decode(chunk);
-      this.proceed();
-    } finally {
-      endRead();
-    }
+    this.decodeAndFlush(chunk, false);
   }
 
   receiveLent(chunk: Uint8Array): boolean {
     if (!this.isIdle) return false;
     this.reads++;
-    beginRead();
-    try {
-      this.decode(chunk, true);
-      this.proceed();
-    } finally {
-      endRead();
-    }
+    this.decodeAndFlush(chunk, true);
     return true;
   }
 
@@ -163,6 +151,16 @@ export class Inbound implements Reader, Borrower {
     this.backlog = undefined;
     this.pauses = 0;
     this.reviewInput();
+  }
+
+  private decodeAndFlush(chunk: Uint8Array, isLent: boolean): void {
+    beginRead();
+    try {
+      this.decode(chunk, isLent);
+      this.proceed();
+    } finally {
+      endRead();
+    }
   }
 
   /** Without a chunk, it decodes what the poller has read. */
