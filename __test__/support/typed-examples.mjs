@@ -1,20 +1,12 @@
 // Type-checks the manual's examples as a user's strict project would.
 
 import { spawnSync } from 'node:child_process';
-import {
-  mkdirSync,
-  mkdtempSync,
-  readdirSync,
-  readFileSync,
-  rmSync,
-  symlinkSync,
-  writeFileSync,
-} from 'node:fs';
+import { mkdirSync, mkdtempSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { isBuiltin } from 'node:module';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { fileNameOf } from './manual.mjs';
+import { fileNameOf, PAGES, readPage } from './manual.mjs';
 
 const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 
@@ -32,9 +24,8 @@ const compilerOptions = {
 
 /** Every `js` and `ts` block, with its page and the line of its opening fence. */
 export function readExamples() {
-  const docs = readdirSync(join(ROOT, 'docs')).filter((name) => name.endsWith('.md'));
-  return ['README.md', ...docs.map((name) => `docs/${name}`)].flatMap((page) => {
-    const text = readFileSync(join(ROOT, page), 'utf8');
+  return PAGES.flatMap((page) => {
+    const text = readPage(page);
     return [...text.matchAll(/^ *```(js|ts)\b.*?\n(.*?)^ *```/gms)].map((match) => ({
       page,
       line: text.slice(0, match.index).split('\n').length,
