@@ -15,7 +15,7 @@ use napi_derive::napi;
 
 #[napi]
 pub fn version() -> &'static str {
-    env!("CARGO_PKG_VERSION")
+    env!("MILLRACE_VERSION")
 }
 
 /// Makes a set of functions with state of their own. Two copies of the JavaScript layer on one
