@@ -2,7 +2,7 @@
 
 import test from 'ava';
 import { ReconnectingWebSocket } from 'millrace-ws';
-import { Backoff } from '../../dist/extras/reconnecting-backoff.js';
+import { Backoff } from '../../dist/reconnecting/backoff.js';
 import { collect, next, serve, sleep, until } from '../support/harness.mjs';
 import { feedOf } from '../support/reconnecting.mjs';
 

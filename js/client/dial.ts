@@ -10,6 +10,7 @@ import { withReceiveDefaults } from '../core/receive-options.js';
 import { type PerMessageDeflateOptions, readDeflateOptions } from '../handshake/deflate-options.js';
 import { Offer } from '../handshake/offer.js';
 import { listSubprotocols } from '../handshake/subprotocols.js';
+import { nameAddresses } from '../transport/connect-error.js';
 import { addressOf, parseUrl } from './address.js';
 import { type DialOptions, type DialTimeouts, readDialTimeouts } from './options.js';
 import { Requests } from './request.js';
@@ -72,7 +73,7 @@ export class Dial {
     this.request = request;
 
     const isCurrent = (): boolean => this.request === request;
-    request.on('error', (error) => isCurrent() && this.abort(error));
+    request.on('error', (error) => isCurrent() && this.abort(nameAddresses(error)));
     request.on('information', ({ statusCode }) => isCurrent() && this.skip(offer, statusCode));
     request.on('response', (response) => isCurrent() && this.onResponse(request, response, url));
     request.on('upgrade', (response, socket, head) => {

@@ -1,4 +1,4 @@
-import type { ClientRequest, ClientRequestArgs } from 'node:http';
+import type { ClientRequest, ClientRequestArgs, OutgoingHttpHeaders } from 'node:http';
 import type { createConnection } from 'node:net';
 import type {
   PeerCertificate,
@@ -31,8 +31,8 @@ export interface DialOptions<Socket>
     Pick<TlsOptions, 'rejectUnauthorized' | 'servername' | 'secureContext' | 'session'> {
   /** The subprotocols to offer, most wanted first. */
   protocols?: string | readonly string[] | undefined;
-  /** Headers to add to the upgrade request. */
-  headers?: { [name: string]: string } | undefined;
+  /** Headers to add to the upgrade request. One whose value is `undefined` is left out. */
+  headers?: OutgoingHttpHeaders | undefined;
   /** The request's `Origin` header. */
   origin?: string | undefined;
   /** Offers compression, and may tune it. The default is `true`. */

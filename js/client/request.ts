@@ -1,6 +1,6 @@
 // Turning an address and options into an HTTP request.
 
-import http, { type ClientRequest, type RequestOptions } from 'node:http';
+import http, { type ClientRequest, type OutgoingHttpHeaders, type RequestOptions } from 'node:http';
 import https from 'node:https';
 import net, { type Socket } from 'node:net';
 import tls, { type ConnectionOptions } from 'node:tls';
@@ -12,20 +12,22 @@ import type { DialOptions } from './options.js';
 /** The requests of one connection: the first, and one for each redirect. */
 export class Requests {
   private first: Address | undefined = undefined;
-  private headers: Record<string, string>;
+  private headers: OutgoingHttpHeaders;
 
   constructor(
     private readonly options: DialOptions<never>,
     private readonly timeout: number | undefined,
   ) {
-    this.headers = { ...options.headers };
+    this.headers = Object.fromEntries(
+      Object.entries(options.headers ?? {}).filter(([, value]) => value !== undefined),
+    );
   }
 
   /** With `guardsSecrets`, credentials go only to the first host, and never from TLS to plain. */
   make(address: Address, offer: Offer, guardsSecrets: boolean): ClientRequest {
     const { options, first = address } = this;
     const { isSecure, host, port, socketPath, path } = address;
-    const headers: Record<string, string> = { ...this.headers, ...offer.headers };
+    const headers: OutgoingHttpHeaders = { ...this.headers, ...offer.headers };
     if (options.origin) {
       headers[options.protocolVersion === 8 ? 'Sec-WebSocket-Origin' : 'Origin'] = options.origin;
     }

@@ -46,7 +46,7 @@ for (const topic of TOPICS) {
   if (write !== undefined) DEBUGGED.set(topic, write);
 }
 
-/** Header values, and the credentials and query of a URL, are never passed to a log. */
+/** No log is passed the credentials or query of a URL, or a header's value but a refused origin. */
 export class Log {
   private static connections = 0;
 

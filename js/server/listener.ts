@@ -11,6 +11,7 @@ import type { Duplex } from 'node:stream';
 import { featureOption } from '../core/options.js';
 import { refuseOthers, TLS_OPTIONS } from '../tls/options.js';
 import { SecureServer } from '../tls/server.js';
+import { layerOf } from '../transport/tls-layer.js';
 import type { Policy, ServerOptions } from './options.js';
 
 export type UpgradeListener = (request: IncomingMessage, socket: Duplex, head: Buffer) => void;
@@ -64,8 +65,10 @@ function createOwnServer(options: ServerOptions, { handshakeTimeout, features }:
   // These options are the server's own copy, which a program may well print.
   Object.defineProperty(options, 'tls', { enumerable: false });
   const all = { ...tls, ...limits, handshakeTimeout: tls.handshakeTimeout ?? handshakeTimeout };
-  return new SecureServer(all, askForUpgrade).on('tlsClientError', (error) => {
-    features.log?.forConnection().write('tls', 'warn', error.message);
+  return new SecureServer(all, askForUpgrade).on('tlsClientError', (error, socket) => {
+    // A balancer's check leaves without a byte, many times a minute.
+    const level = layerOf(socket)?.readOverhead === 0 ? 'debug' : 'warn';
+    features.log?.forConnection().write('tls', level, error.message);
   });
 }
 

@@ -1,5 +1,5 @@
 import type { EventEmitter } from 'node:events';
-import type { IncomingMessage, OutgoingHttpHeaders } from 'node:http';
+import type { IncomingMessage } from 'node:http';
 import type { Duplex } from 'node:stream';
 import { refusedChannel } from '../connection/diagnostics.js';
 import type { Log } from '../connection/log.js';
@@ -27,6 +27,7 @@ import type {
   VerifyClientCallbackAsync,
   VerifyClientCallbackSync,
 } from './options.js';
+import { isRefusal, type Refusal, refusalOf } from './refusal.js';
 import type { Roster } from './roster.js';
 
 /** What an upgrade needs of its server. */
@@ -50,18 +51,9 @@ export type UpgradeCallback = (
 /** How long a peer that does not read may keep a refused socket. */
 const REFUSAL_TIMEOUT = 5000;
 
-/**
- * The library's own errors that have a `status`. That status belongs to another handshake, so it
- * must not become this one's response.
- */
-const OWN_CODES = ['WS_ERR_UNEXPECTED_RESPONSE', 'WS_ERR_INVALID_HANDSHAKE'];
-
-/** Whether `authorize` threw this as the response to give. */
-function isRefusal(thrown: unknown): thrown is { status: number; headers?: OutgoingHttpHeaders } {
-  const { status, code } = Object(thrown);
-  // The code, unlike a class or a mark, also tells an error from another copy of the library.
-  return Number.isInteger(status) && status >= 300 && status < 600 && !OWN_CODES.includes(code);
-}
+/** A header is as long as its sender likes. */
+const MAX_ORIGIN_SHOWN = 100;
+const STOPPED = 'the server is closing';
 
 function destroy(this: Duplex): void {
   this.destroy();
@@ -73,6 +65,8 @@ export class Upgrade {
   private readonly deflate: PerMessageDeflateOptions | undefined;
   private stopWaiting: (() => void) | undefined = undefined;
   private isDecided = false;
+  /** Tells `authorize` that the request will never be a connection. It is absent once it is one. */
+  private failure: AbortController | undefined = undefined;
   /** What `authorize` threw, or why the request is no valid upgrade. */
   private error: unknown = undefined;
 
@@ -98,7 +92,8 @@ export class Upgrade {
     }
     const upgrade = this.read(() => readUpgrade(request.method, request.headers));
     if (upgrade === undefined) return;
-    if (!server.shouldHandle(request)) return this.refuse(400);
+    if (!server.shouldHandle(request))
+      return this.refuse({ status: 400 }, 'the path is not served');
     const proposal = this.read(() => readProposal(request.headers, this.deflate));
     if (proposal === undefined) return;
 
@@ -106,12 +101,24 @@ export class Upgrade {
     const origins = [upgrade.origin, request.headers.origin];
     const isForeign = (origin: string | undefined): boolean =>
       origin !== undefined && policy.origins !== undefined && !allowsOrigin(policy.origins, origin);
-    if (origins.some(isForeign)) return this.refuse(403);
-    if (roster.connections.size + roster.pending.size >= policy.maxConnections)
-      return this.refuse(503);
+    const foreign = origins.find(isForeign);
+    if (foreign !== undefined) {
+      const shown = JSON.stringify(foreign.slice(0, MAX_ORIGIN_SHOWN));
+      return this.refuse({ status: 403 }, `the origin ${shown} is not in "origins"`);
+    }
+    if (roster.connections.size + roster.pending.size >= policy.maxConnections) {
+      return this.refuse({ status: 503 }, `"maxConnections" is ${policy.maxConnections}`);
+    }
 
     this.verify(upgrade, () =>
-      this.authorize((...context) => this.accept(upgrade, proposal, context)),
+      this.authorize((...context) => {
+        if (!this.decide()) return;
+        try {
+          this.accept(upgrade, proposal, context);
+        } finally {
+          this.failure?.abort();
+        }
+      }),
     );
   }
 
@@ -122,8 +129,9 @@ export class Upgrade {
       const error = thrown as HandshakeError;
       this.error = error;
       const isTakenOver = this.host.server.emit('wsClientError', error, this.socket, this.request);
-      if (isTakenOver) this.noteRefusal(error.status);
-      else this.refuse(error.status, error.message, error.headers);
+      const { status, message, headers } = error;
+      if (isTakenOver) this.noteRefusal(status, message);
+      else this.refuse({ status, headers, body: message }, message);
       return undefined;
     }
   }
@@ -141,17 +149,18 @@ export class Upgrade {
       secure: Boolean(authorized || encrypted),
       req: this.request,
     };
+    const cause = 'verifyClient did not allow it';
     if (verifyClient.length !== 2) {
       return (verifyClient as VerifyClientCallbackSync).call(options, info)
         ? next()
-        : this.refuse(401);
+        : this.refuse({ status: 401 }, cause);
     }
     this.wait();
     (verifyClient as VerifyClientCallbackAsync).call(
       options,
       info,
       (isAllowed, status, body, headers) => {
-        if (!isAllowed) this.refuse(status || 401, body, headers);
+        if (!isAllowed) this.refuse({ status: status || 401, body, headers }, cause);
         else if (!this.isDecided) next();
       },
     );
@@ -161,30 +170,47 @@ export class Upgrade {
     const { authorize } = this.host.policy;
     if (authorize === undefined) return next();
     this.wait();
-    new Promise((resolve) => resolve(authorize(this.request))).then(
+    this.failure = new AbortController();
+    const { signal } = this.failure;
+    const judge = async (): Promise<void> => {
+      const verdict = await authorize(this.request, { signal });
+      if (isRefusal(verdict)) throw verdict;
       // Outside the promise, so that what a `connection` listener throws is not a rejection.
-      (context) => (context ? nextTick(next, context) : this.refuse(401)),
-      (error) => {
-        this.error = error;
-        if (isRefusal(error)) return this.refuse(error.status, undefined, error.headers);
-        this.log?.write('handshake', 'error', `authorize threw ${error?.code ?? error?.name}`);
-        this.refuse(500);
-      },
-    );
+      if (verdict) nextTick(next, verdict);
+      else this.refuse({ status: 401 }, 'authorize returned no context');
+    };
+    judge().catch((error) => {
+      // What fails because the signal has aborted is no news.
+      if (signal.aborted && error?.name === 'AbortError') return;
+      this.error = error;
+      const refusal = refusalOf(error);
+      if (refusal !== undefined) return this.refuse(refusal, 'authorize refused it');
+      const name = error?.code ?? error?.name ?? error?.constructor?.name;
+      this.log?.write('handshake', 'error', `authorize threw ${name}`);
+      this.refuse({ status: 500 }, 'authorize failed');
+    });
   }
 
   /** Holds a place under `maxConnections` until the verdict, the timeout or the client's leaving. */
   private wait(): void {
     if (this.stopWaiting !== undefined) return;
     const { socket, host } = this;
-    const refuse = (status: number): void => this.refuse(status);
+    const refuse = (status: number): void => this.refuse({ status }, STOPPED);
     const abandon = (): void => {
       // After the application's own listeners, which may expect to find the socket half open.
-      nextTick(() => this.decide() && socket.destroy());
+      nextTick(() => {
+        if (!this.decide()) return;
+        socket.destroy();
+        this.failure?.abort();
+      });
     };
-    const timer = startTimeLimit(host.policy.handshakeTimeout, () => refuse(408));
+    const timer = startTimeLimit(host.policy.handshakeTimeout, () =>
+      this.refuse({ status: 408 }, 'there was no verdict within "handshakeTimeout"'),
+    );
     host.roster.pending.add(refuse);
     socket.on('end', abandon).on('close', abandon);
+    // The client may have left while the application held the request.
+    if (!socket.readable) abandon();
     this.stopWaiting = () => {
       clearTimeout(timer);
       host.roster.pending.delete(refuse);
@@ -205,23 +231,24 @@ export class Upgrade {
     { protocols, deflate }: Proposal,
     context: unknown[],
   ): void {
-    if (!this.decide()) return;
     const { request, socket } = this;
     const { server, policy, roster, isRunning } = this.host;
     const { options } = server;
     if (!socket.readable || !socket.writable) return void socket.destroy();
     checkUnused(socket);
-    if (!isRunning) return this.respond(503);
+    if (!isRunning) return this.respond({ status: 503 }, STOPPED);
 
     const ws = new (options.WebSocket ?? WebSocket)(null, undefined, options);
     const [first = ''] = protocols;
     const protocol =
-      (first && options.handleProtocols ? options.handleProtocols(protocols, request) : first) ||
-      '';
+      (first && options.handleProtocols
+        ? options.handleProtocols(protocols, request, ...(context as [unknown]))
+        : first) || '';
     const lines = acceptanceLines(key, protocol, deflate);
     server.emit('headers', lines, request);
     if (!lines.every(isOneLine)) {
-      return this.respond(500, 'WS_ERR_INVALID_HEADER: a response header contains a line break');
+      const body = 'WS_ERR_INVALID_HEADER: a response header contains a line break';
+      return this.respond({ status: 500, body }, body);
     }
     socket.write(`${lines.join('\r\n')}\r\n\r\n`);
     socket.off('error', destroy);
@@ -238,24 +265,27 @@ export class Upgrade {
     ws[kPublisher] = roster.publisher;
     ws.setSocket(socket, this.head, options);
     server.clients?.add(ws);
+    this.failure = undefined;
     this.callback(ws, request, ...context);
   }
 
-  private refuse(status: number, body?: string, headers?: OutgoingHttpHeaders): void {
-    if (this.decide()) this.respond(status, body, headers);
+  private refuse(refusal: Refusal, cause: string): void {
+    if (!this.decide()) return;
+    this.respond(refusal, cause);
+    this.failure?.abort();
   }
 
-  private noteRefusal(status: number): void {
+  private noteRefusal(status: number, cause: string): void {
     const { host, request, error } = this;
-    this.log?.write('handshake', 'warn', `refused with ${status}`);
+    this.log?.write('handshake', 'warn', `refused with ${status}: ${cause}`);
     host.roster.tally.countRefusal(status);
     if (!refusedChannel.hasSubscribers) return;
     refusedChannel.publish({ server: host.server, request, status, error });
   }
 
-  private respond(status: number, body?: string, headers?: OutgoingHttpHeaders): void {
+  private respond({ status, body, headers }: Refusal, cause: string): void {
     const { socket } = this;
-    this.noteRefusal(status);
+    this.noteRefusal(status, cause);
     const timer = setTimeout(() => socket.destroy(), REFUSAL_TIMEOUT).unref();
     socket.once('close', () => clearTimeout(timer)).once('finish', destroy);
     socket.end(formatRefusal(status, body, headers));

@@ -1,7 +1,7 @@
-import type { Observer } from '../connection/connection.js';
-import { abortError, type Optional, signalOption } from '../core/options.js';
-import { Mailbox } from '../promises/mailbox.js';
-import { type ClientOptions, connectionOf, kDial, WebSocket } from '../websocket.js';
+import type { Observer } from './connection/connection.js';
+import { abortError, type Optional, signalOption } from './core/options.js';
+import { Mailbox } from './promises/mailbox.js';
+import { type ClientOptions, connectionOf, kDial, WebSocket } from './websocket.js';
 
 /** The options of `connect`: those of a `WebSocket`, and a signal. */
 export interface ConnectOptions extends ClientOptions {

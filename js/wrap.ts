@@ -1,14 +1,14 @@
 import type { Duplex } from 'node:stream';
 import { types } from 'node:util';
-import { type FeatureOptions, readFeatures } from '../connection/features.js';
-import type { ConnectionOptions, OpenOptions } from '../connection/options.js';
-import { useAgreement, useFeatures } from '../connection/setup.js';
-import { invalidArgument } from '../core/errors.js';
-import { type Optional, option } from '../core/options.js';
-import { type OwnReceiveOptions, readReceiveOptions } from '../core/receive-options.js';
-import { type EndpointOptions, readEndpoint } from '../handshake/endpoint-options.js';
-import { EMPTY } from '../native/engine.js';
-import { connectionOf, WebSocket } from '../websocket.js';
+import { type FeatureOptions, readFeatures } from './connection/features.js';
+import type { ConnectionOptions, OpenOptions } from './connection/options.js';
+import { useAgreement, useFeatures } from './connection/setup.js';
+import { invalidArgument } from './core/errors.js';
+import { type Optional, option } from './core/options.js';
+import { type OwnReceiveOptions, readReceiveOptions } from './core/receive-options.js';
+import { type EndpointOptions, readEndpoint } from './handshake/endpoint-options.js';
+import { EMPTY } from './native/engine.js';
+import { connectionOf, WebSocket } from './websocket.js';
 
 type Nullable<T> = { [Name in keyof T]: T[Name] | null };
 

@@ -35,9 +35,9 @@ import { listSubprotocols } from '../handshake/subprotocols.js';
 import type { Message, ReceiveOptions } from '../promises/receive.js';
 import { nextTick } from '../scheduler/clock.js';
 import { type ClientOptions, type SendOptions, WebSocket } from '../websocket.js';
-import { Backoff, type BackoffOptions } from './reconnecting-backoff.js';
-import { ReconnectEmitter } from './reconnecting-events.js';
-import { MessageQueue } from './reconnecting-queue.js';
+import { Backoff, type BackoffOptions } from './backoff.js';
+import { ReconnectEmitter } from './events.js';
+import { MessageQueue } from './queue.js';
 
 /** Why a connection or an attempt ended. */
 export interface RetryInfo {
