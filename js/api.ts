@@ -16,6 +16,7 @@ export { ExtensionOptions, Extensions, PerMessageDeflate } from './compat/permes
 export { Receiver, ReceiverOptions } from './compat/receiver.js';
 export { Sender } from './compat/sender.js';
 export { createWebSocketStream } from './compat/stream.js';
+export { ConnectOptions, connect } from './connect.js';
 export {
   BackpressureOptions,
   HeartbeatOptions,
@@ -31,25 +32,6 @@ export { Listener } from './core/emitter.js';
 export { Callback, WebSocketError } from './core/errors.js';
 export { Feature, Limit, Optional } from './core/options.js';
 export { MessageData, SendData } from './core/payload.js';
-export { ConnectOptions, connect } from './extras/connect.js';
-export {
-  HandleOptions,
-  HandleResult,
-  Handler,
-  handle,
-  Reply,
-  ReplyBody,
-  Thrown,
-} from './extras/handle.js';
-export {
-  ReconnectingWebSocket,
-  ReconnectOptions,
-  ReconnectTarget,
-  RetryInfo,
-  UrlSource,
-} from './extras/reconnecting.js';
-export { ReconnectEvents } from './extras/reconnecting-events.js';
-export { WrapOptions, wrap } from './extras/wrap.js';
 export {
   FollowedMessage,
   FollowListener,
@@ -59,6 +41,15 @@ export {
   SubscribeOptions,
   SubscribeResult,
 } from './feeds/options.js';
+export {
+  HandleOptions,
+  HandleResult,
+  Handler,
+  handle,
+  Reply,
+  ReplyBody,
+  Thrown,
+} from './handlers/handle.js';
 export { HandshakeError } from './handshake/accept.js';
 export {
   CodecOptions,
@@ -71,6 +62,14 @@ export { Traffic } from './native/counters.js';
 export { MessageStream } from './promises/message-stream.js';
 export { Message, ReceiveOptions } from './promises/receive.js';
 export { SendStreamOptions, StreamSource } from './promises/send-stream.js';
+export {
+  ReconnectingWebSocket,
+  ReconnectOptions,
+  ReconnectTarget,
+  RetryInfo,
+  UrlSource,
+} from './reconnecting/client.js';
+export { ReconnectEvents } from './reconnecting/events.js';
 export { ServerEvents } from './server/events.js';
 export { ShutdownOptions } from './server/lifecycle.js';
 export {
@@ -80,6 +79,7 @@ export {
   VerifyClientCallbackAsync,
   VerifyClientCallbackSync,
 } from './server/options.js';
+export { Admitted } from './server/refusal.js';
 export { SocketPath, WebSocketServer, WebSocketServer as Server } from './server/server.js';
 export { ServerStats } from './server/stats.js';
 export { Pem, TlsKey } from './tls/credentials.js';
@@ -96,6 +96,7 @@ export {
   WebSocket,
 } from './websocket.js';
 export { RawData, WebSocketEvents } from './websocket-events.js';
+export { WrapOptions, wrap } from './wrap.js';
 
 /** Parses and formats the `Sec-WebSocket-Extensions` header. */
 export const extension = {

@@ -376,6 +376,7 @@ export class WebSocket extends SocketEmitter {
 // would become part of the hover text of the class.
 export declare namespace WebSocket {
   export import AddressInfo = api.AddressInfo;
+  export import Admitted = api.Admitted;
   export import Backplane = api.Backplane;
   export import BackplaneError = api.BackplaneError;
   export import BackplaneListener = api.BackplaneListener;

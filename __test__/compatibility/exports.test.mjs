@@ -18,7 +18,7 @@ const words = (text) => text.trim().split(/\s+/).sort();
 const VALUES = words(`connect createWebSocketStream extension handle PerMessageDeflate Receiver
   ReconnectingWebSocket Sender Server subprotocol WebSocket WebSocketServer wrap`);
 const TYPES = words(`
-  AddressInfo Backplane BackplaneError BackplaneListener BackplaneState BackpressureOptions
+  AddressInfo Admitted Backplane BackplaneError BackplaneListener BackplaneState BackpressureOptions
   BinaryType Callback CertMeta ClientInfo ClientOptions CloseEvent CodecOptions ConnectionOptions
   ConnectOptions ControlCallback Data DeflateParameters DeflateSetting Dropped ErrorEvent Event
   EventHandler EventListenerOptions ExtensionConfiguration ExtensionOptions ExtensionParameters

@@ -288,7 +288,10 @@ export class Connection implements SocketOwner, TransportOwner, InboundOwner, Ou
   }
 
   onSocketError(error: Error): void {
-    this.log?.write('tcp', 'warn', error.message);
+    // A balancer's check resets as soon as it has the 101.
+    const isCheck = this.isServer && this.inbound.reads === 0;
+    const isReset = /^(ECONNRESET|EPIPE)$/.test(`${(error as NodeJS.ErrnoException).code}`);
+    this.log?.write('tcp', isCheck && isReset ? 'debug' : 'warn', error.message);
     this.stopSending();
     this.socket.destroy();
   }

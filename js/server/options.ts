@@ -22,6 +22,7 @@ import { normalOrigin } from '../handshake/origin.js';
 import type { TlsOptions } from '../tls/options.js';
 import type { Backplane } from '../topics/backplane.js';
 import { WebSocket } from '../websocket.js';
+import type { Admitted } from './refusal.js';
 import { readReusePort } from './reuse-port.js';
 import { readWriteThreads } from './write-threads.js';
 
@@ -80,9 +81,19 @@ export interface ServerOptions<
   clientTracking?: boolean | undefined;
   /** Compresses messages for clients that offer it. The default is `false`. */
   perMessageDeflate?: DeflateSetting;
-  /** Picks one of the offered subprotocols, or `false` for none. By default the first is taken. */
+  /**
+   * Picks one of the offered subprotocols, or `false` for none. By default the first is taken.
+   * `context` is what `authorize` returned.
+   */
   handleProtocols?:
-    | ((offered: Set<string>, request: InstanceType<Request>) => string | false)
+    | {
+        /** As a method, it lets a server with any context be a plain `WebSocketServer`. */
+        pick(
+          offered: Set<string>,
+          request: InstanceType<Request>,
+          context: Admitted<Context>,
+        ): string | false;
+      }['pick']
     | undefined;
   /** Decides whether a request may connect, as in `ws`. See also `authorize`. */
   verifyClient?:
@@ -101,10 +112,17 @@ export interface ServerOptions<
    * Decides whether a request may connect, and may be async. Its result is the third argument of
    * `connection`. A falsy result refuses the request with 401. Throwing `{ status, headers }` sends
    * that response. Any other error gives 500, and so does every error that Millrace made, such as
-   * that of an inner `connect`.
+   * that of an inner `connect`. Returning an `Error`, a `Response` or `{ status, headers, body }`
+   * with a status from 400 to 599 is the same as throwing it.
    */
   authorize?: Feature<
-    (request: InstanceType<Request>) => Verdict<Context> | Promise<Verdict<Context>>
+    (
+      request: InstanceType<Request>,
+      options: {
+        /** Aborts if the request never becomes a connection, so that you can release what you hold. */
+        signal: AbortSignal;
+      },
+    ) => Verdict<Context> | Promise<Verdict<Context>>
   >;
   /**
    * The most connections, counting those being authorized. Past it, a request gets 503. By default
@@ -155,7 +173,7 @@ const DEFAULTS = {
  */
 export interface Policy extends PublisherPolicy {
   origins: ReadonlySet<string> | undefined;
-  authorize: ((request: IncomingMessage) => unknown) | undefined;
+  authorize: ((request: IncomingMessage, options: { signal: AbortSignal }) => unknown) | undefined;
   maxConnections: number;
   handshakeTimeout: number;
   writeThreads: number;

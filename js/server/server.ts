@@ -10,6 +10,7 @@ import { exceptions, type PublishOptions, type WebSocket } from '../websocket.js
 import { ServerEmitter } from './events.js';
 import { Lifecycle, type ShutdownOptions } from './lifecycle.js';
 import { type ServerOptions, withDefaults } from './options.js';
+import type { Admitted } from './refusal.js';
 import type { ServerStats } from './stats.js';
 import { Upgrade, type UpgradeCallback } from './upgrade.js';
 
@@ -28,7 +29,7 @@ export class WebSocketServer<
   Socket extends typeof WebSocket = typeof WebSocket,
   Request extends typeof IncomingMessage = typeof IncomingMessage,
   Context = unknown,
-> extends ServerEmitter<InstanceType<Socket>, InstanceType<Request>, Context> {
+> extends ServerEmitter<InstanceType<Socket>, InstanceType<Request>, Admitted<Context>> {
   /**
    * The options, with their defaults filled in. Those that `ws` also has are read on each upgrade,
    * so they may be changed.
@@ -91,7 +92,7 @@ export class WebSocketServer<
     callback: (
       websocket: InstanceType<Socket>,
       request: InstanceType<Request>,
-      context: Context,
+      context: Admitted<Context>,
     ) => void,
   ): void {
     new Upgrade(this[kLifecycle], request, socket, head, callback as UpgradeCallback).start();
