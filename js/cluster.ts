@@ -1,8 +1,8 @@
-import { ClusterBackplane } from './cluster/backplane.js';
-import { servePorts } from './cluster/ports.js';
-import type { Backplane } from './topics/backplane.js';
+import type { Backplane } from './backplanes/backplane.js';
+import { ClusterBackplane } from './backplanes/cluster/backplane.js';
+import { servePorts } from './backplanes/cluster/ports.js';
 
-export type { Backplane, BackplaneListener } from './topics/backplane.js';
+export type { Backplane, BackplaneListener } from './backplanes/backplane.js';
 
 /**
  * Makes the primary process of `node:cluster` pass publishes between the servers that have a

@@ -1,9 +1,9 @@
-import { RedisBackplane } from './redis/backplane.js';
-import { type RedisBackplaneOptions, readSettings } from './redis/options.js';
-import type { Backplane } from './topics/backplane.js';
+import type { Backplane } from './backplanes/backplane.js';
+import { RedisBackplane } from './backplanes/redis/backplane.js';
+import { type RedisBackplaneOptions, readSettings } from './backplanes/redis/options.js';
 
-export type { RedisAddress } from './redis/sentinel.js';
-export type { Backplane, BackplaneListener } from './topics/backplane.js';
+export type { Backplane, BackplaneListener } from './backplanes/backplane.js';
+export type { RedisAddress } from './backplanes/redis/sentinel.js';
 export type { RedisBackplaneOptions };
 
 /** A backplane over Redis pub/sub, for one server. It needs the `@redis/client` package. */

@@ -13,6 +13,6 @@ useClient5();
 
 test('Millrace finds version 5', (t) => {
   const require = createRequire(import.meta.url);
-  const { loadLibrary } = require('../../dist/redis/client.js');
+  const { loadLibrary } = require('../../dist/backplanes/redis/client.js');
   t.is(loadLibrary(), require('redis-client-5'));
 });

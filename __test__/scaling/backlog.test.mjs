@@ -1,5 +1,5 @@
 import test from 'ava';
-import { Backlog } from '../../dist/brokers/backlog.js';
+import { Backlog } from '../../dist/backplanes/backlog.js';
 
 const MiB = 2 ** 20;
 

@@ -1,8 +1,8 @@
 // Judges whether a topic's numbered messages follow on from each other.
 
+import type { Stamp } from '../backplanes/stamper.js';
 import { clock } from '../scheduler/clock.js';
 import { before, isSame, type Seq } from '../topics/seq.js';
-import type { Stamp } from '../topics/stamper.js';
 
 /** How long numbers from before a gap are not trusted, and an unused topic is remembered. */
 export const MEMORY = 60 * 60 * 1000;

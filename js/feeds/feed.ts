@@ -1,11 +1,11 @@
 import type { Connection } from '../connection/connection.js';
-import { Place } from '../topics/expiry.js';
+import { Timed } from '../topics/expiry.js';
+import type { Notices } from '../topics/notices.js';
 import type { Publication } from '../topics/publication.js';
 import { before, type Seq } from '../topics/seq.js';
 import { Backlog } from './backlog.js';
 import { Continuity, type Verdict } from './continuity.js';
 import { Entry } from './entry.js';
-import type { Notices } from './notices.js';
 import type { FollowListener, SnapshotFunction } from './options.js';
 import type { Point, SnapshotCall } from './snapshot-call.js';
 import { Shelf, type Store } from './store.js';
@@ -46,9 +46,9 @@ export class Feed implements SubscriptionHost {
   readonly continuity = new Continuity();
   readonly shelf: Shelf;
   /** Its place among the topics that nothing uses. */
-  readonly idle = new Place<Feed>(this);
+  readonly idle = new Timed<Feed>(this);
   /** Its place among the topics whose publisher has not confirmed its last message. */
-  readonly unconfirmed = new Place<Feed>(this);
+  readonly unconfirmed = new Timed<Feed>(this);
   /** Another process has published to it since this one joined its channel. */
   hasRemote = false;
   private made: Audience | undefined = undefined;

@@ -1,16 +1,16 @@
 import type { EventEmitter } from 'node:events';
+import type { Link } from '../backplanes/link.js';
+import type { Item } from '../backplanes/packet.js';
+import { FIRST_BEACON, type Stamp } from '../backplanes/stamper.js';
 import type { Connection } from '../connection/connection.js';
 import type { Log } from '../connection/log.js';
 import { Expiry } from '../topics/expiry.js';
 import type { Hub } from '../topics/hub.js';
-import type { Item } from '../topics/packet.js';
+import type { Notices } from '../topics/notices.js';
 import type { Publication } from '../topics/publication.js';
-import type { Relay } from '../topics/relay.js';
 import type { Seq } from '../topics/seq.js';
-import { FIRST_BEACON, type Stamp } from '../topics/stamper.js';
 import { MEMORY } from './continuity.js';
 import { Feed, type FeedServices, type Follower } from './feed.js';
-import type { Notices } from './notices.js';
 import type { FollowListener, HistoryLimits, Start, SubscribeResult } from './options.js';
 import { Outlet } from './outlet.js';
 import { Store } from './store.js';
@@ -44,7 +44,7 @@ export class Feeds implements FeedServices {
 
   constructor(
     readonly hub: Hub,
-    private readonly relay: Relay | undefined,
+    private readonly link: Link | undefined,
     readonly notices: Notices,
     private readonly server: EventEmitter,
     limits: HistoryLimits,
@@ -95,7 +95,7 @@ export class Feeds implements FeedServices {
     feed.subscriptionOf(connection)?.end();
     const subscription = new Subscription(feed, outlet, start.snapshot);
     feed.audience.subscriptions.set(connection, subscription);
-    return subscription.start(start.after, this.relay?.whenLive(topic));
+    return subscription.start(start.after, this.link?.whenLive(topic));
   }
 
   unsubscribed(connection: Connection, topic: string): void {
@@ -115,11 +115,11 @@ export class Feeds implements FeedServices {
     const { followers } = this.open(topic).audience;
     const follower: Follower = { listener };
     followers.add(follower);
-    this.relay?.gained(topic);
+    this.link?.gained(topic);
     return () => {
       if (!followers.delete(follower)) return;
       follower.listener = undefined;
-      this.relay?.lost(topic);
+      this.link?.lost(topic);
       this.review(topic);
     };
   }
@@ -157,7 +157,7 @@ export class Feeds implements FeedServices {
   private hear(feed: Feed, origin: string, stamp: Stamp, seq: Seq | undefined): void {
     const { continuity } = feed;
     const source = `${origin}${stamp.run}`;
-    const liveSince = (): number => (this.relay as Relay).liveSince(feed.topic);
+    const liveSince = (): number => (this.link as Link).liveSince(feed.topic);
     feed.hasRemote = true;
     if (seq === undefined) {
       if (source === continuity.source) feed.unconfirmed.leave();

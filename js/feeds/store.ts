@@ -2,7 +2,7 @@
 
 import { ignore } from '../core/errors.js';
 import { clock } from '../scheduler/clock.js';
-import { Expiry, Place } from '../topics/expiry.js';
+import { Expiry, Timed } from '../topics/expiry.js';
 import type { Seq } from '../topics/seq.js';
 import type { Entry } from './entry.js';
 import type { HistoryLimits } from './options.js';
@@ -19,7 +19,7 @@ export interface StoreListener {
 }
 
 class Kept {
-  readonly place = new Place<Kept>(this);
+  readonly timed = new Timed<Kept>(this);
   readonly cost: number;
 
   constructor(
@@ -55,8 +55,8 @@ export class Store {
     for (const kept of this.history.clear()) this.evict(kept);
   }
 
-  private evict({ shelf, entry, place }: Kept): void {
-    if (place.list === this.retained) shelf.evict(entry.publication.conflate);
+  private evict({ shelf, entry, timed }: Kept): void {
+    if (timed.list === this.retained) shelf.evict(entry.publication.conflate);
     else shelf.dropOldest();
     if (shelf.isEmpty) this.listener.emptied(shelf.topic);
   }
@@ -114,7 +114,7 @@ export class Shelf {
   /** The messages after `after` and up to `last`, or nothing if history does not reach that far. */
   between(after: Seq, last: Seq): Iterable<Entry> | undefined {
     const now = clock();
-    while ((this.history[this.head]?.place.due ?? Infinity) <= now) this.dropOldest();
+    while ((this.history[this.head]?.timed.due ?? Infinity) <= now) this.dropOldest();
     if (this.floor === undefined || after < this.floor || after > last) return undefined;
     this.historyCopy ??= this.history.slice(this.head).map((kept) => (kept as Kept).entry);
     return range(this.historyCopy, after, last);
@@ -163,12 +163,12 @@ export class Shelf {
   }
 
   private charge(kept: Kept, list: Expiry<Kept>): void {
-    list.add(kept.place);
+    list.add(kept.timed);
     this.store.bytes += kept.cost + (this.count++ === 0 ? TOPIC_COST : 0);
   }
 
   private refund(kept: Kept): void {
-    kept.place.leave();
+    kept.timed.leave();
     this.store.bytes -= kept.cost + (--this.count === 0 ? TOPIC_COST : 0);
   }
 }

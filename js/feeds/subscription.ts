@@ -1,7 +1,7 @@
 import { codedError } from '../core/errors.js';
 import { clock } from '../scheduler/clock.js';
 import { hasTime, type Sliced, spend } from '../scheduler/slices.js';
-import { type Expiry, Place } from '../topics/expiry.js';
+import { type Expiry, Timed } from '../topics/expiry.js';
 import type { Hub } from '../topics/hub.js';
 import { isSame, type Seq } from '../topics/seq.js';
 import type { Backlog } from './backlog.js';
@@ -86,7 +86,7 @@ export class Subscription implements Sliced, Caller {
   private digest: string | undefined = undefined;
   private resumed = false;
   private awaitsSlice = false;
-  private readonly place = new Place<Subscription>(this);
+  private readonly timed = new Timed<Subscription>(this);
   private promise:
     | { resolve(result: SubscribeResult): void; reject(error: unknown): void }
     | undefined;
@@ -113,7 +113,7 @@ export class Subscription implements Sliced, Caller {
     this.resumed = false;
     this.opening = this.upNext = undefined;
     this.call?.leave(this);
-    this.place.leave();
+    this.timed.leave();
     this.moveTo(undefined);
     this.host.remove(this);
     this.settle();
@@ -252,7 +252,7 @@ export class Subscription implements Sliced, Caller {
       while (queued < BATCH && this.phase === 'sending' && this.queueNext()) queued++;
       spend(since);
       if (queued > 0) this.outlet.pump();
-      else if (this.upNext !== undefined) return this.host.services.blocked.add(this.place);
+      else if (this.upNext !== undefined) return this.host.services.blocked.add(this.timed);
       else return this.isStale ? this.startOver() : this.goLive();
     }
   }
@@ -288,7 +288,7 @@ export class Subscription implements Sliced, Caller {
   private retry(seq: Seq, floor: Seq): void {
     if (this.retries++ < RETRIES) {
       this.phase = 'pending';
-      return this.host.services.retrying.add(this.place);
+      return this.host.services.retrying.add(this.timed);
     }
     const message = `The snapshot ends at ${seq}, and the messages from there to ${floor} are not kept`;
     this.fail(codedError('WS_ERR_STALE_SNAPSHOT', message));
@@ -323,7 +323,7 @@ export class Subscription implements Sliced, Caller {
   private startOver(): void {
     this.settle();
     if (this.outlet.isClear) this.ask();
-    else this.host.services.blocked.add(this.place);
+    else this.host.services.blocked.add(this.timed);
   }
 
   private goLive(): void {

@@ -1,9 +1,9 @@
 import { EventEmitter } from 'node:events';
 import type { Duplex } from 'node:stream';
+import type { BackplaneError, BackplaneState } from '../backplanes/link.js';
 import type { Emitter, Listener } from '../core/emitter.js';
 import type { WebSocketError } from '../core/errors.js';
 import type { HandshakeError } from '../handshake/accept.js';
-import type { BackplaneError, BackplaneState } from '../topics/relay.js';
 
 /** The events of a `WebSocketServer`, with their arguments. */
 export interface ServerEvents<Socket, Request, Context> {

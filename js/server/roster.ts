@@ -1,7 +1,7 @@
 import type { EventEmitter } from 'node:events';
 import type { Connection, Observer } from '../connection/connection.js';
 import type { Dropped } from '../connection/outbound/outbound.js';
-import { Publisher, type PublisherPolicy } from '../feeds/publisher.js';
+import { Publisher, type PublisherPolicy } from '../publisher.js';
 import { nextTick } from '../scheduler/clock.js';
 import type { WebSocket } from '../websocket.js';
 import { type ServerStats, Tally } from './stats.js';

@@ -1,7 +1,7 @@
 import type { Connection } from '../connection/connection.js';
 import { addStats, type Stats, statsOf } from '../connection/stats.js';
-import type { TopicStats } from '../feeds/publisher.js';
 import { engine } from '../native/engine.js';
+import type { TopicStats } from '../publisher.js';
 
 /** The totals of a server's connections and topics. Counters include connections that have closed. */
 export interface ServerStats extends Stats, TopicStats {

@@ -1,11 +1,11 @@
 import { clearRealTimeout, clock, setRealTimeout } from '../scheduler/clock.js';
 import { hasTime, nextSlice, type Sliced, spend } from '../scheduler/slices.js';
 
-/** An item's place in an `Expiry`. It is in at most one at a time. */
-export class Place<T> {
+/** An item as an `Expiry` lists it. It is in at most one at a time. */
+export class Timed<T> {
   list: Expiry<T> | undefined = undefined;
-  older: Place<T> | undefined = undefined;
-  newer: Place<T> | undefined = undefined;
+  older: Timed<T> | undefined = undefined;
+  newer: Timed<T> | undefined = undefined;
   due = 0;
 
   constructor(readonly item: T) {}
@@ -20,8 +20,8 @@ export class Place<T> {
  * which does not keep the process alive, and expire in slices.
  */
 export class Expiry<T> implements Sliced {
-  private first: Place<T> | undefined = undefined;
-  private last: Place<T> | undefined = undefined;
+  private first: Timed<T> | undefined = undefined;
+  private last: Timed<T> | undefined = undefined;
   private timer: NodeJS.Timeout | undefined = undefined;
 
   constructor(
@@ -33,25 +33,25 @@ export class Expiry<T> implements Sliced {
     return this.first?.item;
   }
 
-  /** A place that is in a list already starts its time again. */
-  add(place: Place<T>): void {
-    place.leave();
-    place.list = this;
-    place.due = clock() + this.delay;
-    place.older = this.last;
-    if (this.last === undefined) this.first = place;
-    else this.last.newer = place;
-    this.last = place;
+  /** One that is in a list already starts its time again. */
+  add(timed: Timed<T>): void {
+    timed.leave();
+    timed.list = this;
+    timed.due = clock() + this.delay;
+    timed.older = this.last;
+    if (this.last === undefined) this.first = timed;
+    else this.last.newer = timed;
+    this.last = timed;
     if (this.timer === undefined) this.schedule();
   }
 
-  remove(place: Place<T>): void {
-    const { older, newer } = place;
+  remove(timed: Timed<T>): void {
+    const { older, newer } = timed;
     if (older === undefined) this.first = newer;
     else older.newer = newer;
     if (newer === undefined) this.last = older;
     else newer.older = older;
-    place.list = place.older = place.newer = undefined;
+    timed.list = timed.older = timed.newer = undefined;
   }
 
   /** Stops the timer and takes out every item, oldest first. */
@@ -65,11 +65,11 @@ export class Expiry<T> implements Sliced {
 
   resumeSlice(): void {
     try {
-      for (let place = this.first; place !== undefined && hasTime(); place = this.first) {
+      for (let timed = this.first; timed !== undefined && hasTime(); timed = this.first) {
         const since = clock();
-        if (place.due > since) break;
-        place.leave();
-        this.onExpired(place.item);
+        if (timed.due > since) break;
+        timed.leave();
+        this.onExpired(timed.item);
         spend(since);
       }
     } finally {

@@ -1,6 +1,6 @@
 // Reading what Redis answers.
 
-import { type CodedError, codedError } from '../core/errors.js';
+import { type CodedError, codedError } from '../../core/errors.js';
 import type { Connection } from './connection.js';
 
 /** Whether the ACL denies a channel, as opposed to a whole command. Both have the code NOPERM. */

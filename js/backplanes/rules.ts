@@ -2,7 +2,7 @@
 
 import { type CodedError, codedError, rethrowLater } from '../core/errors.js';
 import { invalidOption } from '../core/options.js';
-import type { BackplaneListener } from '../topics/backplane.js';
+import type { BackplaneListener } from './backplane.js';
 
 /** Health is judged by counting intervals, so that a blocked event loop is not taken for silence. */
 export const CHECK_INTERVAL = 1000;

@@ -1,14 +1,14 @@
-import { overflowError } from '../brokers/backlog.js';
-import { Confirmation } from '../brokers/confirmation.js';
+import { codedError } from '../../core/errors.js';
+import { overflowError } from '../backlog.js';
+import type { Backplane, BackplaneListener } from '../backplane.js';
+import { Confirmation } from '../confirmation.js';
 import {
   CHECK_INTERVAL,
   deliver,
   inUseError,
   MAX_SILENT_INTERVALS,
   timeoutError,
-} from '../brokers/rules.js';
-import { codedError } from '../core/errors.js';
-import type { Backplane, BackplaneListener } from '../topics/backplane.js';
+} from '../rules.js';
 import type { Notice, Port, Request } from './messages.js';
 import { Pipe } from './pipe.js';
 import { connectToPrimary } from './ports.js';

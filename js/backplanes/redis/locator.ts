@@ -1,4 +1,4 @@
-import { ignore } from '../core/errors.js';
+import { ignore } from '../../core/errors.js';
 import type { ClientOptions } from './client.js';
 
 /** Knows where the Redis to use is. */

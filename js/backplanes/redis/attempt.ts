@@ -1,7 +1,7 @@
-import { overflowError } from '../brokers/backlog.js';
-import { CHECK_INTERVAL, deliver } from '../brokers/rules.js';
-import { codedError, ignore } from '../core/errors.js';
-import type { BackplaneListener } from '../topics/backplane.js';
+import { codedError, ignore } from '../../core/errors.js';
+import { overflowError } from '../backlog.js';
+import type { BackplaneListener } from '../backplane.js';
+import { CHECK_INTERVAL, deliver } from '../rules.js';
 import type { Channels } from './channels.js';
 import type { ClientOptions } from './client.js';
 import { Connection } from './connection.js';

@@ -1,5 +1,5 @@
-import { inUseError } from '../brokers/rules.js';
-import type { Backplane, BackplaneListener } from '../topics/backplane.js';
+import type { Backplane, BackplaneListener } from '../backplane.js';
+import { inUseError } from '../rules.js';
 import { Attempt } from './attempt.js';
 import { Channels } from './channels.js';
 import type { Settings } from './options.js';

@@ -1,27 +1,27 @@
 import type { EventEmitter } from 'node:events';
-import type { Connection } from '../connection/connection.js';
-import type { Features } from '../connection/features.js';
-import { OPEN } from '../connection/states.js';
-import { codedError } from '../core/errors.js';
-import type { Backplane } from '../topics/backplane.js';
-import { type Address, Hub } from '../topics/hub.js';
-import type { Packet } from '../topics/packet.js';
-import {
-  checkTopic,
-  type MessageOptions,
-  type PublishData,
-  toPublication,
-} from '../topics/publication.js';
-import { Relay } from '../topics/relay.js';
-import { Feeds } from './feeds.js';
-import { Notices } from './notices.js';
+import type { Backplane } from './backplanes/backplane.js';
+import { Link } from './backplanes/link.js';
+import type { Packet } from './backplanes/packet.js';
+import type { Connection } from './connection/connection.js';
+import type { Features } from './connection/features.js';
+import { OPEN } from './connection/states.js';
+import { codedError } from './core/errors.js';
+import { Feeds } from './feeds/feeds.js';
 import {
   type FollowListener,
   type HistoryLimits,
   readStart,
   type SubscribeOptions,
   type SubscribeResult,
-} from './options.js';
+} from './feeds/options.js';
+import { type Address, Hub } from './topics/hub.js';
+import { Notices } from './topics/notices.js';
+import {
+  checkTopic,
+  type MessageOptions,
+  type PublishData,
+  toPublication,
+} from './topics/publication.js';
 
 export interface PublisherPolicy {
   features: Features;
@@ -51,7 +51,7 @@ export interface TopicStats {
 /** A server's way in to its topics. It joins the hub, the backplane and the feeds. */
 export class Publisher {
   readonly hub = new Hub((connection, topic, change) => this.changed(connection, topic, change));
-  private readonly relay: Relay | undefined = undefined;
+  private readonly link: Link | undefined = undefined;
   private readonly notices = new Notices();
   private feeds: Feeds | undefined = undefined;
   /** Joining the audience of broadcasts costs each connection memory, so it waits for the first. */
@@ -63,19 +63,19 @@ export class Publisher {
     private readonly connections: ReadonlySet<Connection>,
   ) {
     if (policy.backplane === undefined) return;
-    this.relay = new Relay(policy.backplane, policy.features.log, {
+    this.link = new Link(policy.backplane, policy.features.log, {
       received: (packet) => this.receive(packet),
       interrupted: (topic) => this.feeds?.interrupted(topic),
       stateChanged: (state, error) => server.emit('backplane', state, error),
       refused: (error) => server.emit('backplaneError', error),
     });
-    this.hub.interest = this.relay;
-    this.relay.start();
+    this.hub.interest = this.link;
+    this.link.start();
   }
 
   welcome(connection: Connection): void {
     // With a backplane, the first broadcast may come from another process.
-    if (this.broadcasts || this.relay !== undefined) this.hub.subscribe(connection, undefined);
+    if (this.broadcasts || this.link !== undefined) this.hub.subscribe(connection, undefined);
   }
 
   publish(
@@ -89,7 +89,7 @@ export class Publisher {
       this.broadcasts = true;
       for (const connection of this.connections) this.welcome(connection);
     }
-    this.relay?.send(publication);
+    this.link?.send(publication);
     if (this.feeds === undefined && publication.seq === undefined && !publication.retain) {
       return this.hub.deliver(publication, except);
     }
@@ -137,7 +137,7 @@ export class Publisher {
   }
 
   forget(topic: string, key: string | undefined): void {
-    this.relay?.forget(topic, key);
+    this.link?.forget(topic, key);
     this.feeds?.forget(topic, key);
   }
 
@@ -163,12 +163,12 @@ export class Publisher {
 
   async close(): Promise<void> {
     this.feeds?.close();
-    await this.relay?.close();
+    await this.link?.close();
   }
 
   private useFeeds(): Feeds {
-    const { hub, relay, notices, server, policy } = this;
-    this.feeds ??= new Feeds(hub, relay, notices, server, policy.history, policy.features.log);
+    const { hub, link, notices, server, policy } = this;
+    this.feeds ??= new Feeds(hub, link, notices, server, policy.history, policy.features.log);
     return this.feeds;
   }
 
@@ -189,7 +189,7 @@ export class Publisher {
   /** With nothing to catch up on, publishes need not wait for the backplane. */
   private async confirm(connection: Connection, topic: string): Promise<SubscribeResult> {
     try {
-      await this.relay?.whenLive(topic);
+      await this.link?.whenLive(topic);
     } catch (error) {
       this.hub.unsubscribe(connection, topic);
       throw error;

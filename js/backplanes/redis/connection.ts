@@ -1,4 +1,4 @@
-import { CHECK_INTERVAL, MAX_SILENT_INTERVALS, timeoutError } from '../brokers/rules.js';
+import { CHECK_INTERVAL, MAX_SILENT_INTERVALS, timeoutError } from '../rules.js';
 import {
   type ClientOptions,
   createClient,

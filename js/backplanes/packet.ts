@@ -2,8 +2,8 @@
 
 import { byteLength, type Payload } from '../core/payload.js';
 import { clock } from '../scheduler/clock.js';
-import type { Publication } from './publication.js';
-import { isSeq, type Seq } from './seq.js';
+import type { Publication } from '../topics/publication.js';
+import { isSeq, type Seq } from '../topics/seq.js';
 import type { Stamp } from './stamper.js';
 
 const MAGIC = 0x4d52;

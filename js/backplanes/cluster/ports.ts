@@ -3,8 +3,8 @@
 
 import cluster from 'node:cluster';
 import { randomInt } from 'node:crypto';
-import { codedError } from '../core/errors.js';
-import { nextTick, nextTurn } from '../scheduler/clock.js';
+import { codedError } from '../../core/errors.js';
+import { nextTick, nextTurn } from '../../scheduler/clock.js';
 import { Exchange } from './exchange.js';
 import type { Notice, Port, PortListener, Request } from './messages.js';
 

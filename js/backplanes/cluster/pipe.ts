@@ -1,7 +1,7 @@
-import { Backlog } from '../brokers/backlog.js';
-import { ignore } from '../core/errors.js';
-import { Fifo } from '../core/fifo.js';
-import { nextTick } from '../scheduler/clock.js';
+import { ignore } from '../../core/errors.js';
+import { Fifo } from '../../core/fifo.js';
+import { nextTick } from '../../scheduler/clock.js';
+import { Backlog } from '../backlog.js';
 import type { Notice, Request, Send } from './messages.js';
 
 /**

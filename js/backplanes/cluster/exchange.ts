@@ -1,4 +1,4 @@
-import { CHECK_INTERVAL } from '../brokers/rules.js';
+import { CHECK_INTERVAL } from '../rules.js';
 import type { Notice, Request, Send } from './messages.js';
 import { Pipe } from './pipe.js';
 

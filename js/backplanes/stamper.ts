@@ -1,8 +1,8 @@
 // What a publishing process tells the others, so that they can notice a lost packet.
 
 import { clock } from '../scheduler/clock.js';
-import { Expiry, Place } from './expiry.js';
-import type { Seq } from './seq.js';
+import { Expiry, Timed } from '../topics/expiry.js';
+import type { Seq } from '../topics/seq.js';
 
 /** Where a numbered message stands in its publisher's run. Times are on this process's clock. */
 export interface Stamp {
@@ -24,7 +24,7 @@ const RECENT = 3;
 const MAX_BYTES = 32 * 1024 * 1024;
 
 class Run implements Stamp {
-  readonly place = new Place<Run>(this);
+  readonly timed = new Timed<Run>(this);
   readonly cost: number;
   previous: Seq | undefined = undefined;
   previousAt = 0;
@@ -72,13 +72,13 @@ export class Stamper {
     }
     run.previous = seq;
     run.previousAt = now;
-    this.stages[0].add(run.place);
+    this.stages[0].add(run.timed);
     return { run: run.run, runAt: run.runAt, previous, previousAt };
   }
 
   /** Starts every topic's beacons again, because those sent during an outage were lost. */
   repeat(): void {
-    for (const run of this.runs.values()) this.stages[0].add(run.place);
+    for (const run of this.runs.values()) this.stages[0].add(run.timed);
   }
 
   close(): void {
@@ -106,12 +106,12 @@ export class Stamper {
   /** Without a next stage, this is the topic's last beacon. */
   private beacon(run: Run, next: Expiry<Run> | undefined): void {
     if (next === undefined) {
-      run.place.leave();
+      run.timed.leave();
       this.runs.delete(run.topic);
       this.bytes -= run.cost;
       this.completeSince = clock();
     } else {
-      next.add(run.place);
+      next.add(run.timed);
     }
     this.sendBeacon(run.topic, run);
   }

@@ -2,8 +2,9 @@ import { randomBytes } from 'node:crypto';
 import type { Log } from '../connection/log.js';
 import { codedError, ignore } from '../core/errors.js';
 import { clock, nextTick } from '../scheduler/clock.js';
+import type { Address, Interest } from '../topics/hub.js';
+import type { Publication } from '../topics/publication.js';
 import type { Backplane } from './backplane.js';
-import type { Address, Interest } from './hub.js';
 import {
   decodePacket,
   encodeBeacon,
@@ -14,7 +15,6 @@ import {
   type Packet,
   versionOf,
 } from './packet.js';
-import type { Publication } from './publication.js';
 import { Stamper } from './stamper.js';
 
 const MAX_BATCH = 64 * 1024;
@@ -33,7 +33,7 @@ export interface BackplaneError extends Error {
   topic: string | undefined;
 }
 
-export interface RelayListener {
+export interface LinkListener {
   /** Another process sent this. */
   received(packet: Packet): void;
   /** Packets flow again, but some of one topic, or else of any, may have been lost. */
@@ -67,7 +67,7 @@ function refusal(topic: Address, cause: unknown): BackplaneError {
 }
 
 /** A server's side of its backplane: the channels that it is on, and the packets both ways. */
-export class Relay implements Interest {
+export class Link implements Interest {
   private readonly origin = randomBytes(ORIGIN_LENGTH);
   private readonly startedAt = clock();
   private readonly channels = new Map<string, Channel>();
@@ -80,7 +80,7 @@ export class Relay implements Interest {
   constructor(
     private readonly backplane: Backplane,
     private readonly log: Log | undefined,
-    private readonly listener: RelayListener,
+    private readonly listener: LinkListener,
   ) {}
 
   start(): void {

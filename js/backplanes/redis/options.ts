@@ -1,4 +1,4 @@
-import { invalidOption, option } from '../core/options.js';
+import { invalidOption, option } from '../../core/options.js';
 import { type ClientOptions, createClient, destroyClient, loadLibrary } from './client.js';
 import { fixedLocator, type Locator } from './locator.js';
 import { type RedisAddress, SentinelLocator } from './sentinel.js';

@@ -1,7 +1,7 @@
 // What is used of `@redis/client` 5 and 6, so that the package's types do not depend on it.
 
 import { isIP } from 'node:net';
-import { codedError, ignore } from '../core/errors.js';
+import { codedError, ignore } from '../../core/errors.js';
 
 export interface RedisClient {
   on(event: 'error', listener: (error: Error) => void): unknown;

@@ -1,5 +1,5 @@
-import { Confirmation } from '../brokers/confirmation.js';
-import type { BackplaneListener } from '../topics/backplane.js';
+import type { BackplaneListener } from '../backplane.js';
+import { Confirmation } from '../confirmation.js';
 
 /** The channels that a server wants, which outlast connections, and who waits for each. */
 export class Channels {

@@ -1,8 +1,8 @@
 // The client's own `createSentinel` repeats commands and moves subscriptions without a word, which
 // would hide the packets that a failover loses. So only its options are used.
 
-import { CHECK_INTERVAL } from '../brokers/rules.js';
-import { ignore } from '../core/errors.js';
+import { ignore } from '../../core/errors.js';
+import { CHECK_INTERVAL } from '../rules.js';
 import type { ClientOptions } from './client.js';
 import { Connection } from './connection.js';
 import type { Locator } from './locator.js';

@@ -1,6 +1,6 @@
-import { Backlog } from '../brokers/backlog.js';
-import { ignore } from '../core/errors.js';
-import { clock } from '../scheduler/clock.js';
+import { ignore } from '../../core/errors.js';
+import { clock } from '../../scheduler/clock.js';
+import { Backlog } from '../backlog.js';
 import type { Connection } from './connection.js';
 import { deniesChannel, refusedError } from './replies.js';
 
