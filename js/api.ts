@@ -9,6 +9,8 @@ import type { WebSocket } from './websocket.js';
 import type { RawData } from './websocket-events.js';
 
 export { AddressInfo } from 'node:net';
+export { Backplane, BackplaneListener } from './backplanes/backplane.js';
+export { BackplaneError, BackplaneState } from './backplanes/link.js';
 export { CertMeta } from './client/options.js';
 export { EventHandler, EventListenerOptions } from './compat/event-target.js';
 export { FrameOptions } from './compat/frame.js';
@@ -84,9 +86,7 @@ export { SocketPath, WebSocketServer, WebSocketServer as Server } from './server
 export { ServerStats } from './server/stats.js';
 export { Pem, TlsKey } from './tls/credentials.js';
 export { TlsOptions } from './tls/options.js';
-export { Backplane, BackplaneListener } from './topics/backplane.js';
 export { PublishData } from './topics/publication.js';
-export { BackplaneError, BackplaneState } from './topics/relay.js';
 export { Seq } from './topics/seq.js';
 export {
   ClientOptions,

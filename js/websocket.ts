@@ -24,7 +24,6 @@ import { checkControlPayload } from './core/framing.js';
 import type { Optional } from './core/options.js';
 import { byteLength, type SendData, toSendable } from './core/payload.js';
 import type { SubscribeOptions, SubscribeResult } from './feeds/options.js';
-import type { Publisher } from './feeds/publisher.js';
 import { DEFLATE } from './handshake/deflate-negotiation.js';
 import { PING, PONG } from './native/engine.js';
 import { drained } from './promises/drained.js';
@@ -32,6 +31,7 @@ import { messages, streams } from './promises/loops.js';
 import type { MessageStream } from './promises/message-stream.js';
 import { type Message, type ReceiveOptions, receive } from './promises/receive.js';
 import { type SendStreamOptions, type StreamSource, sendStream } from './promises/send-stream.js';
+import type { Publisher } from './publisher.js';
 import { checkTopic, type MessageOptions, type PublishData } from './topics/publication.js';
 import { SocketEmitter } from './websocket-events.js';
 

@@ -1,5 +1,6 @@
 import type { Server as HttpServer, IncomingMessage, OutgoingHttpHeaders } from 'node:http';
 import type { Server as HttpsServer } from 'node:https';
+import type { Backplane } from '../backplanes/backplane.js';
 import { type FeatureOptions, readFeatures } from '../connection/features.js';
 import type { OpenOptions } from '../connection/options.js';
 import { type ConnectionOptions, DEFAULT_CONNECTION_OPTIONS } from '../connection/options.js';
@@ -16,11 +17,10 @@ import {
 } from '../core/options.js';
 import { withReceiveDefaults } from '../core/receive-options.js';
 import { type HistoryOptions, readHistory } from '../feeds/options.js';
-import type { PublisherPolicy } from '../feeds/publisher.js';
 import { type DeflateSetting, readDeflateOptions } from '../handshake/deflate-options.js';
 import { normalOrigin } from '../handshake/origin.js';
+import type { PublisherPolicy } from '../publisher.js';
 import type { TlsOptions } from '../tls/options.js';
-import type { Backplane } from '../topics/backplane.js';
 import { WebSocket } from '../websocket.js';
 import type { Admitted } from './refusal.js';
 import { readReusePort } from './reuse-port.js';
