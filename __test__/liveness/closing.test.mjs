@@ -11,14 +11,14 @@ import { link, SETTINGS } from './support/link.mjs';
 const MIB = 2 ** 20;
 const SERVER = { role: 'server' };
 
-/** Checks that the peer gets the message and the close frame. Returns the close code of `ws`. */
-async function closeBehind(t, { ws, peer }, bytes) {
+/** Checks that the peer gets the messages and the close frame. Returns the close code of `ws`. */
+async function closeBehind(t, { ws, peer }, bytes, count = 1) {
   const lengths = collect(peer, 'message', (data) => data.length);
   const closes = Promise.all([ws, peer].map((end) => next(end, 'close')));
-  ws.send(Buffer.alloc(bytes));
+  for (let left = count; left > 0; left--) ws.send(Buffer.alloc(bytes));
   ws.close(4000);
   const [[ours], [theirs]] = await closes;
-  t.deepEqual([lengths, theirs], [[bytes], 4000]);
+  t.deepEqual([lengths, theirs], [Array(count).fill(bytes), 4000]);
   return ours;
 }
 
@@ -31,9 +31,8 @@ async function timesOut(t, ws) {
 for (const setting of SETTINGS) {
   test(`closeTimeout waits for a peer that takes the backlog (${setting.name})`, async (t) => {
     const ends = await link(t, setting, { closeTimeout: 1500 });
-    ends.out.rate = 3 * MIB;
-    // The relay's kernel may hide the last megabytes, so our own close code can be either.
-    await closeBehind(t, ends, 16 * MIB);
+    ends.out.slowTo(MIB);
+    t.is(await closeBehind(t, ends, 5 * MIB), 4000);
   });
 
   test(`closeTimeout ends a peer that stops taking it (${setting.name})`, async (t) => {
@@ -47,7 +46,7 @@ for (const setting of SETTINGS) {
 test('with a heartbeat, closeTimeout also sees through a proxy', async (t) => {
   const ends = await link(t, SERVER, { closeTimeout: 800, heartbeat: { interval: 500 } });
   Object.assign(ends.out, { rate: 300_000, capacity: Infinity });
-  t.is(await closeBehind(t, ends, 700_000), 4000);
+  t.is(await closeBehind(t, ends, 10_000, 70), 4000);
 });
 
 test('a peer cannot prolong closing by sending', async (t) => {

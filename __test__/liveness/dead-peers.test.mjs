@@ -2,7 +2,7 @@
 
 import test from 'ava';
 import { next, settle, sleep } from '../support/harness.mjs';
-import { link, repeat, SETTINGS } from './support/link.mjs';
+import { link, repeat, SERVER_SETTINGS, SETTINGS } from './support/link.mjs';
 
 /** Long enough for all these connections to open on a busy machine. */
 const LIMIT = 1500;
@@ -40,16 +40,6 @@ for (const setting of SETTINGS) {
     }
   }
 
-  test(`a frozen peer is found while a slow link takes its backlog (${setting.name})`, async (t) => {
-    const code = 'WS_ERR_HEARTBEAT_TIMEOUT';
-    const ends = await link(t, setting, TIMEOUTS[code]);
-    await settle(ends.ws);
-    ends.out.rate = 1_000_000;
-    ends.peer.pause();
-    ends.ws.send(Buffer.alloc(8 * 2 ** 20), () => {});
-    await isFound(t, ends, setting, code, 100);
-  });
-
   test(`a peer that never answered is found though it is fed (${setting.name})`, async (t) => {
     const code = 'WS_ERR_HEARTBEAT_TIMEOUT';
     const ends = await link(t, setting, TIMEOUTS[code], { autoPong: false });
@@ -62,5 +52,17 @@ for (const setting of SETTINGS) {
     await sleep(LIMIT);
     ends.out.rate = 0;
     await isFound(t, ends, setting, code, 100_000);
+  });
+}
+
+for (const setting of SERVER_SETTINGS) {
+  test(`a frozen peer is found while a slow link takes its backlog (${setting.name})`, async (t) => {
+    const code = 'WS_ERR_HEARTBEAT_TIMEOUT';
+    const ends = await link(t, setting, TIMEOUTS[code]);
+    await settle(ends.ws);
+    ends.out.rate = 1_000_000;
+    ends.peer.pause();
+    for (let count = 0; count < 160; count++) ends.ws.send(Buffer.alloc(50_000), () => {});
+    await isFound(t, ends, setting, code, 100);
   });
 }

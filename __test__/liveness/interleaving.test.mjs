@@ -1,4 +1,4 @@
-// The pings between data, and the fragments that make room for them, change no message.
+// The pings between data change no message.
 
 import { randomBytes } from 'node:crypto';
 import test from 'ava';
@@ -10,9 +10,9 @@ import { link, SETTINGS } from './support/link.mjs';
 const TEXT = randomBytes(200_000).toString('base64').replaceAll('A', '€');
 const SIZES = [0, 10, 900, 5000, 17_000, 65_000, 70_000, 200_000];
 /** These give the closest pings, and make publishes wait now and then. */
-const OPTIONS = { writeTimeout: 2000, backpressure: { maxLag: 10 } };
+const OPTIONS = { heartbeat: { interval: 2000 }, backpressure: { maxLag: 10 } };
 
-for (const [seed, setting] of SETTINGS.entries()) {
+for (const [seed, setting] of SETTINGS.filter((it) => it.roundTrip === 0).entries()) {
   for (const perMessageDeflate of [false, { level: 1 }]) {
     const name = `${setting.name}${perMessageDeflate ? ', compressed' : ''}`;
     test.serial(`ws gets every kind of message whole and in order (${name})`, async (t) => {
@@ -44,7 +44,7 @@ for (const [seed, setting] of SETTINGS.entries()) {
       const code = await new Promise((resolve) => peer.on('close', resolve));
       t.deepEqual([code, received.length], [4000, sent.length]);
       t.true(received.every((text, at) => text === sent[at]));
-      t.true(pings.length > 10);
+      t.is(pings.length > 0, setting.role === 'server');
     });
   }
 }

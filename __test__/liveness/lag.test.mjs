@@ -5,7 +5,7 @@ import test from 'ava';
 import { collect, next, serve, settle, sleep, until } from '../support/harness.mjs';
 import { rawClient } from '../support/raw-peer.mjs';
 import { FIN, PING, PONG } from '../support/wire.mjs';
-import { link, repeat, SECURITIES } from './support/link.mjs';
+import { link, repeat, SECURITIES, SERVER_SETTINGS } from './support/link.mjs';
 
 const SERVER = { role: 'server' };
 const STEP = 10;
@@ -62,10 +62,9 @@ test('a reader stays fresh when more keys wait than it can take at once', async 
   t.true(Math.max(...ages) < 3500, `${Math.max(...ages)} ms`);
 });
 
-for (const delay of [0, 150, 300]) {
-  test(`a subscriber that keeps up loses nothing with ${2 * delay} ms of latency`, async (t) => {
-    const ends = await link(t, SERVER, { backpressure: { maxLag: 500 } });
-    for (const lane of [ends.out, ends.back]) Object.assign(lane, { delay, capacity: Infinity });
+for (const setting of SERVER_SETTINGS) {
+  test(`a subscriber that keeps up loses nothing (${setting.name})`, async (t) => {
+    const ends = await link(t, setting, LAG);
     const ticks = collect(ends.peer, 'message', Number);
     const state = feed(t, ends, { perStep: 10 });
     await until(() => state.count > 2500);

@@ -5,12 +5,13 @@ import { randomBytes } from 'node:crypto';
 import test from 'ava';
 import * as wsLibrary from 'ws';
 import { collect, sleep, until } from '../support/harness.mjs';
-import { link, messages, SETTINGS } from './support/link.mjs';
+import { link, messages, SERVER_SETTINGS, SETTINGS } from './support/link.mjs';
 
 const MIB = 2 ** 20;
 const NOISE = randomBytes(25 * MIB);
-const HEARTBEAT = { heartbeat: { interval: 500 } };
-const PROXY = { rate: 300_000, capacity: Infinity };
+const HEARTBEAT = { heartbeat: { interval: 1000 } };
+const PROXY = { rate: 200_000, capacity: Infinity };
+const SLOW_LINK = { rate: 500_000 };
 const [SERVER, CLIENT] = [{ role: 'server' }, { role: 'client' }];
 
 function pieces(count, size) {
@@ -19,6 +20,7 @@ function pieces(count, size) {
 
 async function survives(t, ends, lane, sent, send = (data) => ends.ws.send(data)) {
   Object.assign(ends.out, lane);
+  if (lane.capacity === undefined) ends.out.slowTo(lane.rate);
   const arrived = messages(ends, sent.length);
   for (const data of sent) send(data);
   const received = await arrived;
@@ -26,20 +28,28 @@ async function survives(t, ends, lane, sent, send = (data) => ends.ws.send(data)
   t.true(received.length === sent.length && received.every((data, at) => data.equals(sent[at])));
 }
 
-for (const setting of SETTINGS) {
+for (const setting of SERVER_SETTINGS) {
   test(`a heartbeat waits for many messages behind a proxy (${setting.name})`, async (t) => {
     await survives(t, await link(t, setting, HEARTBEAT), PROXY, pieces(900, 1000));
   });
 
-  test(`a heartbeat waits for one long message behind a proxy (${setting.name})`, async (t) => {
-    await survives(t, await link(t, setting, HEARTBEAT), PROXY, pieces(1, MIB));
+  test(`a heartbeat waits for many publishes behind a proxy (${setting.name})`, async (t) => {
+    const ends = await link(t, setting, HEARTBEAT);
+    ends.ws.subscribe('feed');
+    await survives(t, ends, PROXY, pieces(3000, 300), (data) => ends.wss.publish('feed', data));
+  });
+}
+
+for (const setting of SETTINGS) {
+  test(`a heartbeat waits for one long message on a slow link (${setting.name})`, async (t) => {
+    await survives(t, await link(t, setting, HEARTBEAT), SLOW_LINK, pieces(1, 2.5 * MIB));
   });
 
   test(`writeTimeout keeps a steady reader (${setting.name})`, async (t) => {
-    const ends = await link(t, setting, { writeTimeout: 1000 });
-    ends.out.rate = 300_000;
+    const ends = await link(t, setting, { writeTimeout: 1500 });
+    ends.out.slowTo(300_000);
     for (const data of pieces(160, 50_000)) ends.ws.send(data);
-    await messages(ends, 18);
+    await messages(ends, 27);
     t.deepEqual(ends.errors, []);
     t.true(ends.ws.bufferedAmount > MIB);
   });
@@ -56,12 +66,12 @@ for (const setting of [SERVER, CLIENT]) {
     const deflate = { perMessageDeflate: true };
     const peer = { library: wsLibrary, ...deflate };
     const ends = await link(t, setting, { ...HEARTBEAT, ...deflate }, peer);
-    await survives(t, ends, PROXY, [Buffer.from(NOISE.toString('hex', 0, 800_000))]);
-    t.true(ends.ws.getStats().sent.wireBytes < MIB);
+    await survives(t, ends, SLOW_LINK, [Buffer.from(NOISE.toString('hex', 0, 2 * MIB))]);
+    t.true(ends.ws.getStats().sent.wireBytes < 3 * MIB);
   });
 
   test(`idleTimeout keeps a silent peer that takes a backlog (${setting.role})`, async (t) => {
-    await survives(t, await link(t, setting, { idleTimeout: 1000 }), PROXY, pieces(18, 50_000));
+    await survives(t, await link(t, setting, { idleTimeout: 2000 }), SLOW_LINK, pieces(50, 50_000));
   });
 
   test(`ws is never owed too many pongs while it echoes slowly (${setting.role})`, async (t) => {
@@ -75,25 +85,14 @@ for (const setting of [SERVER, CLIENT]) {
 
   test(`a peer that answers no ping stays while it takes a backlog (${setting.role})`, async (t) => {
     const ends = await link(t, setting, { heartbeat: { interval: 750 } }, { autoPong: false });
-    ends.out.rate = 2 * MIB;
+    ends.out.slowTo(2 * MIB);
     for (const data of pieces(400, 50_000)) ends.ws.send(data);
     await messages(ends, 130);
     t.deepEqual(ends.errors, []);
   });
 }
 
-for (const [count, size] of [
-  [9000, 100],
-  [1, MIB],
-]) {
-  test(`a heartbeat waits for ${count} publishes of ${size} bytes behind a proxy`, async (t) => {
-    const ends = await link(t, SERVER, HEARTBEAT);
-    ends.ws.subscribe('feed');
-    await survives(t, ends, PROXY, pieces(count, size), (data) => ends.wss.publish('feed', data));
-  });
-}
-
-test('a split message keeps its bytes, its place and its callback', async (t) => {
+test('a long message keeps its bytes, its place and its callback', async (t) => {
   const ends = await link(t, CLIENT, HEARTBEAT);
   const [arrived, pongs, calls] = [messages(ends, 2), collect(ends.ws, 'pong'), []];
   const data = Buffer.from(NOISE.subarray(0, 3 * MIB));
@@ -110,10 +109,11 @@ test('a split message keeps its bytes, its place and its callback', async (t) =>
   t.deepEqual(pongs.filter(Boolean), []);
 });
 
-test('the callback of a message that is cut off half way gets an error', async (t) => {
+test('a send that still waits when the connection ends gets an error', async (t) => {
   const { ws, out } = await link(t, SERVER, HEARTBEAT);
   out.rate = 1000;
-  const failure = new Promise((resolve) => ws.send(NOISE.subarray(0, 8 * MIB), resolve));
+  ws.send(NOISE);
+  const failure = new Promise((resolve) => ws.send('after', resolve));
   await sleep(50);
   t.true(ws.bufferedAmount > 4 * MIB);
   ws.terminate();

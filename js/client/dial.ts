@@ -6,6 +6,7 @@ import type { OpenOptions } from '../connection/options.js';
 import { logPeer, logTls, useAgreement, useFeatures } from '../connection/setup.js';
 import { CONNECTING } from '../connection/states.js';
 import { codedError, ignore } from '../core/errors.js';
+import { startTimeLimit } from '../core/options.js';
 import { withReceiveDefaults } from '../core/receive-options.js';
 import { type PerMessageDeflateOptions, readDeflateOptions } from '../handshake/deflate-options.js';
 import { Offer } from '../handshake/offer.js';
@@ -30,7 +31,7 @@ export class Dial {
   private readonly deflate: PerMessageDeflateOptions | undefined;
   private readonly requests: Requests;
   private readonly timeouts: DialTimeouts;
-  private timers: NodeJS.Timeout[] = [];
+  private timers: (NodeJS.Timeout | undefined)[] = [];
 
   constructor(
     private readonly connection: Connection,
@@ -100,8 +101,7 @@ export class Dial {
       code: string,
       message: string,
     ): NodeJS.Timeout | undefined => {
-      if (delay === undefined) return undefined;
-      const timer = setTimeout(() => this.abort(codedError(code, message)), delay);
+      const timer = startTimeLimit(delay, () => this.abort(codedError(code, message)));
       this.timers.push(timer);
       return timer;
     };

@@ -5,7 +5,7 @@ import type {
   SecureContextOptions,
   ConnectionOptions as TlsOptions,
 } from 'node:tls';
-import type { FeatureOptions } from '../connection/features.js';
+import type { ClientFeatureOptions } from '../connection/features.js';
 import type { OpenOptions } from '../connection/options.js';
 import { type ConnectionOptions, DEFAULT_CONNECTION_OPTIONS } from '../connection/options.js';
 import {
@@ -25,7 +25,7 @@ export type CertMeta = string | string[] | Buffer | Buffer[];
 export interface DialOptions<Socket>
   extends ConnectionOptions,
     OpenOptions,
-    FeatureOptions,
+    ClientFeatureOptions,
     SecureContextOptions,
     Omit<ClientRequestArgs, 'headers' | 'createConnection' | 'port' | 'signal'>,
     Pick<TlsOptions, 'rejectUnauthorized' | 'servername' | 'secureContext' | 'session'> {

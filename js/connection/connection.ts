@@ -18,8 +18,8 @@ import { type Consumer, Delivery } from './inbound/delivery.js';
 import { Inbound, type InboundOwner, Pause } from './inbound/inbound.js';
 import { ClosingTimer } from './limits/closing-timer.js';
 import { Lag } from './limits/lag.js';
-import { probeSpacing } from './limits/probe-spacing.js';
 import { RateMeter } from './limits/rate-meter.js';
+import { Replies } from './limits/replies.js';
 import type { Log } from './log.js';
 import { type ObserverOf, withObserver } from './observers.js';
 import { type ConnectionOptions, DEFAULT_CONNECTION_OPTIONS, type OpenOptions } from './options.js';
@@ -59,8 +59,6 @@ export class Connection implements SocketOwner, TransportOwner, InboundOwner, Ou
   protocol = '';
   deflateParameters: DeflateParameters | undefined = undefined;
   compression: Compression | undefined = undefined;
-  /** Safari fails on a compressed message in several frames. */
-  peerTakesCompressedFragments = true;
 
   // These are set by `open`, and may be used only if `hasOpened`.
   transport!: Transport;
@@ -78,15 +76,17 @@ export class Connection implements SocketOwner, TransportOwner, InboundOwner, Ou
   errorsAreAwaited = false;
   readonly closeTimeout: number;
   pings: Pings | undefined = undefined;
+  /** Grows with every piece of a message that is not a heartbeat's reply. */
+  pieces = 0;
 
   private readonly autoPong: boolean;
   private readonly maxPendingAutoPongs: number;
   private observers = NO_OBSERVERS;
   private maxPayload: OpenOptions['maxPayload'] = undefined;
   private meter: RateMeter | undefined = undefined;
+  private replies: Replies | undefined = undefined;
   private closingTimer: ClosingTimer | undefined = undefined;
   private lag: Lag | undefined = undefined;
-  private limitsUnsent = false;
   private streamsMessages = false;
   private peerFailed = false;
   private errorEmitted = false;
@@ -150,11 +150,11 @@ export class Connection implements SocketOwner, TransportOwner, InboundOwner, Ou
     this.transport = new Transport(session, socket, features, this.inbound, this);
     const generateMask = options.generateMask || undefined;
     const writer = new Writer(this.transport, compression, generateMask, this.log);
-    writer.splitsCompressed = this.peerTakesCompressedFragments;
-    const spacing = probeSpacing(features.timeouts);
-    this.outbound = new Outbound(writer, features.backpressure, spacing, this);
+    this.outbound = new Outbound(writer, features, this);
     this.delivery.borrows = features.borrowPayloads;
     this.meter = features.rateLimit && new RateMeter(features.rateLimit);
+    const reply = features.timeouts?.heartbeat?.reply;
+    this.replies = reply && new Replies(reply, this);
     this.maxPayload = options.maxPayload;
     if (this.streamsMessages) this.liftPartLimits();
     listenTo(socket, head, this);
@@ -192,13 +192,15 @@ export class Connection implements SocketOwner, TransportOwner, InboundOwner, Ou
     this.outbound.control(data, mask ? opcode | MASK : opcode, isUrgent, callback);
   }
 
+  ensurePings(): Pings {
+    this.pings ??= new Pings();
+    return this.pings;
+  }
+
   /** Comes before the first publish of a topic, and before the first that has a key. */
   expectPublishes(haveKeys: boolean): void {
     if (this.state !== OPEN) return;
-    if (haveKeys && !this.limitsUnsent) {
-      this.limitsUnsent = true;
-      limitUnsent(this.socket, MAX_UNSENT);
-    }
+    if (haveKeys) limitUnsent(this.socket, MAX_UNSENT);
     const { maxLag } = this.features.backpressure;
     if (maxLag !== undefined) this.lag ??= new Lag(this, maxLag);
   }
@@ -282,7 +284,6 @@ export class Connection implements SocketOwner, TransportOwner, InboundOwner, Ou
   }
 
   onSocketEnd(): void {
-    this.stopProbing();
     this.inbound.endInput();
     this.inbound.whenIdle(() => this.endOutput());
   }
@@ -308,6 +309,10 @@ export class Connection implements SocketOwner, TransportOwner, InboundOwner, Ou
     this.outbound.pump();
   }
 
+  onSocketUsed(): void {
+    this.outbound.handOver();
+  }
+
   // What the inbound half reports.
 
   onPiece(piece: Piece): void {
@@ -321,7 +326,17 @@ export class Connection implements SocketOwner, TransportOwner, InboundOwner, Ou
       const what = `${piece.isBinary ? 'binary' : 'text'}${piece.endsMessage ? '' : ' (part)'}`;
       this.log.frame('receive', what, piece.borrow());
     }
+    if (this.replies === undefined) this.onMessagePiece(piece);
+    else this.replies.take(piece);
+  }
+
+  onMessagePiece(piece: Piece): void {
+    this.pieces++;
     this.consumer.take(piece);
+  }
+
+  onReply(): void {
+    this.pings?.ponged();
   }
 
   onPing(payload: Buffer): void {
@@ -332,18 +347,15 @@ export class Connection implements SocketOwner, TransportOwner, InboundOwner, Ou
   }
 
   onPong(payload: Buffer): void {
-    const probes = this.outbound.madeProbes;
-    const probe = probes?.numberIn(payload) ?? 0;
-    const isAsked = probe > 0 ? probe > (probes?.answered ?? 0) : this.pings?.awaitsPong;
+    const probes = this.outbound.probes?.takeAnswer(payload);
+    const isAsked = probes === undefined ? this.pings?.awaitsPong : probes.length > 0;
     if (this.meter !== undefined && !isAsked && !this.isWithinRate(1, payload.length)) return;
     this.log?.frame('receive', 'pong', payload);
-    if (probe === 0) {
+    if (probes === undefined) {
       this.pings?.ponged();
       this.emitter.emit('pong', payload);
     } else if (isAsked) {
-      probes?.takeAnswer(probe);
-      this.lag?.onAnswer(probe);
-      this.outbound.pump();
+      this.lag?.onAnswer(probes);
     }
   }
 
@@ -369,8 +381,6 @@ export class Connection implements SocketOwner, TransportOwner, InboundOwner, Ou
     this.meter?.readingChanged(isWanted);
     if (isWanted) this.transport.resume();
     else this.transport.pause();
-    // Data that waits for the answer to a probe would now wait in vain.
-    if (!isWanted && this.outbound.probeSpacing !== Infinity) nextTick(() => this.pump());
   }
 
   // What the outbound half reports.
@@ -424,11 +434,6 @@ export class Connection implements SocketOwner, TransportOwner, InboundOwner, Ou
     return { socket: this.emitter, isServer: this.isServer };
   }
 
-  private ensurePings(): Pings {
-    this.pings ??= new Pings();
-    return this.pings;
-  }
-
   private answerPing(payload: Buffer): void {
     // Only answers that queue behind unread bytes can pile up.
     if (this.transport.queued === 0) return this.control(PONG, payload, !this.isServer, true);
@@ -455,15 +460,7 @@ export class Connection implements SocketOwner, TransportOwner, InboundOwner, Ou
   /** Nothing more is delivered, but the end of the stream is seen only by reading. */
   private readToEnd(): void {
     for (const observer of this.observers) observer.peerClosed?.(this);
-    this.stopProbing();
     this.socket.resume();
-  }
-
-  private stopProbing(): void {
-    const probes = this.outbound.madeProbes;
-    if (probes === undefined) return;
-    probes.isStopped = true;
-    this.outbound.pump();
   }
 
   private stopSending(): void {

@@ -4,6 +4,7 @@ import {
   booleanOption,
   countLimitOption,
   countOption,
+  delayOption,
   type Feature,
   groupOption,
   invalidOption,
@@ -19,6 +20,7 @@ import {
   type MessageData,
   type Payload,
   snapshot,
+  toBytes,
   toPayload,
 } from '../core/payload.js';
 import { Log, type LogOptions } from './log.js';
@@ -40,8 +42,9 @@ export interface BackpressureOptions {
    */
   onLimit?: Optional<'close' | 'drop'>;
   /**
-   * The server pings a busy subscriber to learn how far it has read. If the answer is this many
-   * milliseconds late, its publishes wait and conflate until it catches up. It is off by default.
+   * The server pings a busy subscriber to learn how far it has read. If the answer takes this many
+   * milliseconds longer than the connection's least round trip, its publishes wait and conflate
+   * until it catches up. It is off by default.
    */
   maxLag?: Limit;
 }
@@ -60,6 +63,11 @@ export interface HeartbeatOptions {
   timeout?: Limit;
   /** A message to send in place of a ping frame. */
   message?: Optional<MessageData>;
+  /**
+   * The peer's answer to `message`: a string, bytes, or a test of each message of up to 64 KiB. An
+   * answer sets `roundTripTime`, and is not delivered.
+   */
+  reply?: Optional<MessageData | ((data: Buffer, isBinary: boolean) => boolean)>;
   /** Sends at every interval, even while the peer is sending. The default is `false`. */
   always?: Feature<boolean>;
 }
@@ -90,6 +98,11 @@ export interface FeatureOptions extends LogOptions {
    */
   idleTimeout?: Limit;
   /**
+   * Drops the connection with `WS_ERR_MESSAGE_TIMEOUT` if no message comes for this many
+   * milliseconds. Pings, pongs and heartbeat replies do not count. It is off by default.
+   */
+  messageTimeout?: Limit;
+  /**
    * Drops the connection with `WS_ERR_WRITE_TIMEOUT` if queued bytes make no progress for this many
    * milliseconds. It is off by default.
    */
@@ -101,6 +114,20 @@ export interface FeatureOptions extends LogOptions {
    * until the listener returns. The default is `false`.
    */
   borrowPayloads?: Feature<boolean>;
+}
+
+/** The options that only clients have. */
+export interface ClientFeatureOptions extends FeatureOptions {
+  /**
+   * Keeps under a server's rate limit. Messages wait in order and count in `bufferedAmount`, and
+   * pongs and heartbeats go first. It is off by default.
+   */
+  sendRate?: Feature<{
+    /** The most messages, pings and pongs in any stretch of `interval`. */
+    messages: number;
+    /** The length of that stretch in milliseconds. */
+    interval: number;
+  }>;
 }
 
 export interface Backpressure {
@@ -116,7 +143,19 @@ export interface Heartbeat {
   /** `Infinity` when a peer that does not answer may stay. */
   timeout: number;
   message: Payload | undefined;
+  reply: Reply | undefined;
   always: boolean;
+}
+
+export interface Reply {
+  /** A longer message is not tested. */
+  maxLength: number;
+  matches(data: Buffer, isBinary: boolean): boolean;
+}
+
+export interface SendRate {
+  messages: number;
+  interval: number;
 }
 
 /** A rate that is not limited is `Infinity`. */
@@ -128,6 +167,7 @@ export interface RateLimit {
 export interface Timeouts {
   heartbeat: Heartbeat | undefined;
   idle: number | undefined;
+  message: number | undefined;
   write: number | undefined;
 }
 
@@ -135,6 +175,7 @@ export interface Features {
   backpressure: Backpressure;
   timeouts: Timeouts | undefined;
   rateLimit: RateLimit | undefined;
+  sendRate: SendRate | undefined;
   borrowPayloads: boolean;
   log: Log | undefined;
   /** Read here, as reading the environment is too slow to do for each connection of a server. */
@@ -143,14 +184,19 @@ export interface Features {
   flushInterval?: number | undefined;
 }
 
-export function readFeatures(options: FeatureOptions): Features {
+export function readFeatures(options: ClientFeatureOptions): Features {
   const heartbeat = readHeartbeat(options.heartbeat);
   const idle = timeFeatureOption('idleTimeout', options.idleTimeout);
+  const message = timeFeatureOption('messageTimeout', options.messageTimeout);
   const write = timeFeatureOption('writeTimeout', options.writeTimeout);
   return {
     backpressure: readBackpressure(options.backpressure),
-    timeouts: (heartbeat ?? idle ?? write) === undefined ? undefined : { heartbeat, idle, write },
+    timeouts:
+      (heartbeat ?? idle ?? message ?? write) === undefined
+        ? undefined
+        : { heartbeat, idle, message, write },
     rateLimit: readRateLimit(options.rateLimit),
+    sendRate: readSendRate(options.sendRate),
     borrowPayloads: booleanOption('borrowPayloads', options.borrowPayloads),
     log: Log.from(options),
     forcesStream: process.env.MILLRACE_TRANSPORT === 'stream',
@@ -179,11 +225,19 @@ function readBackpressure(setting: Feature<BackpressureOptions>): Backpressure {
 }
 
 function readHeartbeat(setting: Feature<HeartbeatOptions>): Heartbeat | undefined {
-  const given = groupOption('heartbeat', setting, ['interval', 'timeout', 'message', 'always']);
+  const given = groupOption('heartbeat', setting, [
+    'interval',
+    'timeout',
+    'message',
+    'reply',
+    'always',
+  ]);
   if (given === undefined) return undefined;
   const interval = timeLimitOption('heartbeat.interval', given.interval);
   const timeout = timeLimitOption('heartbeat.timeout', given.timeout);
   const message = option('heartbeat.message', given.message, 'a string or bytes', isMessageData);
+  const reply = readReply(given.reply);
+  if (reply && message === undefined) throw invalidOption('heartbeat.message', 'set for a reply');
   const always = booleanOption('heartbeat.always', given.always);
   // There is no default to fall back on, and a heartbeat that is silently absent finds no dead peer.
   if (interval === undefined) throw invalidOption('heartbeat.interval', 'set');
@@ -192,8 +246,29 @@ function readHeartbeat(setting: Feature<HeartbeatOptions>): Heartbeat | undefine
     interval,
     timeout: timeout ?? interval,
     message: message === undefined ? undefined : snapshot(toPayload(message)),
+    reply,
     always,
   };
+}
+
+function readReply(setting: HeartbeatOptions['reply']): Reply | undefined {
+  if (typeof setting === 'function') {
+    return { maxLength: 64 * 1024, matches: (data, isBinary) => setting(data, isBinary) };
+  }
+  const given = option('heartbeat.reply', setting, 'a string, bytes or a function', isMessageData);
+  if (given === undefined) return undefined;
+  const bytes = Buffer.from(toBytes(toPayload(given)));
+  return { maxLength: bytes.length, matches: (data) => bytes.equals(data) };
+}
+
+function readSendRate(setting: ClientFeatureOptions['sendRate']): SendRate | undefined {
+  const given = groupOption('sendRate', setting, ['messages', 'interval']);
+  if (given === undefined) return undefined;
+  const messages = countLimitOption('sendRate.messages', given.messages);
+  const interval = delayOption('sendRate.interval', given.interval);
+  if (messages === undefined) throw invalidOption('sendRate.messages', 'set');
+  if (interval === undefined) throw invalidOption('sendRate.interval', 'set');
+  return messages === Infinity ? undefined : { messages, interval };
 }
 
 function readRateLimit(setting: Feature<RateLimitOptions>): RateLimit | undefined {

@@ -6,21 +6,22 @@ export class Pings {
   roundTripTime: number | null = null;
   /** How many answers to the peer's pings wait behind bytes that it has not read. */
   pendingAnswers = 0;
+  sent = 0;
+  answered = 0;
   private pingedAt: number | undefined = undefined;
-  private unanswered = 0;
 
   get awaitsPong(): boolean {
-    return this.unanswered > 0;
+    return this.answered < this.sent;
   }
 
   pinged(): void {
     this.pingedAt = clock();
-    this.unanswered++;
+    this.sent++;
   }
 
   ponged(): void {
     if (this.pingedAt !== undefined) this.roundTripTime = clock() - this.pingedAt;
     this.pingedAt = undefined;
-    if (this.unanswered > 0) this.unanswered--;
+    if (this.awaitsPong) this.answered++;
   }
 }

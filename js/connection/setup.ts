@@ -13,8 +13,10 @@ import {
 import type { Agreement } from '../handshake/offer.js';
 import type { Connection } from './connection.js';
 import type { Features } from './features.js';
+import { stallWatch } from './limits/rate-meter.js';
 import { watchdog } from './limits/watchdog.js';
 import type { Log } from './log.js';
+import { pacedClosing } from './outbound/send-rate.js';
 
 export function useFeatures(
   connection: Connection,
@@ -24,6 +26,8 @@ export function useFeatures(
   connection.features = features;
   connection.log = log;
   if (features.timeouts !== undefined) connection.observe(watchdog);
+  if (features.rateLimit !== undefined) connection.observe(stallWatch);
+  if (features.sendRate !== undefined) connection.observe(pacedClosing);
 }
 
 // One connection nearly always agrees on what the one before it did, and then shares its record.

@@ -3,6 +3,8 @@
 
 import { type CodedError, codedError } from './errors.js';
 
+export { startTimeLimit } from '../scheduler/stalls.js';
+
 /** The value of an option for which `undefined` and `null` mean the default. */
 export type Optional<T> = T | null | undefined;
 
@@ -104,14 +106,6 @@ export function countOption(name: string, value: Optional<number>, least = 1): n
 export function countLimitOption(name: string, value: Limit, least = 1): number | undefined {
   if (value === least) return least;
   return isOff(value) ? Infinity : countOption(name, value as Optional<number>, least);
-}
-
-/** Starts no timer for a time limit that is off, which Node would run at once. */
-export function startTimeLimit(
-  limit: number | undefined,
-  onTimeout: () => void,
-): NodeJS.Timeout | undefined {
-  return limit === undefined || limit === Infinity ? undefined : setTimeout(onTimeout, limit);
 }
 
 /** A copy that can be spread over defaults without hiding them. */

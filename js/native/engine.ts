@@ -36,6 +36,8 @@ export interface TcpProgress {
   acknowledged: number;
   /** Those that it has not confirmed yet, whether or not they have been sent. */
   unacknowledged: number;
+  /** The part of `unacknowledged` that has not left this machine. */
+  unsent: number;
 }
 
 /** No function calls back into JavaScript. Times are milliseconds on the scheduler's clock. */

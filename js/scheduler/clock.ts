@@ -27,9 +27,14 @@ function findTimers(): Pick<typeof globalThis, 'setTimeout' | 'clearTimeout'> {
   };
 }
 
+/** Whether this is Node's own `setTimeout`, and no fake. */
+export function isReal(timer: typeof setTimeout): boolean {
+  return promisify.custom in timer && !('clock' in timer) && !('mock' in timer);
+}
+
 export const setRealTimeout = ((...args: Parameters<typeof setTimeout>): NodeJS.Timeout => {
   // The mock of `node:test` hides the real one, so the search goes on until the mock is gone.
-  if (!(promisify.custom in timers.setTimeout)) timers = findTimers();
+  if (!isReal(timers.setTimeout)) timers = findTimers();
   return timers.setTimeout(...args);
 }) as typeof setTimeout;
 

@@ -13,6 +13,7 @@ import { refuseOthers, TLS_OPTIONS } from '../tls/options.js';
 import { SecureServer } from '../tls/server.js';
 import { layerOf } from '../transport/tls-layer.js';
 import type { Policy, ServerOptions } from './options.js';
+import { excuseStalls } from './request-timeout.js';
 
 export type UpgradeListener = (request: IncomingMessage, socket: Duplex, head: Buffer) => void;
 
@@ -38,6 +39,7 @@ export class Listener {
     ];
     for (const [event, listener] of this.listeners) this.http.on(event, listener as () => void);
     if (!this.isOwn) return;
+    excuseStalls(this.http, policy.handshakeTimeout);
     const { port, host, backlog } = options;
     const { reusePort } = policy;
     // Only the positional form takes the path of a Unix socket as its port, as `ws` programs may.

@@ -18,7 +18,6 @@ import { type PerMessageDeflateOptions, readDeflateOptions } from '../handshake/
 import { formatRefusal, isOneLine } from '../handshake/http.js';
 import { allowsOrigin } from '../handshake/origin.js';
 import { pathOf } from '../handshake/target.js';
-import { takesCompressedFragments } from '../handshake/user-agent.js';
 import { nextTick } from '../scheduler/clock.js';
 import { connectionOf, kPublisher, WebSocket } from '../websocket.js';
 import type {
@@ -256,11 +255,6 @@ export class Upgrade {
     const connection = connectionOf(ws);
     useFeatures(connection, policy.features, this.log);
     useAgreement(connection, { protocol, deflate }, this.deflate);
-    if (deflate !== undefined) {
-      connection.peerTakesCompressedFragments = takesCompressedFragments(
-        request.headers['user-agent'],
-      );
-    }
     connection.observe(roster);
     ws[kPublisher] = roster.publisher;
     ws.setSocket(socket, this.head, options);

@@ -31,15 +31,25 @@ export function tcpProgress(socket: Duplex): TcpProgress | undefined {
   return descriptor === undefined ? undefined : engine.tcpProgress(descriptor);
 }
 
-/** How many bytes the kernel has taken from Node. It also rises in the course of one large write. */
-export function takenByKernel(socket: Duplex): number | undefined {
+/**
+ * How many of Node's bytes the kernel has taken, and how many wait for it. They also change in the
+ * course of one write, except on Windows.
+ */
+export function kernelIntake(socket: Duplex): { taken: number; refused: number } | undefined {
   const { bytesWritten, writeQueueSize } = handleUnder(socket) ?? {};
   if (bytesWritten === undefined || writeQueueSize === undefined) return undefined;
-  return bytesWritten - writeQueueSize;
+  return { taken: bytesWritten - writeQueueSize, refused: writeQueueSize };
 }
 
-/** Where it can, makes the kernel refuse writes while it holds `bytes` that it has not sent. */
+const unsentLimits = new WeakMap<Duplex, number>();
+
+/**
+ * Where it can, makes the kernel refuse writes while it holds `bytes` that it has not sent. The
+ * lowest limit stays.
+ */
 export function limitUnsent(socket: Duplex, bytes: number): void {
   const descriptor = descriptorUnder(socket);
-  if (descriptor !== undefined) engine.limitUnsent(descriptor, bytes);
+  if (descriptor === undefined || bytes >= (unsentLimits.get(socket) ?? Infinity)) return;
+  unsentLimits.set(socket, bytes);
+  engine.limitUnsent(descriptor, bytes);
 }

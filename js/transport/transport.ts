@@ -8,13 +8,17 @@ import { Callbacks, type Pending, settle } from './callbacks.js';
 import { Direct, type Reader } from './direct.js';
 import { findHandle } from './handle.js';
 import { type SocketWatcher, watchHandle, watchSocket } from './hooks.js';
+import { PIECE, Pieces } from './pieces.js';
 import { type Borrower, type RecordReader, readRecords } from './record-reader.js';
 import { salvage } from './salvage.js';
+import { tcpProgress } from './tcp.js';
 import { layerOf } from './tls-layer.js';
 
 export interface TransportOwner {
   /** The socket's queue grew or shrank. */
   onQueueChanged(): void;
+  /** The socket is about to be written to, corked or ended by other code. */
+  onSocketUsed(): void;
 }
 
 export interface TransportOptions {
@@ -35,6 +39,8 @@ export class Transport implements Flushable, SocketWatcher {
   private direct: Direct | undefined = undefined;
   private readonly records: RecordReader | undefined;
   private callbacks: Callbacks | undefined = undefined;
+  /** Made by the first long write. It is `null` if the system shows how far such a write has got. */
+  private pieces: Pieces | null | undefined = undefined;
   private isOwnWrite = false;
   /** Whether the transport itself paused the socket, and so may resume it. */
   private hasPaused = false;
@@ -68,7 +74,7 @@ export class Transport implements Flushable, SocketWatcher {
 
   /** What the kernel has refused so far. */
   get queued(): number {
-    return this.socket.writableLength ?? 0;
+    return (this.socket.writableLength ?? 0) + (this.pieces?.size ?? 0);
   }
 
   get isClosed(): boolean {
@@ -161,6 +167,22 @@ export class Transport implements Flushable, SocketWatcher {
   }
 
   private write(bytes: Uint8Array, carried: Pending[] | undefined): void {
+    const isLong = this.pieces !== null && this.queued + bytes.length > PIECE;
+    if (isLong) this.pieces ??= tcpProgress(this.socket) === undefined ? new Pieces() : null;
+    if (this.pieces && (isLong || this.pieces.hasNext)) this.pieces.push({ bytes, carried });
+    else this.writeToSocket(bytes, carried);
+  }
+
+  /** Writes pieces for as long as the socket is done with each at once, or else all that wait. */
+  private writePieces(isAll = false): void {
+    const { socket, pieces } = this;
+    while (pieces?.hasNext && socket.writable && (isAll || !socket.writableLength)) {
+      const { bytes, carried } = pieces.take(isAll ? Infinity : PIECE);
+      this.writeToSocket(bytes, carried);
+    }
+  }
+
+  private writeToSocket(bytes: Uint8Array, carried: Pending[] | undefined): void {
     this.direct?.forbidWrites();
     this.startedWrites++;
     this.isOwnWrite = true;
@@ -170,6 +192,7 @@ export class Transport implements Flushable, SocketWatcher {
 
   private afterWrite(carried: Pending[] | undefined): void {
     const { socket } = this;
+    this.writePieces();
     if (socket.writableCorked) return;
     // Node reports even a write that is already done in a later tick, which would be too late.
     if (carried !== undefined && socket.writableLength === 0 && socket.writable) {
@@ -179,6 +202,7 @@ export class Transport implements Flushable, SocketWatcher {
   }
 
   private written(carried: Pending[] | undefined, error: Error | null): void {
+    if (error === null) this.writePieces();
     const isLast = ++this.completedWrites === this.startedWrites;
     if (error === null && isLast) this.direct?.allowWrites();
     settle(carried, error);
@@ -186,7 +210,7 @@ export class Transport implements Flushable, SocketWatcher {
     if (error !== null || this.isClosed) return;
     // Only the application's own writes are left. An empty one behind them tells when they end.
     const isWaiting = this.completedWrites < this.startedWrites;
-    if (!isWaiting && this.queued > 0 && this.socket.writable) this.write(EMPTY, undefined);
+    if (!isWaiting && this.queued > 0 && this.socket.writable) this.writeToSocket(EMPTY, undefined);
     this.owner.onQueueChanged();
   }
 
@@ -201,7 +225,9 @@ export class Transport implements Flushable, SocketWatcher {
       this.isOwnWrite = false;
       return;
     }
+    this.owner.onSocketUsed();
     this.flush();
+    this.writePieces(true);
     this.direct?.forbidWrites();
   }
 

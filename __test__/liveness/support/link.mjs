@@ -16,25 +16,40 @@ const SERVERS = {
 
 export const SECURITIES = Object.keys(SERVERS);
 
-/** Each role over each kind of socket, with words for a test's title. A client has only Node's TLS. */
+export const ROUND_TRIPS = [0, 50, 300];
+
+/**
+ * Each role over each kind of socket at each distance, with words for a test's title. A client has
+ * only Node's TLS.
+ */
 export const SETTINGS = [
   ...SECURITIES.map((security) => ['server', security]),
   ['client', 'plain'],
   ['client', "Node's TLS"],
-].map(([role, security]) => ({ role, security, name: `${role}, ${security}` }));
+].flatMap(([role, security]) =>
+  ROUND_TRIPS.map((roundTrip) => ({
+    role,
+    security,
+    roundTrip,
+    name: `${role}, ${security}, ${roundTrip} ms`,
+  })),
+);
+
+export const SERVER_SETTINGS = SETTINGS.filter(({ role }) => role === 'server');
 
 /**
  * Joins `ws`, which has `role` and `options`, to a `peer` through a relay. `out` is the lane that
  * carries what `ws` sends, and `back` is the other. `errors` gathers the codes of `ws`.
  */
-export async function link(t, { role, security = 'plain' }, options, peerOptions = {}) {
+export async function link(t, setting, options, peerOptions = {}) {
+  const { role, security = 'plain', roundTrip } = setting;
   const { library = millrace, ...rest } = peerOptions;
   const ours = { library: millrace, options };
   const theirs = { library, options: rest };
   const [serving, dialling] = role === 'server' ? [ours, theirs] : [theirs, ours];
   const http = SERVERS[security]();
   const wss = new serving.library.WebSocketServer({ server: http, ...serving.options });
-  const { port, down, up } = await relay(t, await listen(t, http));
+  const { port, down, up } = await relay(t, await listen(t, http), roundTrip);
   const url = `${security === 'plain' ? 'ws' : 'wss'}://${HOST}:${port}`;
   const client = new dialling.library.WebSocket(url, { ca: credentials.cert, ...dialling.options });
   const [[server]] = await Promise.all([once(wss, 'connection'), once(client, 'open')]);

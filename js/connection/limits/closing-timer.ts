@@ -1,6 +1,6 @@
 // `closeTimeout`, and the short wait for the end of TCP once both close frames have passed.
 
-import { startTimeLimit } from '../../core/options.js';
+import { startTimeLimit } from '../../scheduler/stalls.js';
 import type { Transport } from '../../transport/transport.js';
 import type { Outbound } from '../outbound/outbound.js';
 import { Outflow } from './outflow.js';
@@ -38,7 +38,7 @@ export class ClosingTimer {
    * closing connection for ever.
    */
   private owed = 0;
-  private answered = 0;
+  private confirmed = 0;
 
   constructor(private readonly connection: Closing) {
     this.timeLeft = connection.closeTimeout;
@@ -59,8 +59,8 @@ export class ClosingTimer {
   private schedule(): void {
     const { closeTimeout } = this.connection;
     const step = Math.ceil(Math.min(LONGEST_STEP, closeTimeout / LEAST_STEPS, this.timeLeft));
-    this.timer = setTimeout(() => this.step(step), step);
-    if (closeTimeout === Infinity) this.timer.unref?.();
+    this.timer = startTimeLimit(step, () => this.step(step));
+    if (closeTimeout === Infinity) this.timer?.unref?.();
   }
 
   private step(elapsed: number): void {
@@ -69,8 +69,9 @@ export class ClosingTimer {
     clearTimeout(this.timer);
     if (socket.destroyed) return;
     const earned = this.measure() / BYTES_PER_MILLISECOND;
-    this.timeLeft = Math.min(this.timeLeft - elapsed + earned, connection.closeTimeout);
-    if (earned > 0) this.setDeadline();
+    const spent = connection.outbound.isPaced && !this.outflow?.isStuck ? 0 : elapsed;
+    this.timeLeft = Math.min(this.timeLeft - spent + earned, connection.closeTimeout);
+    if (earned > 0 || spent < elapsed) this.setDeadline();
     const isAgreed = connection.closeSent && connection.closeReceived;
     if (isAgreed && !socket.writableLength && this.outflow?.inKernel === 0)
       this.lingered += elapsed;
@@ -82,9 +83,9 @@ export class ClosingTimer {
   /** Returns how many bytes the peer has taken since the last step. */
   private measure(): number {
     const { transport, outbound } = this.connection;
-    const answered = outbound.probeSpacing === Infinity ? 0 : outbound.probes.answered;
-    const answers = answered - this.answered;
-    this.answered = answered;
+    const confirmed = outbound.probes?.answered?.wireBytes ?? 0;
+    const read = confirmed - this.confirmed;
+    this.confirmed = confirmed;
     if (this.outflow === undefined) {
       this.outflow = new Outflow(transport);
       // Frame headers and TLS records add to what is queued.
@@ -95,7 +96,6 @@ export class ClosingTimer {
     const moved = Math.min(this.outflow.moved, this.owed);
     this.owed -= moved;
     // Answers show what the peer takes out of a proxy's buffers.
-    const isReadingBacklog = answers > 0 && !outbound.isStreaming;
-    return isReadingBacklog ? Math.max(moved, answers * outbound.probeSpacing) : moved;
+    return Math.max(moved, read);
   }
 }

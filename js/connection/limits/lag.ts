@@ -2,11 +2,12 @@
 // publishes wait in its queue, where they conflate. One that only stalled gets everything again
 // once it has answered. One that is too slow for the feed gets it in portions, sized to its pace.
 
-import { clearRealTimeout, setRealTimeout } from '../../scheduler/clock.js';
+import { clearRealTimeout, clock, setRealTimeout } from '../../scheduler/clock.js';
 import type { Transport } from '../../transport/transport.js';
 import type { Features } from '../features.js';
 import type { Log } from '../log.js';
 import type { Outbound } from '../outbound/outbound.js';
+import { PROBE_INTERVAL, type Probe, type Probes } from '../outbound/probes.js';
 import { Sweeper, type Swept } from './sweeper.js';
 
 /** Publishes that wait must go out even if a test has stopped its timers. */
@@ -23,6 +24,8 @@ const GROWTH = 2 ** (1 / PORTIONS);
  * catching up.
  */
 const RELAPSE = 8;
+/** An answer that is fewer milliseconds late than this is no sign of a slow reader. */
+const JITTER = 50;
 const LEAST_PATIENCE = 1000;
 
 /** The parts of a connection that are needed here. */
@@ -36,12 +39,15 @@ export interface Subscriber {
 export class Lag implements Swept {
   isBehind = false;
   private readonly sweeper: Sweeper;
-  private readonly unanswered: { number: number; sentAt: number }[] = [];
-  /** When a probe was last sent, or found needless. */
-  private probedAt: number;
+  private readonly probes: Probes;
+  private sweptAt = clock();
+  /** When a probe was last found needless, or sent out of turn. */
+  private restedAt = 0;
+  /** The next probe need not wait for its turn. */
+  private probesEarly = true;
   private messagesAtProbe = 0;
-  /** The quickest answer so far, which is the link's share of every answer's time. */
-  private latency = Infinity;
+  /** The last answer that came in time. */
+  private timely = { at: clock(), bytes: 0 };
   private portion = FIRST_PORTION;
   private isTooSlow = false;
   /** How long the last late answer took, since it fell behind. */
@@ -58,48 +64,52 @@ export class Lag implements Swept {
     private readonly maxLag: number,
   ) {
     this.sweeper = Sweeper.join(this, Math.ceil(maxLag / SWEEPS_PER_LAG), REAL_TIMERS);
-    this.probe(this.sweeper.now);
-    // It is the next probe that can show a slow reader, so the first sweep sends it.
-    this.probedAt = -Infinity;
+    this.probes = subscriber.outbound.ensureProbes();
+    this.probe();
   }
 
   /** Lets all that waits go out, for good. */
   stop(): void {
     this.sweeper.leave(this);
-    this.unanswered.length = 0;
     if (this.isBehind) this.catchUp(0);
   }
 
-  sweep(now: number): void {
+  sweep(): void {
     const { transport, outbound } = this.subscriber;
-    if (transport.socket.isPaused() && !this.isBehind) {
-      // An answer may have come and not been read, which says nothing about the peer.
-      this.unanswered.length = 0;
-    } else if (this.isBehind && outbound.allowance <= 0) {
+    const now = clock();
+    // An answer may have come and not been read, which says nothing about the peer.
+    const deaf = transport.socket.isPaused() ? now - this.sweptAt : this.sweeper.stall;
+    for (const probe of this.probes.unanswered) probe.excused += Math.min(deaf, now - probe.sentAt);
+    this.sweptAt = now;
+    if (this.isBehind && outbound.allowance <= 0) {
+      if (this.probes.unanswered.length === 0) this.probe();
       this.bearSilence(now);
     } else if (this.isLate(now)) {
       if (!this.isBehind) this.fallBehind(now);
     } else if (this.isBehind && now - this.heldAt >= this.maxLag) {
       this.catchUp(now);
-    } else if (now - this.probedAt >= this.probeInterval(now)) {
-      this.probedAt = now;
-      if (transport.counters.sent.messages !== this.messagesAtProbe) this.probe(now);
+    } else if (this.isProbeDue(now)) {
+      const isEarly = this.probesEarly;
+      this.probesEarly = false;
+      this.restedAt = isEarly ? now + PROBE_INTERVAL : now;
+      if (transport.counters.sent.messages !== this.messagesAtProbe) this.probe();
     }
   }
 
-  onAnswer(number: number): void {
-    const { now } = this.sweeper;
-    const { unanswered } = this;
+  onAnswer(answered: readonly Probe[]): void {
+    const now = clock();
+    const { probes, maxLag } = this;
+    const { outbound } = this.subscriber;
     this.silentSince = now;
     this.silences = 0;
-    while (unanswered.length > 0 && unanswered[0].number <= number) {
-      const delay = now - unanswered[0].sentAt;
-      if (this.isBehind) this.learnPace(delay, this.isLate(now));
-      this.latency = Math.min(this.latency, delay);
-      unanswered.shift();
+    if (!this.isBehind) {
+      this.timely = { at: now, bytes: answered[answered.length - 1].bytes };
+      return;
     }
-    if (!this.isBehind) return;
-    const { outbound } = this.subscriber;
+    for (const probe of answered) this.learnPace(probes.delayOf(probe, now));
+    if (probes.unanswered.length === 0 && probes.delayOf(probes.answered, now) >= maxLag) {
+      this.startAfresh(now);
+    }
     if (outbound.allowance <= 0) {
       this.heldAt = now;
       this.offerPortion(now);
@@ -110,31 +120,47 @@ export class Lag implements Swept {
 
   onAllowanceSpent(): void {
     if (!this.isBehind) return;
-    const { now } = this.sweeper;
-    this.heldAt = now;
-    this.probe(now);
-    this.offerPortion(now);
+    this.heldAt = clock();
+    this.probe();
+    this.offerPortion(this.heldAt);
   }
 
-  /** A link that takes most of `maxLag` by itself earns more time, up to as much again. */
   private isLate(now: number): boolean {
-    const { maxLag, unanswered } = this;
-    const limit = Math.min(Math.max(maxLag, this.latency + maxLag / 2), 2 * maxLag);
-    return unanswered.length > 0 && now - unanswered[0].sentAt >= limit;
+    return this.probes.delayOf(this.probes.unanswered[0], now) >= this.maxLag;
   }
 
   /**
    * Whatever is sent before a lag is noticed will arrive stale, so the next probe goes sooner after
    * a slow answer.
    */
-  private probeInterval(now: number): number {
-    const { maxLag, unanswered } = this;
-    const isSlow = unanswered.length > 0 && now - unanswered[0].sentAt > this.latency + maxLag / 8;
+  private isProbeDue(now: number): boolean {
+    const { maxLag, probes } = this;
+    const isSlow = probes.delayOf(probes.unanswered[0], now) > Math.max(maxLag / 2, JITTER);
+    const usual = isSlow ? 0 : Math.max(maxLag / 2, PROBE_INTERVAL);
     // A probe takes the staged publishes with it, which would undo a longer flush interval.
-    return Math.max(isSlow ? 0 : maxLag / 2, this.subscriber.features.flushInterval ?? 0);
+    const interval = Math.max(usual, this.subscriber.features.flushInterval ?? 0);
+    return (
+      this.probesEarly || now - Math.max(this.restedAt, probes.newest?.sentAt ?? 0) >= interval
+    );
   }
 
-  private learnPace(delay: number, isLate: boolean): void {
+  /**
+   * The peer has read all that was sent, so a probe now has nothing ahead of it, and shows whether
+   * it is the link that has become slower.
+   */
+  private startAfresh(now: number): void {
+    const { probes, timely } = this;
+    const { bytes } = probes.answered as Probe;
+    // A distant reader of a fast feed could not wait for small portions to grow.
+    const pace = (bytes - timely.bytes) / (now - timely.at);
+    this.portion = Math.max(this.portion, (pace * probes.roundTrip) / PORTIONS);
+    this.timely = { at: now, bytes };
+    probes.forgetRoundTrip();
+    this.probe();
+  }
+
+  private learnPace(delay: number): void {
+    const isLate = delay >= this.maxLag;
     this.portion = Math.max(LEAST_PORTION, isLate ? this.portion / GROWTH : this.portion * GROWTH);
     if (!isLate) return;
     // After a stall each answer is less late than the one before.
@@ -142,13 +168,9 @@ export class Lag implements Swept {
     this.lastDelay = delay;
   }
 
-  private probe(now: number): void {
-    const { transport, outbound } = this.subscriber;
-    const { probes } = outbound;
-    this.probedAt = now;
-    this.messagesAtProbe = transport.counters.sent.messages;
-    this.unanswered.push({ number: probes.sent + 1, sentAt: now });
-    if (!probes.send()) this.unanswered.pop();
+  private probe(): void {
+    this.messagesAtProbe = this.subscriber.transport.counters.sent.messages;
+    this.probes.send();
   }
 
   private fallBehind(now: number): void {
@@ -158,18 +180,18 @@ export class Lag implements Swept {
     this.portion = FIRST_PORTION;
     this.silentSince = now;
     this.subscriber.outbound.allow(0);
-    this.probe(now);
+    this.probe();
   }
 
   private catchUp(now: number): void {
     this.isBehind = false;
     this.caughtUpAt = now;
-    this.probedAt = -Infinity;
+    this.probesEarly = true;
     this.subscriber.outbound.allow(Infinity);
   }
 
   private offerPortion(now: number): void {
-    if (this.unanswered.length >= PORTIONS || this.isLate(now)) return;
+    if (this.probes.unanswered.length >= PORTIONS || this.isLate(now)) return;
     this.subscriber.outbound.allow(this.portion);
   }
 

@@ -1,4 +1,4 @@
-import { takenByKernel, tcpProgress } from '../../transport/tcp.js';
+import { kernelIntake, tcpProgress } from '../../transport/tcp.js';
 import type { Transport } from '../../transport/transport.js';
 
 /** Follows how a connection's bytes leave this machine, by the best measure that there is. */
@@ -9,11 +9,23 @@ export class Outflow {
    * The bytes that the kernel held unacknowledged at the last measurement, or 0 if it cannot say.
    */
   inKernel = 0;
+  /**
+   * Bytes waited for the peer all the way between the last two measurements. Only then does it take
+   * a reader to move them, since a kernel or a proxy with room accepts bytes for anyone.
+   */
+  wasBackedUp = false;
+  private waiting = 0;
+  private isRefused = false;
   private total: number | undefined = undefined;
   private written = -1;
 
   constructor(private readonly transport: Transport) {
     this.measure();
+  }
+
+  /** Bytes wait, and none has moved. */
+  get isStuck(): boolean {
+    return this.moved === 0 && (this.inKernel > 0 || this.transport.queued > 0);
   }
 
   measure(): void {
@@ -25,11 +37,16 @@ export class Outflow {
     this.moved = 0;
     if (!hasWritten && queued === 0 && this.inKernel === 0) return;
     const tcp = tcpProgress(socket);
-    const total = tcp?.acknowledged ?? takenByKernel(socket);
+    const intake = kernelIntake(socket);
+    const total = tcp?.acknowledged ?? (intake && intake.taken + counters.directlyWritten);
     this.inKernel = tcp?.unacknowledged ?? 0;
     if (total !== undefined) this.advance(total, 0);
     // Of a stream with no socket under it, only whole writes can be seen.
     else if (hasWritten) this.advance(counters.sent.wireBytes - queued, 1);
+    const isRefused = (intake?.refused ?? queued) > 0;
+    this.wasBackedUp = this.moved < this.waiting || (isRefused && this.isRefused);
+    this.waiting = queued + (tcp?.unsent ?? 0);
+    this.isRefused = isRefused;
   }
 
   private advance(total: number, least: number): void {

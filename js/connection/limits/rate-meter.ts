@@ -1,7 +1,17 @@
 import { clock } from '../../scheduler/clock.js';
+import { RecentStalls } from '../../scheduler/stalls.js';
+import type { Observer } from '../connection.js';
 import type { RateLimit } from '../features.js';
 
-/** Two token buckets that each hold one second's allowance. */
+const stalls = new RecentStalls(1000);
+
+/** Keeps stalls measured for as long as a connection with a meter is open. */
+export const stallWatch: Observer = {
+  opened: () => stalls.start(),
+  closed: ({ hasOpened }) => hasOpened && stalls.stop(),
+};
+
+/** Two token buckets that each hold one second's allowance, and that of a recent stall. */
 export class RateMeter {
   private readonly messageRate: number;
   private readonly byteRate: number;
@@ -34,8 +44,9 @@ export class RateMeter {
     const seconds = (now - this.filledAt) / 1000;
     if (seconds === 0) return;
     this.filledAt = now;
+    const held = 1 + stalls.lengthAt(now) / 1000;
     const filled = (tokens: number, rate: number): number =>
-      Math.min(tokens + seconds * rate, isCapped ? Math.max(tokens, rate) : Infinity);
+      Math.min(tokens + seconds * rate, isCapped ? Math.max(tokens, held * rate) : Infinity);
     this.messages = filled(this.messages, this.messageRate);
     this.bytes = filled(this.bytes, this.byteRate);
   }

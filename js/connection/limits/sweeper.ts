@@ -4,7 +4,7 @@ import { clock, nextTurn } from '../../scheduler/clock.js';
 
 /** A visit may write, so other work gets a turn after this many. */
 const VISITS_PER_TURN = 256;
-/** Time in which this process was too busy to read is no fault of a peer's, and is left out. */
+/** Time in which this process was busy or stopped is no fault of a peer's, and is left out. */
 const MAX_PERIODS_PER_SWEEP = 2;
 
 export interface Swept {
@@ -23,6 +23,8 @@ const sweepers = new WeakMap<Timers['set'], Map<number, Sweeper>>();
 export class Sweeper {
   /** The last sweep came far too soon, as it does when a test moves fake timers on. */
   isFastForward = false;
+  /** How many milliseconds before the last sweep this process did not run. */
+  stall = 0;
   private readonly members = new Set<Swept>();
   private timer: NodeJS.Timeout | undefined = undefined;
   private isRunning = false;
@@ -69,7 +71,9 @@ export class Sweeper {
   }
 
   private begin(): void {
-    this.isFastForward = clock() - this.clockAtSweep < this.period / 2 - 1;
+    const elapsed = clock() - this.clockAtSweep;
+    this.isFastForward = elapsed < this.period / 2 - 1;
+    this.stall = elapsed > MAX_PERIODS_PER_SWEEP * this.period ? elapsed - this.period : 0;
     this.timeAtSweep = Math.max(Math.floor(this.now), this.timeAtSweep + this.period);
     this.clockAtSweep = clock();
     this.visit(this.members.values());

@@ -12,7 +12,10 @@ export class TopicWatch {
 
   joined(connection: Connection): void {
     if (this.hasPublished) connection.expectPublishes(this.conflates);
-    this.untilCheck = Math.min(this.untilCheck, connection.outbound.probeSpacing / 2);
+    this.untilCheck = Math.min(
+      this.untilCheck,
+      (connection.outbound.probes?.spacing ?? Infinity) / 2,
+    );
   }
 
   /** Comes before a publish is delivered to `members`. */
@@ -29,9 +32,10 @@ export class TopicWatch {
   private check(members: ReadonlySet<Connection>): void {
     this.untilCheck = Infinity;
     for (const { outbound } of members) {
-      if (outbound.probeSpacing === Infinity) continue;
-      outbound.probes.sendIfDue();
-      this.untilCheck = Math.min(this.untilCheck, outbound.probeSpacing / 2);
+      const { probes } = outbound;
+      if (probes === undefined || probes.spacing === Infinity) continue;
+      probes.sendIfDue();
+      this.untilCheck = Math.min(this.untilCheck, probes.spacing / 2);
     }
   }
 }

@@ -1,24 +1,31 @@
-// `heartbeat`, `idleTimeout` and `writeTimeout`.
+// `heartbeat`, `idleTimeout`, `messageTimeout` and `writeTimeout`.
 
 import { codedError } from '../../core/errors.js';
-import { EMPTY, PING, PONG } from '../../native/engine.js';
+import { BINARY, EMPTY, FIN, MASK, PING, PONG, TEXT } from '../../native/engine.js';
 import { setRealTimeout } from '../../scheduler/clock.js';
+import { limitUnsent, tcpProgress } from '../../transport/tcp.js';
 import type { Connection, Observer } from '../connection.js';
 import type { Heartbeat, Timeouts } from '../features.js';
+import { FrameJob } from '../outbound/jobs.js';
+import type { Probe } from '../outbound/probes.js';
 import { OPEN } from '../states.js';
 import { Outflow } from './outflow.js';
-import { longestSilence } from './probe-spacing.js';
 import { Sweeper, type Swept } from './sweeper.js';
 
 /** A time limit is noticed at most two sweeps late. */
 const SWEEPS_PER_LIMIT = 8;
 const MAX_PERIOD = 1000;
-/** The longest that data waits for a peer which has never answered a probe. */
-const FIRST_ANSWER_WAIT = 1000;
+/** TCP sends about this much without waiting for the peer, so less makes no backlog. */
+const FIRST_FLIGHT = 16 * 1024;
+/** A kernel that does not say what the peer has taken could otherwise hide megabytes. */
+const MAX_UNSEEN = 128 * 1024;
 /** Pongs that a paused socket leaves unread pile up at the peer, and `ws` gives up at 60. */
 const MAX_PINGS_WHILE_PAUSED = 48;
-/** Fake time can pass before any peer could react, so a verdict then waits this long in real time. */
-const FAKE_TIME_GRACE = 200;
+/**
+ * Fake time can pass before any peer could react, and after a stall its bytes may wait unread. A
+ * verdict then waits this long in real time.
+ */
+const GRACE = 200;
 
 const watches = new WeakMap<Connection, Watch>();
 
@@ -40,29 +47,33 @@ class Watch implements Swept {
    */
   private reads = -1;
   private quietSince = 0;
+  private pieces = -1;
+  private messageAt = 0;
   private beatAt: number;
   /** When the first heartbeat went out that nothing has followed. */
   private awaitedSince: number | undefined = undefined;
   private pingsWhilePaused = 0;
-  private answered = 0;
-  private answeredAt = 0;
+  /** A heartbeat waits for `sendRate`, or for the end of a message. */
+  private isBeatWaiting = false;
+  private answered: Probe | undefined = undefined;
   private outflow: Outflow | undefined = undefined;
-  /** What is left of the first backlog since the peer fell quiet. */
-  private backlog: number | undefined = undefined;
-  private stuckSince: number | undefined = undefined;
+  /** How much of a backlog the peer has taken since it fell quiet. */
+  private taken = 0;
+  private flowedAt: number;
   private grace: 'none' | 'running' | 'over' = 'none';
 
   constructor(
     private readonly connection: Connection,
     private readonly timeouts: Timeouts,
   ) {
-    const { heartbeat, idle, write } = timeouts;
-    const limits = [heartbeat?.interval, heartbeat?.timeout, idle, write];
+    const { heartbeat, idle, message, write } = timeouts;
+    const limits = [heartbeat?.interval, heartbeat?.timeout, idle, message, write];
     const shortest = Math.min(...limits.map((limit) => limit ?? Infinity));
     const period = Math.min(MAX_PERIOD, Math.ceil(shortest / SWEEPS_PER_LIMIT));
     // These are the timers that a test may have faked, so that it can make a time limit pass.
     this.sweeper = Sweeper.join(this, period, { set: setTimeout, clear: clearTimeout });
-    this.beatAt = this.sweeper.now;
+    this.beatAt = this.flowedAt = this.sweeper.now;
+    if (tcpProgress(connection.socket) === undefined) limitUnsent(connection.socket, MAX_UNSEEN);
   }
 
   stop(): void {
@@ -72,71 +83,63 @@ class Watch implements Swept {
   sweep(now: number): void {
     const { connection, timeouts } = this;
     if (connection.socket.destroyed) return;
-    const hasAnswered = connection.outbound.probeSpacing !== Infinity && this.checkProbes(now);
-    this.outflow?.measure();
+    const { probes } = connection.outbound;
+    // Most connections never have much to send, and never ask the kernel anything.
+    if (this.outflow !== undefined) this.outflow.measure();
+    else if (this.needsOutflow()) this.outflow = new Outflow(connection.transport);
+    if (probes !== undefined && probes.spacing !== Infinity) probes.sendIfDue();
     if (connection.state === OPEN) this.checkReading(now);
-    if (timeouts.write !== undefined) this.checkWriting(now, timeouts.write, hasAnswered);
+    if (timeouts.write !== undefined) this.checkWriting(now, timeouts.write);
   }
 
-  /** Returns whether an answer has come since the last sweep. */
-  private checkProbes(now: number): boolean {
-    const { outbound } = this.connection;
-    const { probes } = outbound;
-    const hasAnswered = probes.answered !== this.answered;
-    this.answered = probes.answered;
-    if (hasAnswered || !probes.holdsData) this.answeredAt = now;
-    const longest = longestSilence(this.timeouts) / 2;
-    const wait = probes.answered > 0 ? longest : Math.min(longest, FIRST_ANSWER_WAIT);
-    if (now - this.answeredAt >= wait) probes.isOverdue = true;
-    probes.sendIfDue();
-    outbound.pump();
-    return hasAnswered;
+  private needsOutflow(): boolean {
+    const { write } = this.timeouts;
+    return write !== undefined || this.connection.transport.counters.sent.wireBytes > FIRST_FLIGHT;
   }
 
   private checkReading(now: number): void {
     const { connection } = this;
-    const { heartbeat, idle = Infinity } = this.timeouts;
+    const { heartbeat, idle = Infinity, message = Infinity } = this.timeouts;
     const isPaused = connection.socket.isPaused();
     const hasRead = connection.inbound.reads !== this.reads;
     this.reads = connection.inbound.reads;
     if (hasRead) this.pingsWhilePaused = 0;
-    if (hasRead || isPaused) this.backlog = undefined;
+    if (hasRead || isPaused) this.taken = 0;
     if (hasRead || isPaused || this.takesBacklog()) {
       this.quietSince = now;
       this.awaitedSince = undefined;
     }
+    if (isPaused || connection.pieces !== this.pieces) this.messageAt = now;
+    this.pieces = connection.pieces;
     if (now - this.quietSince >= idle) {
       this.drop('WS_ERR_IDLE_TIMEOUT', `Nothing was read for ${idle} ms`);
+    } else if (now - this.messageAt >= message) {
+      this.drop('WS_ERR_MESSAGE_TIMEOUT', `No message came for ${message} ms`);
     } else if (heartbeat !== undefined) {
       this.checkHeartbeat(now, heartbeat, isPaused);
     }
   }
 
   /**
-   * A kernel goes on acknowledging for a program that has frozen, so that counts as life only where
-   * answers cannot: the peer has given none yet, or has met no probe for a long stretch.
+   * A slow link goes on taking bytes for a frozen program until its buffers are full. So a peer that
+   * answers probes must do that once it has taken enough to have met the next one.
    */
   private takesBacklog(): boolean {
+    const { outflow } = this;
+    if (!outflow?.wasBackedUp || outflow.moved === 0) return false;
     const { outbound, pings } = this.connection;
-    if (outbound.probeSpacing === Infinity) return false;
-    const { sent, answered, hasGap } = outbound.probes;
-    const hasAnswered = answered > 0 || pings?.roundTripTime != null;
-    if (sent === 0 || (hasAnswered && !hasGap)) return false;
-    if (this.backlog === undefined) {
-      // What follows a heartbeat cannot delay its answer.
-      if (this.awaitedSince !== undefined) return false;
-      // Later data never counts, or publishing would keep a dead peer for ever.
-      const backlog = outbound.size + this.measuredOutflow().inKernel;
-      if (backlog > outbound.probeSpacing) this.backlog = backlog;
-      return false;
-    }
-    const moved = Math.min(this.outflow?.moved ?? 0, this.backlog);
-    this.backlog -= moved;
-    return moved > 0;
+    const { answered, unanswered = [] } = outbound.probes ?? {};
+    const answers = answered !== undefined || pings?.roundTripTime != null;
+    const stretch = (unanswered[0]?.wireBytes ?? Infinity) - (answered?.wireBytes ?? 0);
+    const isOwed = answers && this.taken > 2 * stretch;
+    this.taken += outflow.moved;
+    return !isOwed;
   }
 
   private checkHeartbeat(now: number, heartbeat: Heartbeat, isPaused: boolean): void {
     const { interval, timeout, always } = heartbeat;
+    // A peer that has not been asked yet is judged only by whether it takes bytes.
+    if (this.isBeatWaiting && !this.outflow?.isStuck) this.awaitedSince = now;
     if (now - (this.awaitedSince ?? now) >= timeout) {
       return this.drop('WS_ERR_HEARTBEAT_TIMEOUT', `The heartbeat got no answer in ${timeout} ms`);
     }
@@ -148,42 +151,40 @@ class Watch implements Swept {
     // Counted from when it was due, so that the lateness of sweeps does not add up.
     this.beatAt = always && now - this.beatAt < 2 * interval ? this.beatAt + interval : now;
     this.awaitedSince ??= now;
-    this.beat(heartbeat, isPaused);
+    if (!this.isBeatWaiting) this.beat(heartbeat, isPaused);
   }
 
-  private beat({ message }: Heartbeat, isPaused: boolean): void {
+  private beat({ message, reply }: Heartbeat, isPaused: boolean): void {
     const { connection } = this;
-    const mask = !connection.isServer;
-    if (message !== undefined && connection.outbound.takesMessages) {
-      const binary = typeof message !== 'string';
-      return connection.send(message, { binary, compress: true, fin: true, mask });
-    }
     // A pong that nobody asked for shows life and needs no answer (RFC 6455, section 5.5.3).
-    const asks = !isPaused || ++this.pingsWhilePaused <= MAX_PINGS_WHILE_PAUSED;
-    connection.control(asks ? PING : PONG, EMPTY, mask, true);
+    const control = !isPaused || ++this.pingsWhilePaused <= MAX_PINGS_WHILE_PAUSED ? PING : PONG;
+    const opcode = message === undefined ? control : typeof message === 'string' ? TEXT : BINARY;
+    const flags = opcode | FIN | (connection.isServer ? 0 : MASK);
+    this.isBeatWaiting = true;
+    connection.outbound.sendFirst({
+      size: 0,
+      opcode,
+      step: (writer) => {
+        this.isBeatWaiting = false;
+        if (opcode === PING || reply !== undefined) connection.ensurePings().pinged();
+        return new FrameJob(message ?? EMPTY, flags, undefined).step(writer);
+      },
+    });
   }
 
-  private checkWriting(now: number, limit: number, hasAnswered: boolean): void {
-    const { transport, outbound } = this.connection;
-    const { moved, inKernel } = this.measuredOutflow();
-    if (transport.queued === 0 && inKernel === 0 && !outbound.probes.holdsData) {
-      this.stuckSince = undefined;
-    } else if (this.stuckSince === undefined || moved > 0 || hasAnswered) {
-      this.stuckSince = now;
-    } else if (now - this.stuckSince >= limit) {
+  private checkWriting(now: number, limit: number): void {
+    const answered = this.connection.outbound.probes?.answered;
+    if (!this.outflow?.isStuck || answered !== this.answered) this.flowedAt = now;
+    this.answered = answered;
+    if (now - this.flowedAt >= limit) {
       this.drop('WS_ERR_WRITE_TIMEOUT', `Nothing was written for ${limit} ms`);
     }
-  }
-
-  private measuredOutflow(): Outflow {
-    this.outflow ??= new Outflow(this.connection.transport);
-    return this.outflow;
   }
 
   private drop(code: string, message: string): void {
     const { connection, sweeper } = this;
     if (connection.socket.destroyed || this.grace === 'running') return;
-    if (this.grace === 'over' || !sweeper.isFastForward) {
+    if (this.grace === 'over' || (!sweeper.isFastForward && sweeper.stall === 0)) {
       return connection.terminate(codedError(code, message));
     }
     this.grace = 'running';
@@ -191,6 +192,6 @@ class Watch implements Swept {
       this.grace = 'over';
       this.sweep(sweeper.now);
       this.grace = 'none';
-    }, FAKE_TIME_GRACE).unref();
+    }, GRACE).unref();
   }
 }

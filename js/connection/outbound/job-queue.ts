@@ -46,15 +46,19 @@ export class JobQueue {
     this.jobs.push(keyed);
   }
 
-  /** Takes out the newest job with `key`, and returns whether there was one. */
+  /**
+   * Takes out the newest job with `key`, and returns whether there was one. The key stays in the map
+   * for the job that follows, because V8 slows down when one key is deleted and set again and again.
+   */
   remove(key: string): boolean {
     const keyed = this.newest?.get(key);
-    if (keyed === undefined) return false;
-    this.forget(keyed);
+    if (keyed?.job === undefined) return false;
+    this.size -= keyed.size;
+    this.keyedSize -= keyed.size;
     keyed.job = undefined;
     // Empty places are swept once they outnumber the rest, which keeps the cost constant.
     if (++this.replaced > this.jobs.length / 2) {
-      this.jobs.retain(isLive);
+      this.jobs.retain((job) => isLive(job) || this.forgetKey(job as Keyed));
       this.replaced = 0;
     }
     return true;
@@ -63,7 +67,7 @@ export class JobQueue {
   peek(): Job | undefined {
     for (let job = this.jobs.peek(); job !== undefined; job = this.jobs.peek()) {
       if (isLive(job)) return job;
-      this.jobs.shift();
+      this.forgetKey(this.jobs.shift() as Keyed);
       this.replaced--;
     }
     return undefined;
@@ -98,6 +102,11 @@ export class JobQueue {
     this.size -= job.size;
     if (!(job instanceof Keyed)) return;
     this.keyedSize -= job.size;
-    if (this.newest?.get(job.key) === job) this.newest.delete(job.key);
+    this.forgetKey(job);
+  }
+
+  private forgetKey(keyed: Keyed): false {
+    if (this.newest?.get(keyed.key) === keyed) this.newest.delete(keyed.key);
+    return false;
   }
 }

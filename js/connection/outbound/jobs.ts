@@ -4,7 +4,7 @@ import type { Blob } from 'node:buffer';
 import { asPlain, Deflation } from '../../core/deflation.js';
 import type { Callback } from '../../core/errors.js';
 import { byteLength, detachedError, type Payload } from '../../core/payload.js';
-import { COMPRESS, MAX_INLINE } from '../../native/engine.js';
+import { COMPRESS, MAX_INLINE, OPCODE } from '../../native/engine.js';
 import { nextTick } from '../../scheduler/clock.js';
 import type { Writer } from './writer.js';
 
@@ -16,6 +16,8 @@ export interface Job {
   readonly size: number;
   /** Called with an error if the job is never finished. */
   readonly callback?: Callback | undefined;
+  /** Only a job that is one frame has this. */
+  readonly opcode?: number;
   /** It may take any time, so pings pass it. */
   readonly isOpenEnded?: boolean;
   /** What it is in the middle of, for the error if the socket closes. */
@@ -27,6 +29,7 @@ export interface Job {
 /** One frame of any size. Its payload must not change before it is done. */
 export class FrameJob implements Job {
   readonly size: number;
+  readonly opcode: number;
   private deflation: Deflation | undefined = undefined;
 
   constructor(
@@ -35,6 +38,7 @@ export class FrameJob implements Job {
     readonly callback: Callback | undefined,
   ) {
     this.size = byteLength(payload);
+    this.opcode = flags & OPCODE;
   }
 
   get activity(): string | undefined {
@@ -62,6 +66,7 @@ export class FrameJob implements Job {
 /** A frame whose payload has to be read first. */
 export class BlobJob implements Job {
   readonly size: number;
+  readonly opcode: number;
   readonly activity = 'the blob was being read';
   isReading = false;
   private frame: FrameJob | undefined = undefined;
@@ -73,6 +78,7 @@ export class BlobJob implements Job {
     private readonly onRead: (error?: Error) => void,
   ) {
     this.size = blob.size;
+    this.opcode = flags & OPCODE;
   }
 
   step(writer: Writer): Progress {

@@ -3,15 +3,26 @@ import { asPlain } from '../../core/deflation.js';
 import { type Callback, codedError } from '../../core/errors.js';
 import { compresses, Framing } from '../../core/framing.js';
 import { byteLength, isPayload, type Payload, snapshot, toBytes } from '../../core/payload.js';
-import { CLOSE, COMPRESS, FIN, MASK, MAX_INLINE, MAY_DEFER, PING } from '../../native/engine.js';
+import {
+  CLOSE,
+  COMPRESS,
+  FIN,
+  MASK,
+  MAX_INLINE,
+  MAY_DEFER,
+  OPCODE,
+  PONG,
+} from '../../native/engine.js';
 import { clock, nextTick } from '../../scheduler/clock.js';
 import { hasTime, spend } from '../../scheduler/slices.js';
 import { inThisContext } from '../../transport/callbacks.js';
 import { unsentError } from '../../transport/transport.js';
-import type { Backpressure } from '../features.js';
+import type { Backpressure, Features } from '../features.js';
+import type { Pings } from '../pings.js';
 import { actionJob, BlobJob, FrameJob, type Job } from './jobs.js';
-import { type ProbeOwner, Probes } from './probes.js';
-import { type QueueOwner, SendQueue } from './send-queue.js';
+import { Probes, probeSpacing } from './probes.js';
+import { MAX_IN_SOCKET, type QueueOwner, SendQueue } from './send-queue.js';
+import { RateWindow } from './send-rate.js';
 import type { Writer } from './writer.js';
 
 /** Describes a message that was dropped at the backpressure limit. */
@@ -45,6 +56,7 @@ export interface EncodedFrames {
 
 export interface OutboundOwner extends QueueOwner {
   readonly isServer: boolean;
+  readonly pings: Pings | undefined;
   onDropped(dropped: Dropped): void;
   /** The limit was met and the policy is to close. */
   onOverflow(error: Error): void;
@@ -56,9 +68,12 @@ const HEAVY = 512;
 const MAX_COPIED = 16 * 1024 * 1024;
 
 /** Decides for each message whether it is written now, queued or refused. */
-export class Outbound implements ProbeOwner {
+export class Outbound {
   dropped = 0;
   conflated = 0;
+  /** Bytes that may wait beyond the limit, while a large snapshot is being written. */
+  headroom = 0;
+  private readonly backpressure: Backpressure;
   private readonly framing = new Framing();
   /** The queue is made on first use, because most connections never have to wait. */
   private madeQueue: SendQueue | undefined = undefined;
@@ -68,21 +83,26 @@ export class Outbound implements ProbeOwner {
 
   constructor(
     private readonly writer: Writer,
-    private readonly backpressure: Backpressure,
-    /** The bytes of data between two probes, or `Infinity`. */
-    readonly probeSpacing: number,
+    { backpressure, timeouts, sendRate }: Features,
     private readonly owner: OutboundOwner,
   ) {
-    if (probeSpacing !== Infinity) writer.probes = this.probes;
+    this.backpressure = backpressure;
+    if (!owner.isServer) {
+      writer.rate = sendRate && new RateWindow(sendRate);
+    } else if (timeouts?.heartbeat !== undefined && timeouts.heartbeat.message === undefined) {
+      const { heartbeat, idle = Infinity, write = Infinity } = timeouts;
+      const silence = Math.min(heartbeat.interval + heartbeat.timeout, idle, write);
+      if (silence !== Infinity) writer.probes = new Probes(writer, probeSpacing(silence), owner);
+    }
   }
 
-  get probes(): Probes {
-    this.writer.probes ??= new Probes(this.writer.transport, this.probeSpacing, this);
+  /** Only a server with a heartbeat of pings, or with `maxLag`, has them. */
+  get probes(): Probes | undefined {
     return this.writer.probes;
   }
 
-  /** `undefined` unless something has needed probes. */
-  get madeProbes(): Probes | undefined {
+  ensureProbes(): Probes {
+    this.writer.probes ??= new Probes(this.writer, Infinity, this.owner);
     return this.writer.probes;
   }
 
@@ -109,6 +129,11 @@ export class Outbound implements ProbeOwner {
     return this.first?.isOpenEnded ?? false;
   }
 
+  /** Something waits for `sendRate`. */
+  get isPaced(): boolean {
+    return this.madeQueue?.isPaced ?? false;
+  }
+
   get isCongested(): boolean {
     return this.madeQueue?.isCongested ?? false;
   }
@@ -116,11 +141,6 @@ export class Outbound implements ProbeOwner {
   /** A frame sent now would continue a message, even if one that is being dropped. */
   get inMessage(): boolean {
     return this.framing.inMessage || this.isSkipping;
-  }
-
-  /** A message sent now would neither become part of another nor wait for a stream. */
-  get takesMessages(): boolean {
-    return !this.inMessage && !this.isStreaming;
   }
 
   send(data: Payload | Blob, options: FrameOptions, callback: Callback | undefined): void {
@@ -141,9 +161,10 @@ export class Outbound implements ProbeOwner {
     const wasInMessage = this.framing.inMessage;
     this.framing.follow(!fin);
     if (!fin) this.queue.review();
-    const isCopied = this.first === undefined && size <= MAX_INLINE;
+    const isNext = this.isClear;
+    const isCopied = isNext && size <= MAX_INLINE;
     const bytes = parts.map((part) => toBytes(isCopied ? part : snapshot(part)));
-    if (this.first === undefined) {
+    if (isNext) {
       this.writer.encodedFrames(bytes, isCompressed, fin, callback);
     } else {
       const later = callback && inThisContext(callback);
@@ -154,13 +175,21 @@ export class Outbound implements ProbeOwner {
     if (fin && wasInMessage) this.queue.unpark();
   }
 
-  /** A ping or pong. It keeps its place unless `isUrgent`, or unless a stream is being sent. */
+  /** A ping or pong. It keeps its place unless `isUrgent`, or unless that could take any time. */
   control(data: Payload | Blob, flags: number, isUrgent: boolean, callback?: Callback): void {
-    if (isPayload(data) && (isUrgent || this.isStreaming)) {
-      this.writer.frame(data, flags | FIN, callback);
-    } else {
-      this.frame(data, flags | FIN, callback);
-    }
+    const passes = isUrgent || this.isStreaming || (this.isPaced && (flags & OPCODE) === PONG);
+    if (!isPayload(data) || !passes) this.frame(data, flags | FIN, callback);
+    else if (this.writer.rate === undefined) this.writer.frame(data, flags | FIN, callback);
+    else
+      this.sendFirst(
+        new FrameJob(snapshot(data), flags | FIN, callback && inThisContext(callback)),
+      );
+  }
+
+  /** Writes one uncompressed frame ahead of all that is queued, as soon as it may go. */
+  sendFirst(job: Job): void {
+    if (this.writer.rate === undefined && !this.writer.inMessage) job.step(this.writer);
+    else this.queue.pushUrgent(job);
   }
 
   /** Queues a publish and returns true, or applies the limit. The caller pumps. */
@@ -185,18 +214,6 @@ export class Outbound implements ProbeOwner {
     this.queue.pump();
   }
 
-  writeProbe(payload: Buffer): boolean {
-    const { writer } = this;
-    if (!writer.takesPings || !writer.transport.socket.writable) return false;
-    // A flush may run the application's code, whose publishes would pass the one being delivered.
-    writer.frame(payload, PING | FIN | (this.owner.isServer ? 0 : MASK), undefined, false);
-    return true;
-  }
-
-  onProbesExhausted(): void {
-    this.queue.review();
-  }
-
   enqueue(job: Job): void {
     this.queue.push(job);
   }
@@ -204,6 +221,11 @@ export class Outbound implements ProbeOwner {
   /** Writes what it can of the queue, and takes note of how full the socket is. */
   pump(): void {
     if (this.madeQueue !== undefined || this.size > this.backpressure.mark) this.queue.pump();
+  }
+
+  /** What the application does with the socket itself comes after its plain sends, as in `ws`. */
+  handOver(): void {
+    if (this.first !== undefined) this.queue.pump('room');
   }
 
   close(payload: Buffer, mask: boolean, callback: Callback): void {
@@ -234,9 +256,8 @@ export class Outbound implements ProbeOwner {
   /** The socket has closed. A `Blob` that is being read gets to report how that went. */
   abandon(): void {
     const { first } = this;
-    if (first === undefined) return void this.madeQueue?.takeParked();
     if (first instanceof BlobJob && first.isReading) return;
-    this.queue.abort(unsentError(first.activity));
+    this.madeQueue?.abort(unsentError(first?.activity));
   }
 
   private get queue(): SendQueue {
@@ -244,13 +265,19 @@ export class Outbound implements ProbeOwner {
     return this.madeQueue;
   }
 
-  private get first(): SendQueue['first'] {
+  private get first(): Job | undefined {
     return this.madeQueue?.first;
   }
 
+  /** Nothing makes a frame that is sent now wait. */
+  private get isClear(): boolean {
+    const { transport, rate } = this.writer;
+    if (this.first !== undefined || transport.queued > MAX_IN_SOCKET) return false;
+    return rate === undefined || (!this.isPaced && rate.wait === 0);
+  }
+
   private frame(data: Payload | Blob, flags: number, callback: Callback | undefined): void {
-    const isNext = this.first === undefined && !this.writer.probes?.holdsData;
-    if (isNext && isPayload(data) && this.writeNow(data, flags, callback)) return;
+    if (this.isClear && isPayload(data) && this.writeNow(data, flags, callback)) return;
     const later = callback && inThisContext(callback);
     if (isPayload(data)) {
       const isLent = flags & COMPRESS && data.length > MAX_COPIED;
@@ -267,7 +294,6 @@ export class Outbound implements ProbeOwner {
       // Masking makes its own copy.
       const encoded = asPlain(flags & MASK ? payload : snapshot(payload), flags);
       this.writer.assembledFrame(payload, encoded, callback);
-      if (this.writer.fragments !== undefined) this.queue.start();
     } else if (payload.length < HEAVY || (flags & COMPRESS) === 0) {
       this.writer.frame(payload, flags | MAY_DEFER, callback);
     } else {
@@ -299,10 +325,10 @@ export class Outbound implements ProbeOwner {
 
   /** A message of any size fits an empty queue. */
   private hasRoom(bytes: number, limit: number): boolean {
-    if (this.size + bytes <= limit) return true;
+    if (this.size + bytes <= limit + this.headroom) return true;
     // The queue may only be waiting for its slice, which is no fault of the reader's.
-    this.queue.pump(true);
-    return this.size === 0 || this.size + bytes <= limit;
+    this.queue.pump('time');
+    return this.size === 0 || this.size + bytes <= limit + this.headroom;
   }
 
   /** Drops a message that does not fit under `limit`, or the connection, as the policy says. */

@@ -1,100 +1,171 @@
-// A probe is a numbered ping of our own. Its answer shows that the peer's program has read all that
-// came before it, which nothing else can show through the buffers of kernels and proxies.
+// A probe is a numbered ping that a server puts between whole messages. Its answer shows that the
+// peer's program has read all that came before it, which nothing else can show through a proxy.
 
-import { MAX_INLINE } from '../../native/engine.js';
-import type { Transport } from '../../transport/transport.js';
+import { FIN, PING } from '../../native/engine.js';
+import { clock, nextTurn } from '../../scheduler/clock.js';
+import type { Pings } from '../pings.js';
+import type { Writer } from './writer.js';
 
-/** A probe's payload is these four bytes, which spell "mlrc", and then its number in six bytes. */
-const MARK = 0x6d6c7263;
-const LENGTH = 10;
+/** A peer that keeps up gets a probe at most this often, which is four times in any second. */
+export const PROBE_INTERVAL = 260;
 /** Both `ws` and Millrace drop a peer that they owe 60 pongs, so this stays below that. */
 const MAX_UNANSWERED = 48;
+/** What a round trip may take before one has been measured. TCP assumes the same (RFC 6298). */
+const FIRST_ROUND_TRIP = 1000;
+/** The least data between probes. It doubles with each eight that are unanswered, to make them last. */
+const LEAST_SPACING = 16 * 1024;
+const MOST_SPACING = 256 * 1024;
+/** A peer that reads this fast meets a probe in time, within the two bounds above. */
+const BYTES_PER_MILLISECOND = 8;
+/** A burst is what one turn writes. One that is this small says nothing about the peer. */
+const SMALL_BURST = 64 * 1024;
+/** Bursts belong to one steady feed unless this many milliseconds lie between them. */
+const FEED_MEMORY = 2000;
 
-export interface ProbeOwner {
-  /** Stages a ping ahead of all that is queued, or returns false if none may be written now. */
-  writeProbe(payload: Buffer): boolean;
-  /** `holdsData` may have become true. */
-  onProbesExhausted(): void;
+/**
+ * Some peers cut a payload short, or treat it as text. So it is printable, and its first character
+ * is the number.
+ */
+const PAYLOADS = Array.from({ length: 64 }, (_, at) =>
+  Buffer.from(`${String.fromCharCode(48 + at)}mlrc`),
+);
+
+export interface Probe {
+  readonly payload: Buffer;
+  readonly sentAt: number;
+  /** How many bytes of messages went before it, as they were given and as they were written. */
+  readonly bytes: number;
+  readonly wireBytes: number;
+  /** How many other pings went before it. */
+  readonly pings: number;
+  /** The part of its wait in which this end could not have read an answer. */
+  excused: number;
+}
+
+/** The bytes of data between two probes, for a peer that is dropped after `silence` milliseconds. */
+export function probeSpacing(silence: number): number {
+  if (silence === Infinity) return Infinity;
+  return Math.min(Math.max(silence * BYTES_PER_MILLISECOND, LEAST_SPACING), MOST_SPACING);
+}
+
+let turn: object | undefined;
+
+/** Returns the same object until the event loop has turned. */
+function thisTurn(): object {
+  if (turn === undefined) nextTurn(() => (turn = undefined));
+  turn ??= {};
+  return turn;
 }
 
 export class Probes {
-  /** The number of the last probe. The first is 1. */
-  sent = 0;
-  /** The highest number that has come back. A peer may answer only the newest of several pings. */
-  answered = 0;
-  /** Data does not wait for an answer, because none seems to be coming. */
-  isOverdue = false;
-  /** No answer can come any more. */
-  isStopped = false;
-  private wireBytesAtProbe = 0;
+  /** Oldest first. */
+  readonly unanswered: Probe[] = [];
+  newest: Probe | undefined = undefined;
+  /** The newest probe that has been answered. */
+  answered: Probe | undefined = undefined;
+  /** The quickest answer, which is the link's share of every answer's time. */
+  roundTrip = FIRST_ROUND_TRIP;
+  private hasRoundTrip = false;
+  private sent = 0;
+  /** The peer has returned a whole payload, so a shorter pong of its answers something else. */
+  private echoes = false;
   private untilCheck: number;
-  private probeAfterGap = 0;
+  private checkedAt = 0;
+  private wireBytesAtCheck = 0;
+  private burstTurn: object | undefined = undefined;
+  private burstStart = 0;
+  private usualBurst = 0;
 
   constructor(
-    private readonly transport: Transport,
-    /** A probe follows each so many bytes of data. With `Infinity`, only `send` makes one. */
+    private readonly writer: Writer,
+    /** With `Infinity`, only `send` makes a probe. */
     readonly spacing: number,
-    private readonly owner: ProbeOwner,
+    private readonly owner: { readonly pings: Pings | undefined },
   ) {
     this.untilCheck = spacing;
   }
 
-  /**
-   * More data would have to go without probes, and so it waits for an answer. A paused socket
-   * could never read that answer.
-   */
-  get holdsData(): boolean {
-    const mayWait = this.spacing !== Infinity && !this.isOverdue && !this.isStopped;
-    return this.isExhausted && mayWait && !this.transport.socket.isPaused();
+  /** How many milliseconds longer than a round trip the probe has been on its way. */
+  delayOf(probe: Probe | undefined, now: number): number {
+    if (probe === undefined) return 0;
+    return now - probe.sentAt - probe.excused - this.roundTrip;
   }
 
-  /** The peer may be working through a long stretch of data in which it has nothing to answer. */
-  get hasGap(): boolean {
-    return this.answered < this.probeAfterGap;
+  /** The next answer tells the round trip anew, even if it has grown. */
+  forgetRoundTrip(): void {
+    this.hasRoundTrip = false;
   }
 
-  private get isExhausted(): boolean {
-    return this.sent - this.answered >= MAX_UNANSWERED;
-  }
-
-  /** Returns whether a probe went out. */
-  send(): boolean {
-    if (this.isExhausted || this.isStopped) return false;
-    const payload = Buffer.allocUnsafe(LENGTH);
-    payload.writeUIntBE(this.sent + 1, payload.writeUInt32BE(MARK), 6);
-    if (!this.owner.writeProbe(payload)) return false;
-    this.sent++;
-    if (this.spacing === Infinity) return true;
-    const { wireBytes } = this.transport.counters.sent;
-    const isAfterGap = wireBytes - this.wireBytesAtProbe > 2 * (this.spacing + MAX_INLINE);
-    if (isAfterGap) this.probeAfterGap = this.sent;
-    this.wireBytesAtProbe = wireBytes;
-    this.untilCheck = this.spacing;
-    if (this.isExhausted) this.owner.onProbesExhausted();
-    return true;
+  /** Stages a probe ahead of all that is queued, if one may go now. */
+  send(): void {
+    const { writer, unanswered } = this;
+    if (unanswered.length >= MAX_UNANSWERED || writer.inMessage || !writer.isOpen) return;
+    const { bytes, wireBytes } = writer.transport.counters.sent;
+    const payload = PAYLOADS[this.sent++ % PAYLOADS.length];
+    const pings = this.owner.pings?.sent ?? 0;
+    this.newest = { payload, sentAt: clock(), bytes, wireBytes, pings, excused: 0 };
+    unanswered.push(this.newest);
+    // A flush may run the application's code, whose publishes would pass the one being delivered.
+    writer.frame(payload, PING | FIN, undefined, false);
   }
 
   /** Follows a data frame of about `length` bytes. */
   wrote(length: number): void {
     this.untilCheck -= length;
-    if (this.untilCheck <= 0) this.sendIfDue();
+    if (this.untilCheck <= 0 && !this.writer.inMessage) this.sendIfDue();
   }
 
-  /** Only the addon knows what compression and publishes have put on the wire. */
   sendIfDue(): void {
-    this.untilCheck = this.wireBytesAtProbe + this.spacing - this.transport.counters.sent.wireBytes;
-    if (this.untilCheck <= 0 && !this.send()) this.untilCheck = this.spacing;
+    const { spacing, unanswered, newest } = this;
+    // Only the addon knows what compression and publishes have put on the wire.
+    const { wireBytes } = this.writer.transport.counters.sent;
+    const now = clock();
+    const isBurst = wireBytes > this.wireBytesAtCheck && this.isUnusualBurst(wireBytes, now);
+    const stretch = wireBytes - (newest?.wireBytes ?? 0);
+    const isTime = now - (newest?.sentAt ?? -Infinity) >= PROBE_INTERVAL;
+    const seemsBehind = isBurst || this.delayOf(unanswered[0], now) >= PROBE_INTERVAL;
+    const least = Math.max(
+      isBurst ? Math.max(spacing, SMALL_BURST) : spacing,
+      LEAST_SPACING * 2 ** (unanswered.length / 8),
+    );
+    this.untilCheck = spacing / 2;
+    if (stretch >= least && (isTime || seemsBehind)) this.send();
   }
 
-  /** The number of the probe that a pong answers, or 0 if it answers none. */
-  numberIn(pong: Buffer): number {
-    if (pong.length !== LENGTH || pong.readUInt32BE() !== MARK) return 0;
-    const number = pong.readUIntBE(4, 6);
-    return number <= this.sent ? number : 0;
+  /** The probes that follow a burst come too soon for its answer to tell how the peer copes. */
+  private isUnusualBurst(wireBytes: number, now: number): boolean {
+    if (this.burstTurn !== thisTurn() && !this.writer.hasBacklog) {
+      const isFeed = now - this.checkedAt < FEED_MEMORY;
+      const last = this.wireBytesAtCheck - this.burstStart;
+      this.usualBurst = isFeed ? Math.max(last, this.usualBurst * 0.99) : 0;
+      this.burstStart = this.wireBytesAtCheck;
+    }
+    this.burstTurn = thisTurn();
+    this.checkedAt = now;
+    this.wireBytesAtCheck = wireBytes;
+    return wireBytes - this.burstStart > SMALL_BURST + 2 * this.usualBurst;
   }
 
-  takeAnswer(number: number): void {
-    this.answered = number;
-    this.isOverdue = false;
+  /**
+   * Returns the probes that `pong` answers, since a peer may answer only the newest of several, or
+   * nothing if it is no answer to a probe.
+   */
+  takeAnswer(pong: Buffer): Probe[] | undefined {
+    const { unanswered } = this;
+    const isWhole = PAYLOADS[pong[0] - 48]?.equals(pong) ?? false;
+    const at = unanswered.findIndex(({ payload }) => payload.subarray(0, pong.length).equals(pong));
+    if (at < 0) return isWhole ? [] : undefined;
+    const probe = unanswered[at];
+    // Pongs that are cut short can be told apart only by their order.
+    const isOthers = this.echoes || probe.pings > (this.owner.pings?.answered ?? 0);
+    if (!isWhole && isOthers) return undefined;
+    this.echoes = isWhole;
+    this.answered = probe;
+    this.roundTrip = Math.min(
+      this.hasRoundTrip ? this.roundTrip : Infinity,
+      clock() - probe.sentAt,
+    );
+    this.hasRoundTrip = true;
+    return unanswered.splice(0, at + 1);
   }
 }

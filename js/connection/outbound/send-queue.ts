@@ -1,10 +1,13 @@
 import type { Callback } from '../../core/errors.js';
 import type { Framing } from '../../core/framing.js';
-import { clock, nextTick } from '../../scheduler/clock.js';
+import { MAX_DELAY } from '../../core/options.js';
+import { CLOSE, PONG } from '../../native/engine.js';
+import { clearRealTimeout, clock, nextTick, setRealTimeout } from '../../scheduler/clock.js';
 import { hasTime, nextSlice, type Sliced, spend } from '../../scheduler/slices.js';
 import { runCallback } from '../../transport/callbacks.js';
 import { isPublish, JobQueue } from './job-queue.js';
-import type { Job } from './jobs.js';
+import { FrameJob, type Job } from './jobs.js';
+import { isCounted } from './send-rate.js';
 import type { Writer } from './writer.js';
 
 export interface QueueOwner {
@@ -18,10 +21,15 @@ export interface QueueOwner {
   onUnreadable(error: Error): void;
 }
 
+/** Sends wait here while the socket holds more than this, because nothing can pass them there. */
+export const MAX_IN_SOCKET = 256 * 1024;
+/** RFC 6455, section 5.5.3, lets an endpoint that is late answer only the newest pings. */
+const MAX_WAITING_PONGS = 16;
+
 /**
- * Holds what cannot be written yet: work that is done in slices, whatever came after it, and the
- * publishes of a slow reader. No publish in here has entered the compression window, so each can
- * still be replaced.
+ * Holds what cannot be written yet: work that is done in slices, whatever came after it, and what
+ * waits for a slow reader or for `sendRate`. No publish in here has entered the compression window,
+ * so each can still be replaced.
  */
 export class SendQueue implements Sliced {
   /** It went above the mark, and has not emptied since. */
@@ -31,10 +39,11 @@ export class SendQueue implements Sliced {
   private readonly jobs = new JobQueue();
   /** Publishes that wait for the end of a fragmented message. */
   private parked: JobQueue | undefined = undefined;
+  /** Pongs and heartbeats, which pass the other jobs. */
+  private urgent: Job[] = [];
+  private rateTimer: NodeJS.Timeout | undefined = undefined;
   private isDiverted = false;
   private isPumping = false;
-  /** The owner has yet to hear that the allowance has run out. */
-  private isSpent = false;
   private hasFailed = false;
   private awaitsSlice = false;
 
@@ -50,7 +59,7 @@ export class SendQueue implements Sliced {
    * not refused them.
    */
   get size(): number {
-    return this.writer.transport.queued + (this.writer.fragments?.size ?? 0) + this.waitingSize;
+    return this.writer.transport.queued + this.waitingSize;
   }
 
   /** The part of `size` that has not begun to be written. */
@@ -63,20 +72,31 @@ export class SendQueue implements Sliced {
     return this.jobs.keyedSize + (this.parked?.keyedSize ?? 0);
   }
 
-  /** The oldest job, or else the frame that is being written in fragments. */
-  get first(): Omit<Job, 'step'> | undefined {
-    return this.jobs.peek() ?? this.writer.fragments;
+  /** The oldest job. */
+  get first(): Job | undefined {
+    return this.jobs.peek();
+  }
+
+  /** Something waits for `sendRate`. */
+  get isPaced(): boolean {
+    return this.rateTimer !== undefined;
   }
 
   push(job: Job): void {
     this.jobs.push(job);
-    this.start();
-  }
-
-  /** Follows a new job, or a frame that the writer has split. */
-  start(): void {
     // Writing may run the application's code, whose publishes must come after this work.
     this.setDiverted(true);
+    this.pump();
+  }
+
+  /** Takes one short frame, which waits only for `sendRate` and for the end of a message. */
+  pushUrgent(job: Job): void {
+    const pongs = this.urgent.filter(({ opcode }) => opcode === PONG);
+    if (pongs.length >= MAX_WAITING_PONGS) {
+      const [{ callback }] = this.urgent.splice(this.urgent.indexOf(pongs[0]), 1);
+      if (callback !== undefined) nextTick(runCallback, callback, null);
+    }
+    this.urgent.push(job);
     this.pump();
   }
 
@@ -107,10 +127,10 @@ export class SendQueue implements Sliced {
 
   /** Gives up every job but `spared`. Their callbacks get `error`. */
   abort(error: Error, spared?: Job): void {
-    const unfinished = this.writer.fragments?.callback;
-    const callbacks: Callback[] = unfinished === undefined ? [] : [unfinished];
-    this.writer.fragments = undefined;
-    for (const job of this.jobs.takeAll()) {
+    const callbacks: Callback[] = [];
+    clearRealTimeout(this.rateTimer);
+    this.rateTimer = undefined;
+    for (const job of [...this.urgent.splice(0), ...this.jobs.takeAll()]) {
       if (job === spared) this.jobs.push(job);
       else if (job.callback !== undefined) callbacks.push(job.callback);
     }
@@ -124,18 +144,22 @@ export class SendQueue implements Sliced {
     if (!this.writer.transport.isClosed) this.owner.onUnreadable(error);
   }
 
-  /** Runs jobs while the socket takes bytes and, unless `isUrgent`, this turn has time. */
-  pump(isUrgent = false): void {
+  /**
+   * Runs jobs while the socket takes bytes and this turn has time. With `'time'` it takes the time
+   * that it needs, and with `'room'` plain sends go to the socket however much that holds.
+   */
+  pump(ignores?: 'time' | 'room'): void {
     if (this.isPumping || this.hasFailed) return;
     this.isPumping = true;
     try {
-      while (this.step(isUrgent));
+      while (this.step(ignores));
     } catch (error) {
       // The job keeps its place until then, so nothing can pass it.
       this.hasFailed = true;
       nextTick(() => this.fail(error as Error));
     }
     this.isPumping = false;
+    this.writer.hasBacklog = this.first !== undefined;
     this.review();
   }
 
@@ -145,27 +169,48 @@ export class SendQueue implements Sliced {
   }
 
   /** Returns whether to go on. */
-  private step(isUrgent: boolean): boolean {
-    const { jobs, writer } = this;
-    const job = jobs.peek();
-    const { fragments } = writer;
-    const isHeld = job === undefined || (this.allowance <= 0 && isPublish(job));
-    if ((isHeld && fragments === undefined) || writer.probes?.holdsData) return false;
-    if (writer.transport.queued > this.mark || !writer.transport.socket.writable) return false;
-    if (!isUrgent && !hasTime()) {
+  private step(ignores: 'time' | 'room' | undefined): boolean {
+    const { writer } = this;
+    if (!writer.transport.socket.writable) return false;
+    if (this.urgent.length > 0 && this.runUrgent()) return true;
+    const job = this.jobs.peek();
+    if (job === undefined || (this.allowance <= 0 && isPublish(job))) return false;
+    const isForced = ignores === 'room' && job instanceof FrameJob && job.activity === undefined;
+    const room = job.opcode === undefined ? this.mark : MAX_IN_SOCKET;
+    if ((writer.transport.queued > room && !isForced) || this.awaitsRate(job)) return false;
+    if (ignores !== 'time' && !isForced && !hasTime()) {
       if (!this.awaitsSlice) nextSlice(this);
       this.awaitsSlice = true;
       return false;
     }
     const since = clock();
-    if (fragments !== undefined) writer.nextFragment(fragments);
-    const goesOn = fragments !== undefined || this.run(job as Job);
+    const goesOn = this.run(job);
     spend(since);
-    if (this.isSpent && writer.fragments === undefined) {
-      this.isSpent = false;
-      this.owner.onAllowanceSpent();
-    }
     return goesOn;
+  }
+
+  /** Returns whether one was written. */
+  private runUrgent(): boolean {
+    const { urgent, writer } = this;
+    const at = urgent.findIndex(({ opcode = 0 }) => opcode > CLOSE || !writer.inMessage);
+    if (at < 0 || !writer.isOpen || this.awaitsRate(urgent[at])) return false;
+    urgent.splice(at, 1)[0].step(writer);
+    return true;
+  }
+
+  private awaitsRate({ opcode }: Job): boolean {
+    const { rate, inMessage } = this.writer;
+    if (rate === undefined || (opcode === undefined ? inMessage : !isCounted(opcode))) return false;
+    const { wait } = rate;
+    if (wait === 0) return false;
+    this.rateTimer ??= setRealTimeout(
+      () => {
+        this.rateTimer = undefined;
+        this.pump();
+      },
+      Math.min(Math.ceil(wait), MAX_DELAY),
+    );
+    return true;
   }
 
   /** Returns whether to go on. */
@@ -176,7 +221,7 @@ export class SendQueue implements Sliced {
       this.jobs.shift();
       if (this.allowance !== Infinity && isPublish(job)) {
         this.allowance -= job.size;
-        this.isSpent = this.allowance <= 0;
+        if (this.allowance <= 0) this.owner.onAllowanceSpent();
       }
     }
     return progress !== 'waiting';
@@ -187,7 +232,7 @@ export class SendQueue implements Sliced {
     const wasCongested = this.isCongested;
     const isWaiting = this.first !== undefined || this.parked !== undefined;
     if (!this.isPumping) this.isCongested = this.size > (wasCongested ? 0 : this.mark);
-    const isHeld = this.allowance !== Infinity || Boolean(this.writer.probes?.holdsData);
+    const isHeld = this.allowance !== Infinity;
     this.setDiverted(this.isCongested || isWaiting || isHeld || this.framing.inMessage);
     if (wasCongested && !this.isCongested) nextTick(() => this.owner.onDrain());
   }

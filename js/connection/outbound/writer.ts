@@ -1,22 +1,23 @@
 import type { Encoded } from '../../core/deflation.js';
 import type { Callback } from '../../core/errors.js';
-import { type Payload, snapshot, toBytes } from '../../core/payload.js';
+import type { Payload } from '../../core/payload.js';
 import type { Compression } from '../../core/session.js';
 import {
   CLOSE,
   COMPRESS,
   engine,
+  FIN,
   MASK,
   MAX_INLINE,
   OPCODE,
   OWN_KEY,
   type Session,
+  TEXT,
 } from '../../native/engine.js';
-import { inThisContext } from '../../transport/callbacks.js';
 import type { Transport } from '../../transport/transport.js';
 import type { Log } from '../log.js';
-import { Fragments, wireLength } from './fragments.js';
 import type { Probes } from './probes.js';
+import { isCounted, type RateWindow } from './send-rate.js';
 
 type MaskGenerator = (mask: Buffer) => void;
 
@@ -35,15 +36,13 @@ const ownKey = Buffer.alloc(4);
 export class Writer {
   readonly session: Session;
   probes: Probes | undefined = undefined;
-  /** Safari fails on a compressed message in several frames. */
-  splitsCompressed = true;
-  /** What is left of a frame that was split. The queue writes it before any other data. */
-  fragments: Fragments | undefined = undefined;
-  /**
-   * Pings may not be written after the close frame, or while a frame that was encoded elsewhere may
-   * be incomplete.
-   */
-  takesPings = true;
+  /** It counts frames as they are staged, so with it each is written at once. */
+  rate: RateWindow | undefined = undefined;
+  /** The frames that have been written stop inside a message. */
+  inMessage = false;
+  /** The queue is working off data that was given in an earlier turn. */
+  hasBacklog = false;
+  private hasClosed = false;
 
   constructor(
     readonly transport: Transport,
@@ -54,48 +53,34 @@ export class Writer {
     this.session = transport.session;
   }
 
+  /** Nothing may follow a close frame. */
+  get isOpen(): boolean {
+    return !this.hasClosed && this.transport.socket.writable;
+  }
+
   /** One frame of at most `MAX_INLINE`, which the addon copies, and compresses if `flags` say so. */
   frame(payload: Payload, flags: number, callback: Callback | undefined, mayFlush = true): void {
     this.log?.frame('send', FRAME_NAMES[flags & OPCODE], payload);
     const hasOwnKey = this.generateMask !== undefined && (flags & MASK) !== 0;
     const key = hasOwnKey ? maskKey(this.generateMask) : 0;
     const all = hasOwnKey ? flags | OWN_KEY : flags;
-    const opcode = flags & OPCODE;
-    if (opcode <= CLOSE) this.takesPings = opcode !== CLOSE;
+    this.note(flags);
     const isFull =
       typeof payload === 'string'
         ? engine.sendText(this.session, payload, all, key)
         : engine.sendBytes(this.session, payload, all, key);
-    this.transport.staged(isFull && mayFlush, callback, (flags & COMPRESS) !== 0);
-    if (opcode < CLOSE) this.probes?.wrote(payload.length);
+    this.transport.staged(
+      (isFull || this.rate !== undefined) && mayFlush,
+      callback,
+      (flags & COMPRESS) !== 0,
+    );
+    if ((flags & OPCODE) < CLOSE) this.probes?.wrote(payload.length);
   }
 
-  /**
-   * One data frame for `message`. Unless the frame is masked, the parts must never change. If it is
-   * too long to go without probes, it is left in `fragments`.
-   */
+  /** One data frame for `message`. Unless the frame is masked, the parts must never change. */
   assembledFrame(message: Payload, frame: Encoded, callback: Callback | undefined): void {
-    const { flags } = frame;
+    const { parts, flags, length } = frame;
     this.log?.frame('send', FRAME_NAMES[flags & OPCODE], message);
-    const spacing = this.probes?.spacing ?? Infinity;
-    const isLong = wireLength(frame.parts) > Math.max(spacing, MAX_INLINE);
-    if (!isLong || (flags & COMPRESS && !this.splitsCompressed)) {
-      return this.dataFrame(frame, callback);
-    }
-    const isLent = flags & MASK && !(flags & COMPRESS);
-    const parts = isLent ? frame.parts.map((part) => toBytes(snapshot(part))) : frame.parts;
-    const later = callback && inThisContext(callback);
-    this.fragments = new Fragments({ ...frame, parts }, spacing, later);
-  }
-
-  nextFragment(fragments: Fragments): void {
-    const frame = fragments.take();
-    const isLast = fragments.size === 0;
-    if (isLast) this.fragments = undefined;
-    this.dataFrame(frame, isLast ? fragments.callback : undefined);
-  }
-
-  private dataFrame({ parts, flags, length }: Encoded, callback: Callback | undefined): void {
     const key = flags & MASK ? maskKey(this.generateMask) : 0;
     let offset = 0;
     const wire = parts.map((part) => {
@@ -106,7 +91,7 @@ export class Writer {
       return target;
     });
     engine.sendHeader(this.session, flags | OWN_KEY, length, offset, key);
-    this.takesPings = true;
+    this.note(flags);
     this.bytes(wire, callback, (flags & COMPRESS) !== 0);
     this.probes?.wrote(offset);
   }
@@ -118,9 +103,16 @@ export class Writer {
     fin: boolean,
     callback: Callback | undefined,
   ): void {
-    this.takesPings = fin;
+    this.note((this.inMessage ? 0 : TEXT) | (fin ? FIN : 0));
     if (isCompressed) engine.forgetWindow(this.session);
     this.bytes(parts, callback, false);
+  }
+
+  private note(flags: number): void {
+    const opcode = flags & OPCODE;
+    if (opcode < CLOSE) this.inMessage = (flags & FIN) === 0;
+    else if (opcode === CLOSE) this.hasClosed = true;
+    if (this.rate !== undefined && isCounted(opcode)) this.rate.count();
   }
 
   private bytes(
@@ -128,11 +120,11 @@ export class Writer {
     callback: Callback | undefined,
     isCompressed: boolean,
   ): void {
-    const isLong = wireLength(parts) > MAX_INLINE;
+    const isLong = parts.reduce((sum, part) => sum + part.length, 0) > MAX_INLINE;
     if (isLong) return this.transport.writeThrough(parts, callback, isCompressed);
     let isFull = false;
     for (const part of parts) isFull = engine.sendRaw(this.session, part);
-    this.transport.staged(isFull, callback, isCompressed);
+    this.transport.staged(isFull || this.rate !== undefined, callback, isCompressed);
   }
 }
 

@@ -10,6 +10,7 @@ fn progress(_: &mut Addon, call: &Call) -> Returned {
     call.record([
         (c"acknowledged", call.result(progress.acknowledged as f64)),
         (c"unacknowledged", call.result(progress.unacknowledged)),
+        (c"unsent", call.result(progress.unsent)),
     ])
 }
 
