@@ -152,10 +152,9 @@ export class Publisher {
   }
 
   stats(): TopicStats {
-    const topics = this.hub.allTopics();
     return {
-      topics: topics.length,
-      subscriptions: topics.reduce((sum, topic) => sum + this.hub.count(topic), 0),
+      topics: this.hub.topicCount,
+      subscriptions: this.hub.subscriptionCount,
       historyBytes: this.feeds?.store.bytes ?? 0,
       ...(this.feeds?.counters ?? { gaps: 0, snapshots: 0, replays: 0, evictions: 0 }),
     };

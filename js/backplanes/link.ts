@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import type { Log } from '../connection/log.js';
 import { codedError, ignore } from '../core/errors.js';
+import { SteadyMap } from '../core/steady-map.js';
 import { clock, nextTick } from '../scheduler/clock.js';
 import type { Address, Interest } from '../topics/hub.js';
 import type { Publication } from '../topics/publication.js';
@@ -9,8 +10,8 @@ import {
   decodePacket,
   encodeBeacon,
   encodeForget,
-  encodeHeader,
   encodeMessage,
+  encodePacket,
   ORIGIN_LENGTH,
   type Packet,
   versionOf,
@@ -70,9 +71,9 @@ function refusal(topic: Address, cause: unknown): BackplaneError {
 export class Link implements Interest {
   private readonly origin = randomBytes(ORIGIN_LENGTH);
   private readonly startedAt = clock();
-  private readonly channels = new Map<string, Channel>();
+  private readonly channels = new SteadyMap<string, Channel>();
   private stamper: Stamper | undefined = undefined;
-  private batch: { topic: Address; version: number; parts: Buffer[]; size: number } | undefined;
+  private batch: { topic: Address; version: number; items: Buffer[]; size: number } | undefined;
   private state: BackplaneState | undefined = undefined;
   private upSince = 0;
   private closing: Promise<void> | undefined = undefined;
@@ -179,16 +180,17 @@ export class Link implements Interest {
     if (batch === undefined) nextTick(() => this.flush());
     else if (batch.topic !== topic || batch.version !== version || batch.size >= MAX_BATCH)
       this.flush();
-    this.batch ??= { topic, version, parts: [encodeHeader(version, this.origin, topic)], size: 0 };
-    this.batch.parts.push(item);
+    this.batch ??= { topic, version, items: [], size: 0 };
+    this.batch.items.push(item);
     this.batch.size += item.length;
   }
 
   private flush(): void {
     const { batch } = this;
     this.batch = undefined;
-    if (batch !== undefined)
-      this.backplane.publish(channelOf(batch.topic), Buffer.concat(batch.parts));
+    if (batch === undefined) return;
+    const { version, topic, items } = batch;
+    this.backplane.publish(channelOf(topic), encodePacket(version, this.origin, topic, items));
   }
 
   private receive(bytes: Buffer): void {

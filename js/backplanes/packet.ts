@@ -42,12 +42,20 @@ export function versionOf(flags: number): number {
   return flags & ~VERSION_1_FLAGS ? 2 : 1;
 }
 
-export function encodeHeader(version: number, origin: Buffer, topic: string | undefined): Buffer {
+/** A backplane may keep the packet, so it shares no memory with Node's buffer pool. */
+export function encodePacket(
+  version: number,
+  origin: Buffer,
+  topic: string | undefined,
+  items: readonly Buffer[],
+): Buffer {
   const name = Buffer.from(topic ?? '', NAMES);
-  const header = Buffer.allocUnsafe(TOPIC_AT + 4 + name.length);
-  origin.copy(header, header.writeUInt8(version, header.writeUInt16BE(MAGIC)));
-  writeField(header, TOPIC_AT, name);
-  return header;
+  const size = items.reduce((sum, item) => sum + item.length, TOPIC_AT + 4 + name.length);
+  const packet = Buffer.allocUnsafeSlow(size);
+  origin.copy(packet, packet.writeUInt8(version, packet.writeUInt16BE(MAGIC)));
+  let at = writeField(packet, TOPIC_AT, name);
+  for (const item of items) at += item.copy(packet, at);
+  return packet;
 }
 
 export function encodeMessage(publication: Publication, stamp: Stamp | undefined): Buffer {
@@ -133,7 +141,9 @@ export function decodePacket(bytes: Buffer): Packet | undefined {
     at = start > bytes.length ? Infinity : start + bytes.readUInt32BE(at);
     return at > bytes.length ? undefined : bytes.subarray(start, at);
   };
-  const topic = field()?.toString(NAMES) || undefined;
+  const name = nameIn(field());
+  if (name === undefined) return undefined;
+  const topic = name || undefined;
   const items: Item[] = [];
   while (at < bytes.length) {
     const flags = version === 1 ? bytes[at++] & VERSION_1_FLAGS : bytes[at++];
@@ -144,15 +154,20 @@ export function decodePacket(bytes: Buffer): Packet | undefined {
   return at === bytes.length ? { origin: bytes.subarray(3, TOPIC_AT), topic, items } : undefined;
 }
 
+function nameIn(field: Buffer | undefined): string | undefined {
+  return field !== undefined && field.length % 2 === 0 ? field.toString(NAMES) : undefined;
+}
+
 function decodeItem(
   topic: string | undefined,
   flags: number,
   field: () => Buffer | undefined,
 ): Item | undefined {
-  const key = flags & HAS_KEY ? field()?.toString(NAMES) : undefined;
+  const key = flags & HAS_KEY ? nameIn(field()) : undefined;
   const [stamp, seq] = (flags & HAS_STAMP ? decodeStamp(field()) : undefined) ?? [];
   const payload = field();
   if (payload === undefined || (topic === undefined && versionOf(flags) > 1)) return undefined;
+  if (flags & HAS_KEY && key === undefined) return undefined;
   if (flags & FORGET) return { kind: 'forget', key };
   if (flags & BEACON) return stamp?.previous === undefined ? undefined : { kind: 'beacon', stamp };
   if (flags & HAS_STAMP && seq === undefined) return undefined;

@@ -2,6 +2,7 @@
 
 import { clock } from '../scheduler/clock.js';
 import { Expiry, Timed } from '../topics/expiry.js';
+import { ownName } from '../topics/publication.js';
 import type { Seq } from '../topics/seq.js';
 
 /** Where a numbered message stands in its publisher's run. Times are on this process's clock. */
@@ -89,13 +90,13 @@ export class Stamper {
   }
 
   private begin(topic: string): Run {
-    const run = new Run(topic, this.nextRun(), this.completeSince);
+    const run = new Run(ownName(topic), this.nextRun(), this.completeSince);
     this.bytes += run.cost;
     while (this.bytes > MAX_BYTES && this.runs.size > 0) {
       const quietest = this.stages.findLast((list) => list.oldest !== undefined)?.oldest;
       this.beacon(quietest as Run, undefined);
     }
-    this.runs.set(topic, run);
+    this.runs.set(run.topic, run);
     return run;
   }
 

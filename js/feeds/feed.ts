@@ -156,6 +156,19 @@ export class Feed implements SubscriptionHost {
     except: ReadonlySet<Connection> | undefined,
     isRemote: boolean,
   ): number {
+    try {
+      return this.handOut(publication, except, isRemote);
+    } catch (error) {
+      if (publication.seq !== undefined) this.gap(publication.seq);
+      throw error;
+    }
+  }
+
+  private handOut(
+    publication: Publication,
+    except: ReadonlySet<Connection> | undefined,
+    isRemote: boolean,
+  ): number {
     const { hub, store } = this.services;
     const { seq, retain } = publication;
     const audience = this.made;
@@ -163,8 +176,8 @@ export class Feed implements SubscriptionHost {
     if (seq !== undefined && !isRecorded) this.shelf.restart(seq);
     let waiting = NOBODY;
     if (isRecorded || retain || audience?.waiting.size) {
-      const entry = new Entry(publication, except);
-      if (isRecorded) this.shelf.record(entry);
+      const entry = new Entry(this.topic, publication, except);
+      if (isRecorded) this.shelf.append(entry);
       if (retain) this.shelf.retain(entry, isRemote);
       if (audience?.waiting.size) waiting = this.append(entry);
     }

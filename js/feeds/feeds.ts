@@ -4,10 +4,11 @@ import type { Item } from '../backplanes/packet.js';
 import { FIRST_BEACON, type Stamp } from '../backplanes/stamper.js';
 import type { Connection } from '../connection/connection.js';
 import type { Log } from '../connection/log.js';
+import { SteadyMap } from '../core/steady-map.js';
 import { Expiry } from '../topics/expiry.js';
 import type { Hub } from '../topics/hub.js';
 import type { Notices } from '../topics/notices.js';
-import type { Publication } from '../topics/publication.js';
+import { ownName, type Publication } from '../topics/publication.js';
 import type { Seq } from '../topics/seq.js';
 import { MEMORY } from './continuity.js';
 import { Feed, type FeedServices, type Follower } from './feed.js';
@@ -33,7 +34,7 @@ export class Feeds implements FeedServices {
   readonly work = new WorkQueue();
   readonly blocked = new Expiry<Subscription>(POLL_INTERVAL, (one) => one.advance());
   readonly retrying = new Expiry<Subscription>(RETRY_DELAY, (one) => one.ask());
-  private readonly feeds = new Map<string, Feed>();
+  private readonly feeds = new SteadyMap<string, Feed>();
   private readonly outlets = new Map<Connection, Outlet>();
   private readonly idle = new Expiry<Feed>(MEMORY, (feed) => this.discard(feed));
   private idleBytes = 0;
@@ -177,8 +178,8 @@ export class Feeds implements FeedServices {
   private open(topic: string): Feed {
     let feed = this.feeds.get(topic);
     if (feed === undefined) {
-      feed = new Feed(topic, this);
-      this.feeds.set(topic, feed);
+      feed = new Feed(ownName(topic), this);
+      this.feeds.set(feed.topic, feed);
     }
     this.wake(feed);
     return feed;

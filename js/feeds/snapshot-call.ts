@@ -35,7 +35,7 @@ export class Answer {
     }
     const { data, binary, compress } = snapshot;
     this.seq = checkSeq('seq', snapshot.seq);
-    this.entry = new Entry(toPublication(topic, data, { binary, compress }), undefined);
+    this.entry = new Entry(topic, toPublication(topic, data, { binary, compress }), undefined);
   }
 
   /** Equal for answers that say the same. */

@@ -1,6 +1,7 @@
 // The history and the retained messages of every topic, within one budget.
 
 import { ignore } from '../core/errors.js';
+import { SteadyMap } from '../core/steady-map.js';
 import { clock } from '../scheduler/clock.js';
 import { Expiry, Timed } from '../topics/expiry.js';
 import type { Seq } from '../topics/seq.js';
@@ -21,6 +22,8 @@ export interface StoreListener {
 class Kept {
   readonly timed = new Timed<Kept>(this);
   readonly cost: number;
+  /** Rises with each message of its shelf. */
+  order = 0;
 
   constructor(
     readonly shelf: Shelf,
@@ -68,11 +71,12 @@ export class Shelf {
   private floor: Seq | undefined = undefined;
   private history: (Kept | undefined)[] = [];
   private head = 0;
-  private retained: Map<string | undefined, Kept> | undefined = undefined;
-  // Subscribers that arrive together share these copies.
+  private retained: SteadyMap<string | undefined, Kept> | undefined = undefined;
+  // Subscribers that arrive together share these copies. The first has only the newest of history.
   private historyCopy: Entry[] | undefined = undefined;
   private retainedCopy: Entry[] | undefined = undefined;
   private count = 0;
+  private charged = 0;
 
   constructor(
     readonly topic: string,
@@ -89,7 +93,7 @@ export class Shelf {
     this.floor = floor;
   }
 
-  record(entry: Entry): void {
+  append(entry: Entry): void {
     const kept = new Kept(this, entry);
     if (!this.fits(kept)) return this.restart(entry.publication.seq);
     this.history.push(kept);
@@ -116,8 +120,16 @@ export class Shelf {
     const now = clock();
     while ((this.history[this.head]?.timed.due ?? Infinity) <= now) this.dropOldest();
     if (this.floor === undefined || after < this.floor || after > last) return undefined;
-    this.historyCopy ??= this.history.slice(this.head).map((kept) => (kept as Kept).entry);
-    return range(this.historyCopy, after, last);
+    const [start, end] = [this.indexAfter(after), this.indexAfter(last)];
+    const wanted = this.history.length - start;
+    if (this.historyCopy === undefined || this.historyCopy.length < wanted) {
+      // Doubling it keeps a crowd from making a copy each.
+      const count = Math.max(wanted, 2 * (this.historyCopy?.length ?? 0));
+      const newest = this.history.slice(Math.max(this.head, this.history.length - count));
+      this.historyCopy = newest.map((kept) => (kept as Kept).entry);
+    }
+    const shift = this.history.length - this.historyCopy.length;
+    return range(this.historyCopy, start - shift, end - shift);
   }
 
   retain(entry: Entry, isRemote: boolean): void {
@@ -125,7 +137,7 @@ export class Shelf {
     const kept = new Kept(this, entry, isRemote);
     if (!this.fits(kept)) return this.evict(key);
     this.forget(key);
-    this.retained ??= new Map();
+    this.retained ??= new SteadyMap();
     this.retained.set(key, kept);
     this.charge(kept, this.store.retained);
     this.store.makeRoom();
@@ -133,7 +145,9 @@ export class Shelf {
 
   /** In the order that they were published. */
   allRetained(): readonly Entry[] {
-    this.retainedCopy ??= Array.from(this.retained?.values() ?? [], (kept) => kept.entry);
+    this.retainedCopy ??= [...(this.retained?.values() ?? [])]
+      .sort((one, other) => one.order - other.order)
+      .map((kept) => kept.entry);
     return this.retainedCopy;
   }
 
@@ -147,14 +161,24 @@ export class Shelf {
 
   /** Gives up the retained messages, or only those that other processes published. */
   forgetAll(onlyRemote: boolean): void {
-    for (const [key, kept] of this.retained ?? []) {
-      if (kept.isRemote || !onlyRemote) this.forget(key);
+    for (const { isRemote, entry } of this.retained?.values() ?? []) {
+      if (isRemote || !onlyRemote) this.forget(entry.publication.conflate);
     }
   }
 
   evict(key: string | undefined): void {
     this.forget(key);
     this.store.listener.evicted(this.topic, key);
+  }
+
+  private indexAfter(seq: Seq): number {
+    let [low, high] = [this.head, this.history.length];
+    while (low < high) {
+      const middle = (low + high) >>> 1;
+      if (((this.history[middle] as Kept).entry.publication.seq as Seq) <= seq) low = middle + 1;
+      else high = middle;
+    }
+    return low;
   }
 
   /** One message that is too large must not push out everything else before it goes itself. */
@@ -164,6 +188,7 @@ export class Shelf {
 
   private charge(kept: Kept, list: Expiry<Kept>): void {
     list.add(kept.timed);
+    kept.order = this.charged++;
     this.store.bytes += kept.cost + (this.count++ === 0 ? TOPIC_COST : 0);
   }
 
@@ -173,18 +198,6 @@ export class Shelf {
   }
 }
 
-/** How many of the entries, whose numbers rise, are at or below `seq`. */
-function countUpTo(entries: readonly Entry[], seq: Seq): number {
-  let [low, high] = [0, entries.length];
-  while (low < high) {
-    const middle = (low + high) >>> 1;
-    if ((entries[middle].publication.seq as Seq) <= seq) low = middle + 1;
-    else high = middle;
-  }
-  return low;
-}
-
-function* range(entries: readonly Entry[], after: Seq, last: Seq): Iterable<Entry> {
-  const end = countUpTo(entries, last);
-  for (let at = countUpTo(entries, after); at < end; at++) yield entries[at];
+function* range(entries: readonly Entry[], start: number, end: number): Iterable<Entry> {
+  for (let at = start; at < end; at++) yield entries[at];
 }

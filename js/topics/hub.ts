@@ -1,21 +1,13 @@
 import type { Connection, Observer } from '../connection/connection.js';
 import { TopicWatch } from '../connection/limits/topic-watch.js';
 import { OPEN } from '../connection/states.js';
-import {
-  type Audience,
-  BINARY,
-  COMPRESS,
-  engine,
-  FIN,
-  type IsFull,
-  MAX_INLINE,
-  NONE,
-  TEXT,
-} from '../native/engine.js';
+import { type Payload, snapshot, toBytes } from '../core/payload.js';
+import { SteadyMap } from '../core/steady-map.js';
+import { type Audience, engine, type IsFull, MAX_INLINE, NONE } from '../native/engine.js';
 import { clock } from '../scheduler/clock.js';
 import { spend } from '../scheduler/slices.js';
 import { publishStaged } from '../scheduler/turn.js';
-import type { Publication } from './publication.js';
+import { flagsOf, ownBytes, ownName, type Publication } from './publication.js';
 import { SharedMessage } from './shared-message.js';
 
 /** Staging copies a message for each subscriber. Past this total, they share one copy instead. */
@@ -35,6 +27,8 @@ export interface Interest {
 
 interface Topic {
   address: Address;
+  /** Rises with each topic that is made. */
+  order: number;
   /** The addon's list of `members`, which lasts only while there are any. */
   audience: Audience;
   members: Set<Connection>;
@@ -52,7 +46,10 @@ type ChangeListener = (connection: Connection, topic: string, change: 1 | -1) =>
  */
 export class Hub implements Observer {
   interest: Interest | undefined = undefined;
-  private readonly topics = new Map<Address, Topic>();
+  /** How many subscribers the named topics have, added up. */
+  subscriptionCount = 0;
+  private topicsMade = 0;
+  private readonly topics = new SteadyMap<Address, Topic>();
   private readonly subscriptions = new Map<Connection, Set<Topic>>();
   private readonly divertedConnections = new Set<Connection>();
 
@@ -63,13 +60,14 @@ export class Hub implements Observer {
     let topic = this.topics.get(address);
     if (topic === undefined) {
       topic = {
-        address,
+        address: ownName(address),
+        order: this.topicsMade++,
         audience: NONE as Audience,
         members: new Set(),
         suspended: undefined,
         watch: new TopicWatch(),
       };
-      this.topics.set(address, topic);
+      this.topics.set(topic.address, topic);
       this.interest?.gained(address);
     }
     this.subscriptions.set(
@@ -78,21 +76,19 @@ export class Hub implements Observer {
     );
     if (isSuspended) setAside(topic, connection);
     else join(topic, connection);
-    if (address !== undefined) this.onChange(connection, address, 1);
+    this.changed(connection, address, 1);
   }
 
   unsubscribe(connection: Connection, address: Address): void {
     const topic = this.topics.get(address);
     if (topic === undefined || !(leave(topic, connection) || topic.suspended?.delete(connection)))
       return;
-    const own = this.subscriptions.get(connection) as Set<Topic>;
-    own.delete(topic);
-    if (own.size === 0) this.subscriptions.delete(connection);
+    this.subscriptions.get(connection)?.delete(topic);
     if (this.count(address) === 0) {
       this.topics.delete(address);
       this.interest?.lost(address);
     }
-    if (address !== undefined) this.onChange(connection, address, -1);
+    this.changed(connection, address, -1);
   }
 
   /** The connection stays a subscriber, but publishes pass it over until `resume`. */
@@ -111,7 +107,13 @@ export class Hub implements Observer {
   }
 
   allTopics(): string[] {
-    return [...this.topics.keys()].filter((address) => address !== undefined);
+    const topics = [...this.topics.values()].sort((one, other) => one.order - other.order);
+    return topics.map((topic) => topic.address).filter((address) => address !== undefined);
+  }
+
+  /** How many named topics have a subscriber. */
+  get topicCount(): number {
+    return this.topics.size - (this.topics.has(undefined) ? 1 : 0);
   }
 
   subscribersOf(name: string): Connection[] {
@@ -146,6 +148,7 @@ export class Hub implements Observer {
     for (const topic of this.subscriptions.get(connection) ?? []) {
       this.unsubscribe(connection, topic.address);
     }
+    this.subscriptions.delete(connection);
   }
 
   /** Returns how many subscribers get the message. */
@@ -156,23 +159,40 @@ export class Hub implements Observer {
     const { length } = publication.payload;
     topic.watch.publishing(members, length, publication.conflate !== undefined);
     if (members.size === 0) return 0;
-    const flags = flagsOf(publication);
     const excluded = except === undefined ? [] : [...except].filter((one) => members.has(one));
     const recipients = members.size - excluded.length;
     const isShared =
       length > MAX_INLINE || (length > ALWAYS_STAGED && length * recipients > MAX_STAGED);
 
     const queued = this.membersOf(topic, isShared ? members : this.divertedConnections, except);
+    // This comes before staging, so that if memory runs out nobody has had the message.
+    const message =
+      queued.length === 0
+        ? undefined
+        : new SharedMessage(topic.address, keep(publication.payload), publication);
     const since = recipients > CROWD ? clock() : undefined;
-    const isFull = !isShared && this.stage(topic, publication, flags, excluded);
-    // A subscriber that is left out must get the same bytes later, however long this message is.
-    if (isShared && publication.compress) engine.skipPublish(topic.audience);
+    let isFull = false;
+    try {
+      if (!isShared) isFull = this.stage(topic, publication, excluded);
+      // A subscriber that is left out must get the same bytes later, however long this message is.
+      else if (publication.compress) engine.skipPublish(topic.audience);
+    } catch (error) {
+      // Nothing tells which of them have the message, or what their compressors have taken in.
+      for (const one of this.membersOf(topic, members, except)) one.terminate(error as Error);
+      throw error;
+    }
     if (since !== undefined) spend(since);
     // Writing can run the application's code, so it waits until everyone has the message.
-    const accepted = queued.length === 0 ? queued : enqueue(queued, publication);
+    const accepted = message === undefined ? queued : queued.filter((one) => enqueue(one, message));
     if (!isShared) publishStaged(isFull);
     for (const connection of accepted) connection.pump();
     return recipients - (queued.length - accepted.length);
+  }
+
+  private changed(connection: Connection, address: Address, change: 1 | -1): void {
+    if (address === undefined) return;
+    this.subscriptionCount += change;
+    this.onChange(connection, address, change);
   }
 
   private membersOf(
@@ -185,22 +205,29 @@ export class Hub implements Observer {
     return [...fewer].filter((connection) => more.has(connection) && !except?.has(connection));
   }
 
-  private stage(
-    { audience }: Topic,
-    { payload }: Publication,
-    flags: number,
-    excluded: Connection[],
-  ): IsFull {
+  private stage({ audience }: Topic, publication: Publication, excluded: Connection[]): IsFull {
+    const { payload } = publication;
+    const flags = flagsOf(publication);
     // The addon leaves out one session. Any others are diverted for the length of the call.
     const first = excluded.length > 0 ? excluded[0].session : NONE;
     const others = excluded.slice(1).filter((one) => !this.divertedConnections.has(one));
-    for (const other of others) engine.setDiverted(other.session, true);
-    const isFull =
-      typeof payload === 'string'
+    try {
+      for (const other of others) engine.setDiverted(other.session, true);
+      return typeof payload === 'string'
         ? engine.publishText(audience, payload, flags, first)
         : engine.publishBytes(audience, payload, flags, first);
-    for (const other of others) engine.setDiverted(other.session, false);
-    return isFull;
+    } finally {
+      for (const other of others) undivert(other);
+    }
+  }
+}
+
+/** A connection that stayed diverted in the addon alone would get no more publishes. */
+function undivert(connection: Connection): void {
+  try {
+    engine.setDiverted(connection.session, false);
+  } catch (error) {
+    connection.terminate(error as Error);
   }
 }
 
@@ -223,20 +250,17 @@ function setAside(topic: Topic, connection: Connection): void {
   topic.suspended.add(connection);
 }
 
-function flagsOf({ binary, compress }: Publication): number {
-  return FIN | (binary ? BINARY : TEXT) | (compress ? COMPRESS : 0);
+/** One long payload that is published to several topics in a row is copied once. */
+function keep(payload: Payload): Uint8Array {
+  return payload.length > MAX_INLINE ? toBytes(snapshot(payload)) : ownBytes(payload);
 }
 
-/** A publish in the form that a connection's queue takes. */
-export function toSharedMessage(publication: Publication): SharedMessage {
-  const { topic, conflate, payload } = publication;
-  // The length keeps one topic's keys apart from another's.
-  const key = conflate === undefined ? undefined : `${topic?.length}:${topic}${conflate}`;
-  return new SharedMessage(topic, key, payload, flagsOf(publication));
-}
-
-/** Returns the connections whose queues took the message. */
-function enqueue(connections: Connection[], publication: Publication): Connection[] {
-  const message = toSharedMessage(publication);
-  return connections.filter((one) => one.queuePublish(message));
+/** Returns whether the connection's queue took the message. One that fails must not go on without it. */
+function enqueue(connection: Connection, message: SharedMessage): boolean {
+  try {
+    return connection.queuePublish(message);
+  } catch (error) {
+    connection.terminate(error as Error);
+    return false;
+  }
 }

@@ -2,12 +2,14 @@ import { types } from 'node:util';
 import { invalidArgument } from '../core/errors.js';
 import type { Optional } from '../core/options.js';
 import {
+  byteLength,
   isMessageData,
   type MessageData,
   type Payload,
   toBytes,
   toPayload,
 } from '../core/payload.js';
+import { BINARY, COMPRESS, FIN, TEXT } from '../native/engine.js';
 import { checkSeq, type Seq } from './seq.js';
 
 /** A checked publish, as it is delivered here and passed to other processes. */
@@ -56,10 +58,30 @@ export function checkTopic(topic: string): string {
   throw invalidArgument('A topic must be a string that is not empty');
 }
 
+/** V8 makes a longer string refer to those that it was cut from or joined of. */
+const ALWAYS_FLAT = 12;
+
+/** A copy of a name that is to be kept, which keeps no other string alive. */
+export function ownName<Name extends string | undefined>(name: Name): Name {
+  return name === undefined || name.length <= ALWAYS_FLAT ? name : JSON.parse(JSON.stringify(name));
+}
+
+/** A copy of a payload that is to be kept, which keeps no pool, packet or string alive. */
+export function ownBytes(payload: Payload): Buffer {
+  const copy = Buffer.allocUnsafeSlow(byteLength(payload));
+  if (typeof payload === 'string') copy.write(payload);
+  else copy.set(payload);
+  return copy;
+}
+
 export function checkKey(key: MessageOptions['conflate']): string | undefined {
   if (key === undefined || key === null) return undefined;
   if (typeof key === 'string' || typeof key === 'number') return `${key}`;
   throw invalidArgument('The "conflate" key must be a string or a number');
+}
+
+export function flagsOf({ binary, compress }: Publication): number {
+  return FIN | (binary ? BINARY : TEXT) | (compress ? COMPRESS : 0);
 }
 
 function joinFragments(fragments: unknown): Buffer {

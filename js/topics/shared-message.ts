@@ -3,32 +3,36 @@ import type { Publish } from '../connection/outbound/outbound.js';
 import type { Writer } from '../connection/outbound/writer.js';
 import { asPlain, Deflation, type Encoded } from '../core/deflation.js';
 import { compresses } from '../core/framing.js';
-import { byteLength, type Payload, snapshot, toBytes } from '../core/payload.js';
 import type { Compression } from '../core/session.js';
 import { COMPRESS, engine } from '../native/engine.js';
+import { flagsOf, ownName, type Publication } from './publication.js';
 
 /** A shorter message is cheap to compress against each slow reader's own history, and gains most. */
 const COMPRESS_ONCE_FROM = 1024;
 /** What even an empty message costs to queue. */
-const LEAST_SIZE = 64;
+export const LEAST_SIZE = 64;
 
 /** A publish as it waits in the queues of any number of subscribers, which share one copy. */
 export class SharedMessage implements Publish {
   readonly bytes: number;
   readonly size: number;
-  private readonly payload: Payload;
+  readonly key: string | undefined;
+  private readonly flags: number;
   /** Payloads that refer to nothing earlier, by window bits and level. */
   private standAlone: Map<number, Deflation> | undefined = undefined;
 
+  /** It keeps `topic` and `payload`, so they must be copies that nothing changes. */
   constructor(
     readonly topic: string | undefined,
-    readonly key: string | undefined,
-    payload: Payload,
-    private readonly flags: number,
+    private readonly payload: Uint8Array,
+    publication: Publication,
   ) {
-    this.bytes = byteLength(payload);
+    const { conflate } = publication;
+    // The length keeps one topic's keys apart from another's.
+    this.key = conflate === undefined ? undefined : ownName(`${topic?.length}:${topic}${conflate}`);
+    this.flags = flagsOf(publication);
+    this.bytes = payload.length;
     this.size = Math.max(this.bytes, LEAST_SIZE);
-    this.payload = this.bytes < COMPRESS_ONCE_FROM ? snapshot(payload) : toBytes(snapshot(payload));
   }
 
   step(writer: Writer): Progress {
@@ -38,7 +42,7 @@ export class SharedMessage implements Publish {
       writer.frame(this.payload, flags, undefined);
       return 'done';
     }
-    const message = this.payload as Uint8Array;
+    const message = this.payload;
     let encoded: Encoded | undefined = asPlain(message, flags);
     if (flags & COMPRESS && compression !== undefined) {
       encoded = this.standAloneFor(compression, message).step();

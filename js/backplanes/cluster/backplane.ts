@@ -1,4 +1,5 @@
 import { codedError } from '../../core/errors.js';
+import { SteadyMap } from '../../core/steady-map.js';
 import { overflowError } from '../backlog.js';
 import type { Backplane, BackplaneListener } from '../backplane.js';
 import { Confirmation } from '../confirmation.js';
@@ -20,7 +21,7 @@ interface Subscription {
 
 /** One server's side of the exchange in the primary. */
 export class ClusterBackplane implements Backplane {
-  private readonly subscriptions = new Map<string, Subscription>();
+  private subscriptions = new SteadyMap<string, Subscription>();
   private readonly pipe = new Pipe<Request>((batch, done) =>
     this.port === undefined ? done() : this.port.send(batch, done),
   );
@@ -76,7 +77,7 @@ export class ClusterBackplane implements Backplane {
     if (this.state !== 'closed') {
       this.state = 'closed';
       this.confirmUpTo(Infinity);
-      this.subscriptions.clear();
+      this.subscriptions = new SteadyMap();
       if (!this.pipe.push(['leave'])) this.pipe.replace(['leave']);
       this.pipe.whenIdle(() => this.end());
     }

@@ -1,3 +1,4 @@
+import { SteadyMap, SteadySet } from '../../core/steady-map.js';
 import { CHECK_INTERVAL } from '../rules.js';
 import type { Notice, Request, Send } from './messages.js';
 import { Pipe } from './pipe.js';
@@ -7,14 +8,14 @@ const MAX_BACKLOG = 64 * 1024 * 1024;
 
 interface Member {
   pipe: Pipe<Notice>;
-  channels: Set<string>;
+  channels: SteadySet<string>;
 }
 
 /** The broker in the primary. It passes each packet to the other subscribers of its channel. */
 export class Exchange {
   /** By process, and then by the number of the backplane in it. */
   private readonly members = new Map<object, Map<number, Member>>();
-  private readonly subscribers = new Map<string, Set<Member>>();
+  private readonly subscribers = new SteadyMap<string, Set<Member>>();
 
   constructor() {
     setInterval(() => this.check(), CHECK_INTERVAL).unref();
@@ -52,7 +53,7 @@ export class Exchange {
   }
 
   private admit(sender: object, id: number, reply: Send<Notice>): Member {
-    const member = { pipe: new Pipe(reply, MAX_BACKLOG), channels: new Set<string>() };
+    const member = { pipe: new Pipe(reply, MAX_BACKLOG), channels: new SteadySet<string>() };
     this.members.set(sender, (this.members.get(sender) ?? new Map()).set(id, member));
     return member;
   }
@@ -76,7 +77,7 @@ export class Exchange {
   }
 
   private unsubscribeAll(member: Member): void {
-    for (const channel of member.channels) this.unsubscribe(member, channel);
+    for (const channel of member.channels.keys()) this.unsubscribe(member, channel);
   }
 
   private notify(member: Member, notice: Notice): void {

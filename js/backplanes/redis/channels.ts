@@ -1,10 +1,11 @@
+import { SteadySet } from '../../core/steady-map.js';
 import type { BackplaneListener } from '../backplane.js';
 import { Confirmation } from '../confirmation.js';
 
 /** The channels that a server wants, which outlast connections, and who waits for each. */
 export class Channels {
   listener: BackplaneListener | undefined = undefined;
-  readonly wanted = new Set<string>();
+  readonly wanted = new SteadySet<string>();
   /** Wanted channels that Redis refused when it was last asked. */
   readonly refused = new Set<string>();
   private readonly waiting = new Map<string, Confirmation>();
@@ -36,7 +37,7 @@ export class Channels {
   }
 
   clear(): void {
-    for (const channel of this.wanted) this.delete(channel);
+    for (const channel of this.wanted.keys()) this.delete(channel);
   }
 
   private takeWaiting(channel: string): Confirmation | undefined {

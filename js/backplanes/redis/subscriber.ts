@@ -1,3 +1,4 @@
+import { SteadySet } from '../../core/steady-map.js';
 import type { Channels } from './channels.js';
 import type { Connection } from './connection.js';
 import { deniesChannel, refusedError } from './replies.js';
@@ -9,7 +10,7 @@ const MAX_BATCH = 1000;
 export class Subscriber {
   /** Why Redis refuses SUBSCRIBE whatever the channel, if it does. */
   refusal: Error | undefined = undefined;
-  private readonly live = new Set<string>();
+  private readonly live = new SteadySet<string>();
   private readonly changed = new Set<string>();
   private lastRound = Promise.resolve();
   private isScheduled = false;
@@ -38,7 +39,7 @@ export class Subscriber {
   /** Asks for every wanted channel that is not live, and resolves once Redis has answered. */
   subscribeMissing(): Promise<void> {
     this.refusal = undefined;
-    for (const channel of this.channels.wanted) {
+    for (const channel of this.channels.wanted.keys()) {
       if (!this.live.has(channel)) this.changed.add(channel);
     }
     return this.schedule();
