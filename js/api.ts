@@ -43,15 +43,9 @@ export {
   SubscribeOptions,
   SubscribeResult,
 } from './feeds/options.js';
-export {
-  HandleOptions,
-  HandleResult,
-  Handler,
-  handle,
-  Reply,
-  ReplyBody,
-  Thrown,
-} from './handlers/handle.js';
+export { HandleOptions, handle } from './handlers/handle.js';
+export { RelayOptions, relay } from './handlers/relay.js';
+export { Handler, Reply, ReplyBody } from './handlers/reply.js';
 export { HandshakeError } from './handshake/accept.js';
 export {
   CodecOptions,
@@ -61,19 +55,15 @@ export {
 } from './handshake/deflate-options.js';
 export { ExtensionConfiguration, ExtensionParameters } from './handshake/extensions.js';
 export { Traffic } from './native/counters.js';
+export { HandleResult, Thrown } from './promises/closed.js';
 export { MessageStream } from './promises/message-stream.js';
 export { Message, ReceiveOptions } from './promises/receive.js';
 export { SendStreamOptions, StreamSource } from './promises/send-stream.js';
-export {
-  ReconnectingWebSocket,
-  ReconnectOptions,
-  ReconnectTarget,
-  RetryInfo,
-  UrlSource,
-} from './reconnecting/client.js';
+export { ReconnectingWebSocket } from './reconnecting/client.js';
 export { ReconnectEvents } from './reconnecting/events.js';
+export { ReconnectOptions, ReconnectTarget, RetryInfo, UrlSource } from './reconnecting/options.js';
+export { ShutdownOptions } from './server/drain.js';
 export { ServerEvents } from './server/events.js';
-export { ShutdownOptions } from './server/lifecycle.js';
 export {
   ClientInfo,
   ServerOptions,

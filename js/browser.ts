@@ -11,6 +11,7 @@ export = Object.assign(unavailable, {
   createWebSocketStream: unavailable,
   connect: unavailable,
   handle: unavailable,
+  relay: unavailable,
   wrap: unavailable,
   ReconnectingWebSocket: unavailable,
   Protocol: unavailable,

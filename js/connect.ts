@@ -1,3 +1,4 @@
+import type { Dial } from './client/dial.js';
 import type { Observer } from './connection/connection.js';
 import { abortError, type Optional, signalOption } from './core/options.js';
 import { Mailbox } from './promises/mailbox.js';
@@ -14,21 +15,36 @@ export interface ConnectOptions extends ClientOptions {
  * reads them, and errors need no listener.
  */
 export function connect(url: string | URL, options?: Optional<ConnectOptions>): Promise<WebSocket> {
-  return new Promise((resolve, reject) => {
+  let ws: WebSocket | undefined;
+  const opened = new Promise<WebSocket>((resolve, reject) => {
     const signal = signalOption(options?.signal);
     if (signal?.aborted) throw abortError(signal);
-    const ws = new WebSocket(url, { ...options, signal: undefined });
+    ws = new WebSocket(url, { ...options, signal: undefined });
     const connection = connectionOf(ws);
-    const onAbort = (): void => ws[kDial]?.abort(abortError(signal as AbortSignal));
+    const dial = ws[kDial] as Dial;
+    const onAbort = (): void => dial.abort(abortError(signal as AbortSignal));
     const settle = (): void => {
+      sockets.delete(opened);
       signal?.removeEventListener('abort', onAbort);
       connection.unobserve(observer);
-      if (connection.error === undefined) resolve(ws);
-      else reject(connection.error);
+      if (connection.error !== undefined) return reject(connection.error);
+      // What came with the 101 would otherwise be read before the caller can listen or pause.
+      connection.inbound.waitOneTurn();
+      resolve(ws as WebSocket);
     };
     const observer: Observer = { opened: settle, closed: settle };
+    dial.readsRefusal = true;
     Mailbox.of(connection);
     connection.observe(observer);
     signal?.addEventListener('abort', onAbort);
   });
+  if (ws !== undefined) sockets.set(opened, ws);
+  return opened;
+}
+
+const sockets = new WeakMap<object, WebSocket>();
+
+/** @internal The socket of a `connect` that has not settled. */
+export function socketBehind(promise: PromiseLike<WebSocket>): WebSocket | undefined {
+  return sockets.get(promise);
 }

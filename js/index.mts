@@ -11,6 +11,7 @@ export {
   PerMessageDeflate,
   Receiver,
   ReconnectingWebSocket,
+  relay,
   Sender,
   Server,
   subprotocol,

@@ -26,6 +26,7 @@ import { byteLength, type SendData, toSendable } from './core/payload.js';
 import type { SubscribeOptions, SubscribeResult } from './feeds/options.js';
 import { DEFLATE } from './handshake/deflate-negotiation.js';
 import { PING, PONG } from './native/engine.js';
+import { whenClosed } from './promises/closed.js';
 import { drained } from './promises/drained.js';
 import { messages, streams } from './promises/loops.js';
 import type { MessageStream } from './promises/message-stream.js';
@@ -342,6 +343,14 @@ export class WebSocket extends SocketEmitter {
     return drained(this[kConnection]);
   }
 
+  /**
+   * Resolves with how the connection ended, also if it has ended already. It never rejects, and the
+   * socket then needs no `error` listener.
+   */
+  whenClosed(): Promise<api.HandleResult<WebSocketError | undefined>> {
+    return whenClosed(this[kConnection]);
+  }
+
   /** Resolves with the next message, and rejects if the connection ends first. */
   receive(options?: Optional<ReceiveOptions>): Promise<Message> {
     return receive(this[kConnection], options ?? {});
@@ -445,6 +454,8 @@ export declare namespace WebSocket {
   export import ReconnectingWebSocket = api.ReconnectingWebSocket;
   export import ReconnectOptions = api.ReconnectOptions;
   export import ReconnectTarget = api.ReconnectTarget;
+  export import relay = api.relay;
+  export import RelayOptions = api.RelayOptions;
   export import Reply = api.Reply;
   export import ReplyBody = api.ReplyBody;
   export import RetryInfo = api.RetryInfo;

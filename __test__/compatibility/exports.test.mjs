@@ -16,7 +16,7 @@ const require = createRequire(import.meta.url);
 const words = (text) => text.trim().split(/\s+/).sort();
 
 const VALUES = words(`connect createWebSocketStream extension handle PerMessageDeflate Receiver
-  ReconnectingWebSocket Sender Server subprotocol WebSocket WebSocketServer wrap`);
+  ReconnectingWebSocket relay Sender Server subprotocol WebSocket WebSocketServer wrap`);
 const TYPES = words(`
   AddressInfo Admitted Backplane BackplaneError BackplaneListener BackplaneState BackpressureOptions
   BinaryType Callback CertMeta ClientInfo ClientOptions CloseEvent CodecOptions ConnectionOptions
@@ -27,7 +27,7 @@ const TYPES = words(`
   Listener Logger LogLevel LogTopic Message MessageData MessageEvent MessageStream OpenOptions
   Optional Pem PerMessageDeflateOptions PublishData PublishOptions RateLimitOptions RawData
   ReadyState ReceiveOptions ReceiverOptions ReconnectEvents ReconnectOptions ReconnectTarget
-  Reply ReplyBody RetryInfo SendData SendOptions SendStreamOptions Seq ServerEvents ServerOptions
+  RelayOptions Reply ReplyBody RetryInfo SendData SendOptions SendStreamOptions Seq ServerEvents ServerOptions
   ServerStats ShutdownOptions Snapshot SnapshotFunction SocketPath Stats StreamSource
   SubscribeOptions SubscribeResult Thrown TlsKey TlsOptions Traffic UrlSource Verdict
   VerifyClientCallbackAsync VerifyClientCallbackSync WebSocketError WebSocketEventMap
@@ -60,7 +60,7 @@ const DECLARED_MEMBERS = {
     ReconnectEvents: 'close drain dropped end error message open ping pong reconnecting upgrade',
     ServerEvents: `backplane backplaneError close connection error evicted gap headers listening
       subscription wsClientError`,
-    WebSocketError: 'closeCode code headers reason status',
+    WebSocketError: 'body closeCode code headers reason status',
     WebSocketEvents: `close drain dropped error message open ping pong redirect
       'unexpected-response' upgrade`,
   },
@@ -76,7 +76,7 @@ const MEMBERS = [
     `CLOSED CLOSING CONNECTING OPEN addEventListener binaryType bufferedAmount close
     drained extensions getStats getTopics isPaused isSubscribed onclose onerror onmessage onopen pause
     ping pong protocol publish readyState receive removeEventListener resume send sendStream setSocket
-    streams subscribe terminate unsubscribe url`,
+    streams subscribe terminate unsubscribe url whenClosed`,
   ],
   [
     imported.WebSocketServer,

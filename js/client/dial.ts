@@ -13,7 +13,8 @@ import { Offer } from '../handshake/offer.js';
 import { listSubprotocols } from '../handshake/subprotocols.js';
 import { nameAddresses } from '../transport/connect-error.js';
 import { addressOf, parseUrl } from './address.js';
-import { type DialOptions, type DialTimeouts, readDialTimeouts } from './options.js';
+import { checkVersion, type DialOptions, type DialTimeouts, readDialTimeouts } from './options.js';
+import { readBody, refusalError } from './refusal.js';
 import { Requests } from './request.js';
 
 export interface Dialler {
@@ -26,6 +27,10 @@ export interface Dialler {
 export class Dial {
   request: ClientRequest | undefined = undefined;
   redirects = 0;
+  /** Waits for the start of a refusal's body. A plain `WebSocket` fails at once, as in `ws`. */
+  readsRefusal = false;
+  /** The error for a response whose body is being read. */
+  private refusal: Error | undefined = undefined;
   private readonly options: DialOptions<never>;
   private readonly protocols: string[];
   private readonly deflate: PerMessageDeflateOptions | undefined;
@@ -39,11 +44,7 @@ export class Dial {
     options: DialOptions<never>,
     private readonly dialler: Dialler,
   ) {
-    const version = options.protocolVersion;
-    if (version !== 8 && version !== 13) {
-      const message = `Unsupported protocol version: ${version} (supported versions: 8, 13)`;
-      throw codedError('WS_ERR_INVALID_OPTION', message, RangeError);
-    }
+    checkVersion(options.protocolVersion);
     this.options = withReceiveDefaults(options);
     this.timeouts = readDialTimeouts(options);
     useFeatures(connection, readFeatures(options));
@@ -63,6 +64,11 @@ export class Dial {
     this.dropRequest();
   }
 
+  /** A refusal says more than whatever cuts its body short. */
+  private fail(error: Error): void {
+    this.abort(this.refusal ?? error);
+  }
+
   private prepare(url: URL): ClientRequest {
     const { emitter, log } = this.connection;
     this.dialler.onUrl(url.href);
@@ -74,7 +80,7 @@ export class Dial {
     this.request = request;
 
     const isCurrent = (): boolean => this.request === request;
-    request.on('error', (error) => isCurrent() && this.abort(nameAddresses(error)));
+    request.on('error', (error) => isCurrent() && this.fail(nameAddresses(error)));
     request.on('information', ({ statusCode }) => isCurrent() && this.skip(offer, statusCode));
     request.on('response', (response) => isCurrent() && this.onResponse(request, response, url));
     request.on('upgrade', (response, socket, head) => {
@@ -101,7 +107,7 @@ export class Dial {
       code: string,
       message: string,
     ): NodeJS.Timeout | undefined => {
-      const timer = startTimeLimit(delay, () => this.abort(codedError(code, message)));
+      const timer = startTimeLimit(delay, () => this.fail(codedError(code, message)));
       this.timers.push(timer);
       return timer;
     };
@@ -137,7 +143,10 @@ export class Dial {
     if (headers.location && this.options.followRedirects && statusCode >= 300 && statusCode < 400) {
       this.redirect(headers.location, url);
     } else if (!emitter.emit('unexpected-response', request, response)) {
-      this.abort(unexpected(response));
+      const error = refusalError(response);
+      if (!this.readsRefusal) return this.abort(error);
+      this.refusal = error;
+      readBody(response, error, () => this.abort(error));
     }
   }
 
@@ -189,15 +198,4 @@ export class Dial {
     for (const timer of this.timers) clearTimeout(timer);
     this.timers = [];
   }
-}
-
-function unexpected({ statusCode, headers }: IncomingMessage): Error {
-  const error = codedError(
-    'WS_ERR_UNEXPECTED_RESPONSE',
-    `Unexpected server response: ${statusCode}`,
-  );
-  // Not enumerable, so that logging the error does not log a cookie.
-  return Object.defineProperty(Object.assign(error, { status: statusCode }), 'headers', {
-    value: headers,
-  });
 }

@@ -8,6 +8,7 @@ import type {
 import type { ClientFeatureOptions } from '../connection/features.js';
 import type { OpenOptions } from '../connection/options.js';
 import { type ConnectionOptions, DEFAULT_CONNECTION_OPTIONS } from '../connection/options.js';
+import { codedError } from '../core/errors.js';
 import {
   isOff,
   type Limit,
@@ -86,4 +87,10 @@ export function readDialTimeouts(options: DialOptions<never>): DialTimeouts {
     connect: timeFeatureOption('connectTimeout', options.connectTimeout),
     handshake: handshake && Math.min(handshake, MAX_DELAY),
   };
+}
+
+export function checkVersion(version: number | undefined): void {
+  if (version === 8 || version === 13) return;
+  const message = `Unsupported protocol version: ${version} (supported versions: 8, 13)`;
+  throw codedError('WS_ERR_INVALID_OPTION', message, RangeError);
 }

@@ -8,6 +8,7 @@ import { lowerCaseNames } from '../handshake/http.js';
 import type { Offer } from '../handshake/offer.js';
 import type { Address } from './address.js';
 import type { DialOptions } from './options.js';
+import { kSessions, type Sessions } from './sessions.js';
 
 /** The requests of one connection: the first, and one for each redirect. */
 export class Requests {
@@ -53,8 +54,12 @@ export class Requests {
       timeout: this.timeout,
       defaultPort: options.defaultPort || (isSecure ? 443 : 80),
       createConnection: options.createConnection || (isSecure ? connectTls : connectPlain),
-    };
-    return (isSecure ? https : http).request(request as RequestOptions);
+    } as RequestOptions;
+    if (!isSecure) return http.request(request);
+    const { [kSessions]: sessions } = options as { [kSessions]?: Sessions };
+    return (
+      sessions?.request(request, (resumed) => https.request(resumed)) ?? https.request(request)
+    );
   }
 }
 

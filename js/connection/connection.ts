@@ -216,6 +216,7 @@ export class Connection implements SocketOwner, TransportOwner, InboundOwner, Ou
 
   pause(): void {
     this.inbound.pause(Pause.application);
+    for (const observer of this.observers) observer.paused?.(this);
   }
 
   /** Ends the application's pause, whether it paused the `WebSocket` or the socket. */

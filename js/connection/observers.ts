@@ -11,6 +11,8 @@ export interface ObserverOf<Connection> {
   /** A message was skipped at the backpressure limit. This may come in the middle of a publish. */
   dropped?(connection: Connection, dropped: Dropped): void;
   drained?(connection: Connection): void;
+  /** The application called `pause()`. */
+  paused?(connection: Connection): void;
   /** The application called `resume()`. */
   resumed?(connection: Connection): void;
   /** The peer sent a close frame, or broke the protocol. */

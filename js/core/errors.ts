@@ -11,6 +11,8 @@ export interface WebSocketError extends Error {
   status?: number | undefined;
   /** The headers of the response, if an opening handshake was refused. */
   headers?: NodeJS.Dict<string | string[]> | undefined;
+  /** The start of a refusal's body, from `connect` or a `ReconnectingWebSocket`. */
+  body?: string | undefined;
   /** The close code, if the connection ended while something was waiting on it. */
   closeCode?: number | undefined;
   /** The peer's close reason, if a closing handshake ended the wait for a message. */

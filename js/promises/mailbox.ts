@@ -26,6 +26,8 @@ export class Mailbox extends Source<MessageReader | StreamReader> implements Con
   /** The stream that the pieces of the current message go to. */
   private stream: IncomingMessageStream | undefined = undefined;
   private isMatching = false;
+  /** The connection closed with messages waiting and no `close` listener, so a late one is told. */
+  private owesClose = false;
 
   private constructor(private readonly connection: Connection) {
     super(connection.emitter);
@@ -38,6 +40,10 @@ export class Mailbox extends Source<MessageReader | StreamReader> implements Con
 
   static of(connection: Connection): Mailbox {
     return connection.consumer instanceof Mailbox ? connection.consumer : new Mailbox(connection);
+  }
+
+  get hasUnread(): boolean {
+    return this.unread.first !== undefined;
   }
 
   failure(): Error | undefined {
@@ -68,6 +74,7 @@ export class Mailbox extends Source<MessageReader | StreamReader> implements Con
   closed(): void {
     this.match();
     this.handOver();
+    this.owesClose = this.hasUnread && this.emitter.listenerCount('close') === 0;
   }
 
   /** Spares a copy for a reader that waits and makes its own. Returns whether it took the piece. */
@@ -163,6 +170,8 @@ export class Mailbox extends Source<MessageReader | StreamReader> implements Con
         connection.consumer = connection.delivery;
         connection.unobserve(this);
         this.watchListeners(false);
+        const { closeCode, closeReason = Buffer.alloc(0) } = connection;
+        if (this.owesClose) this.emitter.emit('close', closeCode, closeReason);
       }
     }
     unread.review();

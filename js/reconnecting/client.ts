@@ -1,7 +1,4 @@
-import { performance } from 'node:perf_hooks';
-import { addressOf, parseUrl } from '../client/address.js';
-import { readDialTimeouts } from '../client/options.js';
-import { readFeatures } from '../connection/features.js';
+import { kSessions, Sessions } from '../client/sessions.js';
 import {
   CLOSED,
   CLOSING,
@@ -10,82 +7,23 @@ import {
   OPEN,
   type ReadyState,
 } from '../connection/states.js';
-import {
-  type Callback,
-  codedError,
-  ignore,
-  invalidArgument,
-  rethrowLater,
-  type WebSocketError,
-} from '../core/errors.js';
+import { type Callback, codedError, ignore, rethrowLater } from '../core/errors.js';
 import { closePayload } from '../core/framing.js';
-import {
-  countLimitOption,
-  type Feature,
-  functionOption,
-  type Limit,
-  type Optional,
-  signalOption,
-  startTimeLimit,
-  withoutUnset,
-} from '../core/options.js';
+import { countLimitOption, functionOption, type Optional, signalOption } from '../core/options.js';
 import type { SendData } from '../core/payload.js';
-import { readDeflateOptions } from '../handshake/deflate-options.js';
-import { listSubprotocols } from '../handshake/subprotocols.js';
 import type { Message, ReceiveOptions } from '../promises/receive.js';
 import { nextTick } from '../scheduler/clock.js';
-import { type ClientOptions, type SendOptions, WebSocket } from '../websocket.js';
-import { Backoff, type BackoffOptions } from './backoff.js';
+import type { ClientOptions, SendOptions, WebSocket } from '../websocket.js';
+import { Attempt, type Outcome } from './attempt.js';
+import { Backoff } from './backoff.js';
 import { ReconnectEmitter } from './events.js';
+import {
+  type ReconnectOptions,
+  type RetryInfo,
+  readClientOptions,
+  type UrlSource,
+} from './options.js';
 import { MessageQueue } from './queue.js';
-
-/** Why a connection or an attempt ended. */
-export interface RetryInfo {
-  /**
-   * The error that ended the connection or the attempt. There is none after a closing handshake.
-   */
-  error: WebSocketError | undefined;
-  /** The close code, which is 1006 if there was no closing handshake. */
-  code: number;
-  /** The close reason, or an empty string. */
-  reason: string;
-  /** The number of the retry in question. It is 1 after each connection that opened. */
-  attempt: number;
-}
-
-/** The options of a `ReconnectingWebSocket`. Those of a `WebSocket` apply to each connection. */
-export interface ReconnectOptions extends ClientOptions, BackoffOptions {
-  /**
-   * How many retries in a row may fail to open. By default there is no limit, and 0 allows no
-   * retry.
-   */
-  maxRetries?: Limit;
-  /** Is called before each retry. Returning `false`, or a promise of it, ends the retries. */
-  shouldRetry?: Feature<(info: RetryInfo) => unknown>;
-  /**
-   * The most milliseconds for each handshake, and for each call of your functions. The default is
-   * 10,000.
-   */
-  handshakeTimeout?: Limit;
-  /** Ends the client as `close()` does, but without a closing handshake. */
-  signal?: Optional<AbortSignal>;
-}
-
-/** Where one attempt connects. Its options replace the constructor's, and `headers` add to them. */
-export interface ReconnectTarget extends ClientOptions {
-  /** The URL for this attempt. */
-  url: string | URL;
-}
-
-/**
- * The URL to connect to, or a function that gives it. The function is called before each attempt,
- * so it can fetch a fresh token.
- */
-export type UrlSource =
-  string | URL | (() => string | URL | ReconnectTarget | Promise<string | URL | ReconnectTarget>);
-
-const FORWARDED = ['ping', 'pong', 'upgrade', 'drain', 'dropped'] as const;
-const NO_HANDSHAKE = { code: 1006, reason: '' };
 
 /** A client that connects again whenever its connection ends, until `close()`. */
 export class ReconnectingWebSocket extends ReconnectEmitter {
@@ -94,14 +32,14 @@ export class ReconnectingWebSocket extends ReconnectEmitter {
   readonly #backoff: Backoff;
   readonly #maxRetries: number;
   readonly #shouldRetry: ((info: RetryInfo) => unknown) | undefined;
-  readonly #callTimeout: number | undefined;
   readonly #signal: AbortSignal | undefined;
   readonly #onAbort = (): void => this.#stop((socket) => socket.terminate());
   readonly #queue = new MessageQueue(this, () => this.#onFlow());
-  #socket: WebSocket | undefined;
+  /** There is none between the end of one attempt and the start of the next. */
+  #attempt: Attempt | undefined;
   #timer: NodeJS.Timeout | undefined;
   #retries = 0;
-  #lastClose = NO_HANDSHAKE;
+  #lastClose = { code: 1006, reason: '' };
   #isAttemptDue = false;
   #isStopped = false;
 
@@ -113,33 +51,25 @@ export class ReconnectingWebSocket extends ReconnectEmitter {
     this.#maxRetries = countLimitOption('maxRetries', maxRetries, 0) ?? Infinity;
     this.#shouldRetry = functionOption('shouldRetry', shouldRetry);
     this.#signal = signalOption(signal);
-    // Without a limit, a server that accepts and never answers would stop the retries for good.
-    this.#options = { ...rest, handshakeTimeout: rest.handshakeTimeout ?? 10_000 };
-    this.#callTimeout = readDialTimeouts(this.#options).handshake;
+    this.#options = Object.assign(readClientOptions(url, rest), { [kSessions]: new Sessions() });
     this.#source = url;
-
-    if (url === null || url === undefined) throw invalidArgument('A URL is required');
-    if (typeof url !== 'function') addressOf(parseUrl(url));
-    listSubprotocols(rest.protocols);
-    readDeflateOptions(rest.perMessageDeflate);
-    readFeatures(rest);
 
     this.#signal?.addEventListener('abort', this.#onAbort);
     if (this.#signal?.aborted) this.#onAbort();
-    else this.#attempt();
+    else this.#start();
   }
 
   /** The current connection, if there is one. Terminating it forces a new one. */
   get socket(): WebSocket | undefined {
-    return this.#socket;
+    return this.#attempt?.socket;
   }
 
   /**
    * The state of the client. It is `CONNECTING` between connections, and `CLOSED` only at the end.
    */
   get readyState(): ReadyState {
-    if (this.#isStopped) return this.#socket === undefined ? CLOSED : CLOSING;
-    return this.#socket?.readyState === OPEN ? OPEN : CONNECTING;
+    if (this.#isStopped) return this.#attempt?.socket === undefined ? CLOSED : CLOSING;
+    return this.#attempt?.socket?.readyState === OPEN ? OPEN : CONNECTING;
   }
 
   /**
@@ -151,7 +81,7 @@ export class ReconnectingWebSocket extends ReconnectEmitter {
   send(data: SendData, options: SendOptions, callback?: Callback): void;
   send(data: SendData, options: SendOptions | Callback = {}, callback?: Callback): void {
     if (typeof options === 'function') return this.send(data, {}, options);
-    if (this.readyState === OPEN) return this.#socket?.send(data, options, callback);
+    if (this.readyState === OPEN) return this.#attempt?.socket?.send(data, options, callback);
     if (callback === undefined) throw notOpenError(this.readyState);
     nextTick(callback, notOpenError(this.readyState));
   }
@@ -183,8 +113,7 @@ export class ReconnectingWebSocket extends ReconnectEmitter {
     this.#isStopped = true;
     clearTimeout(this.#timer);
     this.#signal?.removeEventListener('abort', this.#onAbort);
-    if (this.#socket === undefined) nextTick(() => this.#end(error));
-    else end(this.#socket);
+    if (this.#attempt?.stop(end) !== true) nextTick(() => this.#end(error));
     this.#queue.closing();
   }
 
@@ -194,104 +123,40 @@ export class ReconnectingWebSocket extends ReconnectEmitter {
   }
 
   #onFlow(): void {
-    if (this.#queue.isFull) this.#socket?.pause();
-    else if (this.#isAttemptDue) this.#attempt();
-    else this.#socket?.resume();
+    if (this.#isAttemptDue) this.#start();
+    else this.#attempt?.socket?.hold(this.#queue.isFull);
   }
 
-  /** Calls a function of the application's. One callback follows, unless it is stopped first. */
-  #call<T>(
-    action: () => T | Promise<T>,
-    onResult: (result: T) => void,
-    onError: (error: Error) => void,
-    onTimeout: () => void,
-  ): void {
-    let isSettled = false;
-    const settle = (callback: () => void): void => {
-      if (isSettled || this.#isStopped) return;
-      isSettled = true;
-      clearTimeout(this.#timer);
-      callback();
-    };
-    this.#timer = startTimeLimit(this.#callTimeout, () => settle(onTimeout));
-    new Promise<T>((resolve) => resolve(action()))
-      .then(
-        (result) => settle(() => onResult(result)),
-        (error) => settle(() => onError(error)),
-      )
-      // What a listener throws is an uncaught exception, as it is for any other event.
-      .catch(rethrowLater);
-  }
-
-  #attempt(): void {
+  #start(): void {
     // Each new connection would add to what the reader has left unread, without a bound.
     this.#isAttemptDue = this.#queue.isFull;
     if (this.#isAttemptDue || this.#isStopped) return;
     const source = this.#source;
-    const late = 'The function that gives the URL has timed out';
-    this.#call(
-      () => (typeof source === 'function' ? source.call(this) : source),
-      (target) => this.#dial(target),
-      (error) => this.#failAttempt(error),
-      () => this.#failAttempt(codedError('WS_ERR_HANDSHAKE_TIMEOUT', late)),
-    );
+    const locate = typeof source === 'function' ? source.bind(this) : (): string | URL => source;
+    this.#attempt = new Attempt(this.#options, this, this.#queue, {
+      onOpen: () => {
+        this.#retries = 0;
+        this.emit('open');
+      },
+      onError: (error) => this.#report(error),
+      onEnd: (outcome) => this.#conclude(outcome),
+    });
+    this.#attempt.start(locate);
   }
 
-  #dial(target: string | URL | ReconnectTarget): void {
+  #conclude({ error, code, reason, life }: Outcome): void {
+    const wasStopped = this.#isStopped;
+    this.#attempt = undefined;
+    this.#lastClose = { code, reason: `${reason}` };
+    this.#backoff.heed(error);
     try {
-      const { url, headers, ...fresh } = withoutUnset<ReconnectTarget>(
-        isTarget(target) ? target : { url: target },
-      );
-      const options = { ...this.#options, ...fresh };
-      options.headers = { ...options.headers, ...headers };
-      this.#adopt(new WebSocket(url ?? '', options), options.borrowPayloads === true);
-    } catch (error) {
-      this.#failAttempt(error as Error);
-    }
-  }
-
-  #failAttempt(error: Error): void {
-    this.#lastClose = NO_HANDSHAKE;
-    try {
-      this.#report(error);
+      if (life === undefined) return;
+      this.#backoff.judge(life.duration, life.hasDelivered, code);
+      this.emit('close', code, reason);
     } finally {
-      this.#consider(error);
+      if (wasStopped) this.#end();
+      else this.#consider(error);
     }
-  }
-
-  #adopt(socket: WebSocket, borrows: boolean): void {
-    let openedAt: number | undefined;
-    let hasDelivered = false;
-    let failure: Error | undefined;
-    this.#socket = socket;
-    for (const event of FORWARDED) socket.on(event, this.emit.bind(this, event));
-    socket.on('message', (data, isBinary) => {
-      hasDelivered = true;
-      this.#queue.add(data, isBinary, borrows);
-    });
-    socket.on('open', () => {
-      openedAt = performance.now();
-      this.#retries = 0;
-      if (this.#queue.isFull) socket.pause();
-      this.emit('open');
-    });
-    socket.on('error', (error) => {
-      failure = error;
-      this.#report(error);
-    });
-    socket.on('close', (code, reason) => {
-      const wasStopped = this.#isStopped;
-      this.#socket = undefined;
-      this.#lastClose = { code, reason: `${reason}` };
-      try {
-        if (openedAt === undefined) return;
-        this.#backoff.judge(performance.now() - openedAt, hasDelivered, code);
-        this.emit('close', code, reason);
-      } finally {
-        if (wasStopped) this.#end();
-        else this.#consider(failure ?? (code === 1006 ? abnormalClosure() : undefined));
-      }
-    });
   }
 
   #report(error: Error): void {
@@ -302,12 +167,16 @@ export class ReconnectingWebSocket extends ReconnectEmitter {
     const shouldRetry = this.#shouldRetry;
     if (this.#isStopped) return;
     if (shouldRetry === undefined) return this.#retry(error);
-    this.#call(
-      () => shouldRetry({ error, ...this.#lastClose, attempt: this.#retries + 1 }),
-      (verdict) => (verdict === false ? this.#decline(error) : this.#retry(error)),
-      (thrown) => this.#giveUp(thrown),
-      () => this.#retry(error),
-    );
+    const info = { error, ...this.#lastClose, attempt: this.#retries + 1 };
+    // There is no time limit, because the function may be waiting out a ban.
+    new Promise((resolve) => resolve(shouldRetry(info)))
+      .then(
+        (verdict) =>
+          this.#isStopped || (verdict === false ? this.#decline(error) : this.#retry(error)),
+        (thrown) => this.#isStopped || this.#giveUp(thrown),
+      )
+      // What a listener throws is an uncaught exception, as it is for any other event.
+      .catch(rethrowLater);
   }
 
   #retry(cause: Error | undefined): void {
@@ -316,7 +185,7 @@ export class ReconnectingWebSocket extends ReconnectEmitter {
       return this.#giveUp(Object.assign(error, { cause }));
     }
     const delay = this.#backoff.next();
-    this.#timer = setTimeout(() => this.#attempt(), delay);
+    this.#timer = setTimeout(() => this.#start(), delay);
     this.emit('reconnecting', ++this.#retries, delay);
   }
 
@@ -331,13 +200,4 @@ export class ReconnectingWebSocket extends ReconnectEmitter {
     this.#stop(ignore, error);
     if (!this.#queue.isRead || this.listenerCount('error') > 0) this.emit('error', error);
   }
-}
-
-function isTarget(target: string | URL | ReconnectTarget): target is ReconnectTarget {
-  return 'url' in Object(target);
-}
-
-function abnormalClosure(): Error {
-  const message = 'The connection ended without a closing handshake';
-  return Object.assign(codedError('WS_ERR_ABNORMAL_CLOSURE', message), { closeCode: 1006 });
 }

@@ -65,7 +65,8 @@ export class MessageQueue extends Source {
       this.emitter.emit('message', data, isBinary);
       return;
     }
-    const entry = this.entryOf(isBorrowed ? copyOf(data) : data, isBinary);
+    const waits = this.readers.length === 0 || this.entries.length > 0;
+    const entry = this.entryOf(isBorrowed || waits ? owned(data, isBorrowed) : data, isBinary);
     this.entries.push(entry);
     this.size += entry.size;
     this.match();
@@ -164,12 +165,24 @@ export class MessageQueue extends Source {
   }
 }
 
+/** The fragments of a message are views of one buffer, in their order. */
 function bytesOf(data: RawData): Buffer {
-  if (Array.isArray(data)) return Buffer.concat(data);
-  return Buffer.isBuffer(data) ? data : Buffer.from(data);
+  if (!Array.isArray(data)) return Buffer.isBuffer(data) ? data : Buffer.from(data);
+  const length = data.reduce((sum, part) => sum + part.length, 0);
+  return length === 0 ? Buffer.alloc(0) : Buffer.from(data[0].buffer, data[0].byteOffset, length);
 }
 
-function copyOf(data: RawData | Blob): RawData | Blob {
-  if (Array.isArray(data)) return data.map((part) => Buffer.from(part));
-  return Buffer.isBuffer(data) ? Buffer.from(data) : data;
+/** The message in memory of its own. A view would keep all of Node's buffer pool alive. */
+function owned(data: RawData | Blob, isBorrowed: boolean): RawData | Blob {
+  if (!Array.isArray(data) && !Buffer.isBuffer(data)) return data;
+  const bytes = bytesOf(data);
+  if (!isBorrowed && bytes.length === bytes.buffer.byteLength) return data;
+  const copy = Buffer.allocUnsafeSlow(bytes.length);
+  copy.set(bytes);
+  let end = 0;
+  const next = ({ length }: Buffer): Buffer => {
+    end += length;
+    return copy.subarray(end - length, end);
+  };
+  return Array.isArray(data) ? data.map(next) : copy;
 }

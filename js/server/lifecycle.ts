@@ -1,25 +1,13 @@
 import type { AddressInfo } from 'node:net';
 import { codedError } from '../core/errors.js';
-import { closePayload } from '../core/framing.js';
-import { type Limit, type Optional, startTimeLimit, timeLimitOption } from '../core/options.js';
-import { nextTick } from '../scheduler/clock.js';
+import type { Optional } from '../core/options.js';
+import { nextTick, nextTurn } from '../scheduler/clock.js';
+import { Drain, type ShutdownOptions } from './drain.js';
 import { Listener, type UpgradeListener } from './listener.js';
 import { type Policy, readPolicy } from './options.js';
 import { Roster } from './roster.js';
 import type { Host } from './upgrade.js';
 import { useWriteThreads } from './write-threads.js';
-
-/** How `shutdown` closes the connections. */
-export interface ShutdownOptions {
-  /** The close code. The default is 1001. */
-  code?: Optional<number>;
-  /** The close reason, of at most 123 bytes. */
-  reason?: Optional<string>;
-  /**
-   * How long peers have to close, in milliseconds. The default is 10 seconds; 0 drops them at once.
-   */
-  timeout?: Limit;
-}
 
 /** A server from construction to its `close` event. */
 export class Lifecycle implements Host {
@@ -80,7 +68,8 @@ export class Lifecycle implements Host {
     // Connections that stay open keep getting the publishes of other processes.
     roster.onceEmpty(() => {
       this.endWriteThreads?.();
-      void roster.publisher.close();
+      // What awaits the last connection's end may still publish that it has left.
+      nextTurn(() => void roster.publisher.close());
     });
 
     const finish = (): void => {
@@ -96,23 +85,15 @@ export class Lifecycle implements Host {
 
   async shutdown(options: Optional<ShutdownOptions>): Promise<void> {
     const { roster } = this;
-    const code = options?.code ?? 1001;
-    const reason = options?.reason ?? undefined;
-    const delay = timeLimitOption('timeout', options?.timeout, 0) ?? 10_000;
-    closePayload(code, reason);
+    const drain = new Drain(options);
     if (this.isRunning) this.close(undefined);
-    for (const refuse of roster.pending) refuse(503);
-    for (const connection of roster.connections) connection.close(code, reason);
+    const drained = drain.run(roster);
     // This leaves upgraded sockets alone, and ends those whose request is not complete.
     this.ownListener?.http.closeAllConnections();
-
-    const timer = startTimeLimit(delay, () => {
-      for (const connection of roster.connections) connection.terminate();
-    });
-    await new Promise<void>((resolve) => roster.onceEmpty(resolve));
-    clearTimeout(timer);
+    await drained;
     if (this.state !== 'closed')
       await new Promise<void>((resolve) => this.whenClosed.push(resolve));
+    await new Promise<void>(nextTurn);
     await roster.publisher.close();
   }
 }

@@ -7,8 +7,9 @@ import type { FollowListener } from '../feeds/options.js';
 import { targetsPath } from '../handshake/target.js';
 import { checkKey, checkTopic, type PublishData } from '../topics/publication.js';
 import { exceptions, type PublishOptions, type WebSocket } from '../websocket.js';
+import type { ShutdownOptions } from './drain.js';
 import { ServerEmitter } from './events.js';
-import { Lifecycle, type ShutdownOptions } from './lifecycle.js';
+import { Lifecycle } from './lifecycle.js';
 import { type ServerOptions, withDefaults } from './options.js';
 import type { Admitted } from './refusal.js';
 import type { ServerStats } from './stats.js';
@@ -149,8 +150,8 @@ export class WebSocketServer<
   }
 
   /**
-   * Stops accepting connections, and closes each open one after sending what it has queued. Those
-   * that have not closed within the `timeout` are dropped.
+   * Stops accepting connections, and closes each open one after sending what it has queued, all
+   * at once or over a `spread`. Those that have not closed within the `timeout` are dropped.
    */
   shutdown(options?: Optional<ShutdownOptions>): Promise<void> {
     return this[kLifecycle].shutdown(options);

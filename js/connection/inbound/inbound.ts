@@ -269,7 +269,8 @@ export class Inbound implements Reader, Borrower {
     }
   }
 
-  private waitOneTurn(): void {
+  /** Holds input back until the next turn of the event loop. */
+  waitOneTurn(): void {
     if (this.isPausedBy(Pause.turn)) return;
     this.pause(Pause.turn);
     nextTurn(() => {

@@ -44,6 +44,8 @@ export interface FrameOptions {
   compress: boolean;
   fin: boolean;
   mask: boolean;
+  /** The sender waits for room by itself, so the backpressure limit does not apply. */
+  ignoresLimit?: boolean;
 }
 
 /** Frames that were encoded elsewhere. */
@@ -145,7 +147,7 @@ export class Outbound {
 
   send(data: Payload | Blob, options: FrameOptions, callback: Callback | undefined): void {
     const { binary, compress, fin, mask } = options;
-    const isLimited = this.backpressure.sendLimit !== Infinity;
+    const isLimited = this.backpressure.sendLimit !== Infinity && !options.ignoresLimit;
     if (isLimited && !this.admit(byteLength(data), fin, callback)) return;
     const wasInMessage = this.framing.inMessage;
     const isCompressed = compress && compresses(this.writer.compression, data);
