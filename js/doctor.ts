@@ -2,14 +2,15 @@
 // The `millrace-ws` command.
 
 import { join, relative } from 'node:path';
-import { findCopies, findProject } from './doctor/copies.js';
+import { findCopies, findProject, type User } from './doctor/copies.js';
+import { excludesMajor } from './doctor/ranges.js';
 import { version } from './native/loading/attempt.js';
 import { platformName } from './native/platform.js';
 
 const USAGE = `Usage: millrace-ws doctor
 
-Says which binary loads, whether the Direct transport and io_uring work on this machine, and which
-copies of the real ws the project in the current folder still has.`;
+Says which binary loads, whether the Direct transport and io_uring work on this machine, which
+copies of the real ws the project in the current folder still has, and which packages must keep theirs.`;
 
 function print(label: string, text: string): void {
   console.log(`${label.padEnd(10)}${text}`);
@@ -39,18 +40,42 @@ async function examineAddon(): Promise<boolean> {
   }
 }
 
-function examineProject(): void {
+/** Returns whether Millrace is given only to packages that can use it. */
+function examineProject(): boolean {
   const project = findProject(process.cwd());
   print('Project', project ?? 'none, since no package.json is in this folder or above it');
-  if (project === undefined) return;
+  if (project === undefined) return true;
   const copies = findCopies(project);
-  const count = copies.length === 1 ? '1 copy remains' : `${copies.length} copies remain`;
-  print('Real ws', copies.length === 0 ? 'no copy remains' : count);
-  for (const { version, folder, users } of copies) {
-    const use = users.length > 0 ? `used by ${users.join(', ')}` : 'which no package declares';
+  const real = copies.filter(({ isMillrace }) => !isMillrace);
+  const count = real.length === 1 ? '1 copy remains' : `${real.length} copies remain`;
+  print('Real ws', real.length === 0 ? 'no copy remains' : count);
+  for (const { version, folder, users } of real) {
+    const names = users.map(({ name, range }) => `${name} (${range})`).join(', ');
+    const use = users.length > 0 ? `used by ${names}` : 'which no package declares';
     print('', `ws ${version} in ${relative(project, folder)}, ${use}`);
   }
-  if (copies.length > 0) print('', `To replace them, see ${join(__dirname, '../docs/install.md')}`);
+
+  const misfits = copies.flatMap((copy) =>
+    copy.users.filter(isMisfit).map((user) => ({ copy, user })),
+  );
+  for (const [index, { copy, user }] of misfits.entries()) {
+    const need = `${[user.name, user.version].join(' ').trim()} is written for ws ${user.range}`;
+    const line = copy.isMillrace
+      ? `FAILED: ${need}, but gets Millrace`
+      : `${need}, and must keep it`;
+    print(index === 0 ? 'Not ws 8' : '', line);
+  }
+
+  const fits = !misfits.some(({ copy }) => copy.isMillrace);
+  const isFinished = real.every(({ users }) => users.length > 0 && users.every(isMisfit));
+  if (!fits || !isFinished)
+    print('Next', `To replace ws 8 alone, see ${join(__dirname, '../docs/install.md')}`);
+  return fits;
+}
+
+/** Millrace has the API of `ws` 8. Earlier versions give text as strings, for one thing. */
+function isMisfit({ range }: User): boolean {
+  return excludesMajor(range, 8);
 }
 
 async function main(command: string): Promise<number> {
@@ -61,8 +86,8 @@ async function main(command: string): Promise<number> {
   }
   print('Millrace', `${version} on ${describeRuntime()}, ${platformName()}`);
   const works = await examineAddon();
-  examineProject();
-  return works ? 0 : 1;
+  const fits = examineProject();
+  return works && fits ? 0 : 1;
 }
 
 main(process.argv.slice(2).join(' ')).then((status) => {

@@ -1,8 +1,10 @@
 import assert from 'node:assert/strict';
+import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { runInNewContext } from 'node:vm';
 import { build } from 'esbuild';
-import { manifest } from '../../scripts/build/checkout.mjs';
+import { manifest, root } from '../../scripts/build/checkout.mjs';
+import { nodeOfVersion, run } from './support/commands.mjs';
 import {
   aliasProject,
   assertEchoes,
@@ -63,6 +65,35 @@ export const tests = {
     const project = copyOf(await plainProject());
     await bundle(project, 'echo-import.mjs', { external: ['millrace-ws'] }, project);
     await assertEchoes(project, 'bundle.cjs');
+  },
+
+  'a single executable application runs by the advice of its load error': async () => {
+    const node = await nodeOfVersion(26);
+    const executable = async (project, program, options) => {
+      const cwd = await bundle(project, program, { ...COPY_ADDON, ...options });
+      writeFileSync(join(cwd, 'sea.json'), JSON.stringify({ main: 'bundle.cjs', output: 'app' }));
+      await run(node, ['--build-sea', 'sea.json'], { cwd });
+      rmSync(join(cwd, 'bundle.cjs'));
+      return { node: join(cwd, 'app') };
+    };
+    const { message } = await report(
+      emptyFolder(),
+      [],
+      await executable(await plainProject(), 'load.cjs'),
+    );
+    const [flag, js] = /--banner:js="(.*?)"/.exec(message) ?? assert.fail(message);
+    assert.ok(readFileSync(join(root, 'docs/install.md'), 'utf8').includes(flag));
+    const mended = await executable(await releaseProject(), 'echo-require.cjs', { banner: { js } });
+    await assertEchoes(emptyFolder(), '', mended);
+  },
+
+  'a bundle that was made on another platform says so at load': async () => {
+    const folder = await bundle(await releaseProject(), 'load.cjs', COPY_ADDON);
+    const { message } = await report(folder, ['bundle.cjs', 'darwin-x64']);
+    assert.match(
+      message,
+      /another platform \(found millrace\..*\.node\)\. Make the bundle on darwin-x64/,
+    );
   },
 
   'a bundle whose addon was emptied says so at load': async () => {

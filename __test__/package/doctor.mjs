@@ -1,6 +1,8 @@
 import assert from 'node:assert/strict';
 import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import semver from 'semver';
+import { excludesMajor } from '../../dist/doctor/ranges.js';
 import { attempt } from './support/commands.mjs';
 import { aliasProject, copyOf, plainProject, releaseProject } from './support/project.mjs';
 import { binaryName, platform } from './support/tarballs.mjs';
@@ -79,12 +81,51 @@ export const tests = {
     add('node_modules/.store/node_modules/ws', { name: 'ws', version: '8.0.4' });
 
     const { stdout, stderr } = await doctor(join(project, 'next/app'));
-    assert.deepEqual(stdout.match(/ws 8.*/g).sort(), [
+    assert.deepEqual(stdout.match(/ws 8\..*/g).sort(), [
       'ws 8.0.1 in node_modules/ws, which no package declares',
-      'ws 8.0.2 in node_modules/old, used by @a/b',
-      'ws 8.0.3 in apps/api/node_modules/ws, used by api',
+      'ws 8.0.2 in node_modules/old, used by @a/b (*)',
+      'ws 8.0.3 in apps/api/node_modules/ws, used by api (*)',
     ]);
     assert.equal(stderr.match(/Skipped .*broken/g).length, 1);
+  },
+
+  'the doctor reads ranges as npm does': () => {
+    const versions = [
+      '0.4',
+      '7',
+      '7.x',
+      '7.5.10',
+      'v8',
+      '8.0',
+      '8.0.0',
+      '8.17.1',
+      '9',
+      '9.0.0',
+      '10.1',
+    ];
+    const operators = ['', '=', '^', '~', '<', '<=', '>', '>= '];
+    const single = operators.flatMap((operator) => versions.map((version) => operator + version));
+    const pairs = (items, word) => items.flatMap((one) => items.map((other) => one + word + other));
+    const ranges = [
+      '',
+      '*',
+      ...single,
+      ...pairs(single, ' '),
+      ...pairs(single, ' || '),
+      ...pairs(versions, ' - '),
+    ];
+    const samples = ['8.0.0', '8.0.1', '8.1.0', '8.17.0', '8.17.1', '8.17.2', '8.18.0'];
+    for (const range of ranges) {
+      assert.equal(excludesMajor(range, 8), semver.maxSatisfying(samples, range) === null, range);
+    }
+    for (const source of [
+      'latest',
+      'file:ws-7.0.0.tgz',
+      'websockets/ws#7.0.0',
+      'millrace-ws@^0.2.0',
+    ]) {
+      assert.equal(excludesMajor(source, 8), false, source);
+    }
   },
 
   'the doctor explains itself for another command': async () => {

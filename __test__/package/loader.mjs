@@ -1,5 +1,13 @@
 import assert from 'node:assert/strict';
-import { mkdirSync, readFileSync, renameSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import {
+  existsSync,
+  mkdirSync,
+  readFileSync,
+  renameSync,
+  rmSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs';
 import { dirname, join } from 'node:path';
 import { manifest } from '../../scripts/build/checkout.mjs';
 import { nodeOfVersion } from './support/commands.mjs';
@@ -45,6 +53,28 @@ export const tests = {
     assert.match(message, /no binary was found/);
     assert.match(cause, /Cannot find module/);
   },
+
+  'the loader names the binary of a tarball that was packed on another platform': async () => {
+    const { message } = await loadError(await plainProject(), 'darwin-arm64');
+    assert.ok(message.includes(`for another platform (found ${binaryName})`), message);
+    assert.match(message, /"npm pack" on darwin-arm64/);
+    assert.doesNotMatch(message, /optional dependency|millrace-ws-darwin/);
+  },
+
+  'the loader names the package of another platform, and flags that get the right one':
+    async () => {
+      const tarballs = await releaseTarballs();
+      for (const posing of ['linux-arm64-gnu', 'linux-arm64-musl', 'win32-x64-msvc']) {
+        const { message } = await report(await releaseProject(), ['load.cjs', posing]);
+        assert.ok(
+          message.includes(`for another platform (found millrace-ws-${platform})`),
+          message,
+        );
+        const flags = /"npm ci (--.*?)"/.exec(message)[1].split(' ');
+        const project = await install([...flags, 'millrace-ws'], tarballs);
+        assert.ok(existsSync(join(project, `node_modules/millrace-ws-${posing}`)), message);
+      }
+    },
 
   'the loader reports a platform package from another release': async () => {
     const project = copyOf(await releaseProject());

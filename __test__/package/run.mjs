@@ -2,7 +2,7 @@
 //
 //   node __test__/package/run.mjs           all but the heavy tests
 //   node __test__/package/run.mjs --heavy   only those: Next.js, Bun and Deno, a download of 600 MB
-//   node __test__/package/run.mjs bundle    the tests with that word in their title
+//   node __test__/package/run.mjs bundle    the tests with any such word in their title
 
 import { parseArgs } from 'node:util';
 import { removeScratch } from './support/scratch.mjs';
@@ -12,11 +12,11 @@ const HEAVY = 'next runtimes';
 
 const options = { heavy: { type: 'boolean' } };
 const { values, positionals } = parseArgs({ options, allowPositionals: true });
-const [word = ''] = positionals;
+const words = positionals.length > 0 ? positionals : [''];
 const files = (values.heavy ? HEAVY : USUAL).split(' ');
 const chosen = (await Promise.all(files.map((name) => import(`./${name}.mjs`))))
   .flatMap(({ tests }) => Object.entries(tests))
-  .filter(([title]) => title.includes(word));
+  .filter(([title]) => words.some((word) => title.includes(word)));
 
 let failed = 0;
 for (const [title, test] of chosen) {

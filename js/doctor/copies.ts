@@ -1,5 +1,5 @@
-// Finds the copies of the real `ws` that a project can load. It follows dependencies as `require`
-// would, since a package manager's store may hold copies that nothing uses any more.
+// Finds the copies of `ws` that a project can load, and who asks for each. It follows dependencies as
+// `require` would, since a package manager's store may hold copies that nothing uses any more.
 
 import { existsSync, readdirSync, readFileSync, realpathSync } from 'node:fs';
 import Module from 'node:module';
@@ -8,8 +8,17 @@ import { dirname, join } from 'node:path';
 export interface Copy {
   version: string;
   folder: string;
-  /** The packages that depend on it. */
-  users: string[];
+  /** Whether it is Millrace, under the name `ws`. */
+  isMillrace: boolean;
+  users: User[];
+}
+
+/** A package that depends on a copy. */
+export interface User {
+  name: string;
+  version: string | undefined;
+  /** The versions that it asks for. */
+  range: string;
 }
 
 interface Manifest {
@@ -46,22 +55,26 @@ export function findCopies(project: string): Copy[] {
   for (const folder of packages) {
     const manifest = manifestOf(folder);
     const isMember = members.includes(folder);
-    const declared = Object.keys({
-      ...manifest.dependencies,
-      ...manifest.optionalDependencies,
+    const ranges: Record<string, unknown> = {
       ...manifest.peerDependencies,
       ...(isMember ? manifest.devDependencies : undefined),
-    });
+      ...manifest.dependencies,
+      ...manifest.optionalDependencies,
+    };
+    const declared = Object.keys(ranges);
     // A project's own code may load a hoisted `ws` without declaring it.
     for (const name of new Set(isMember ? [...declared, 'ws'] : declared)) {
       const found = resolvePackage(name, folder);
       if (found === undefined) continue;
       packages.add(found);
       const { name: realName, version = '' } = manifestOf(found);
-      if (realName !== 'ws') continue;
-      const copy = copies.get(found) ?? { version, folder: found, users: [] };
+      const isMillrace = name === 'ws' && realName === 'millrace-ws';
+      if (realName !== 'ws' && !isMillrace) continue;
+      const copy = copies.get(found) ?? { version, folder: found, isMillrace, users: [] };
       copies.set(found, copy);
-      if (declared.includes(name)) copy.users.push(manifest.name ?? 'the project');
+      if (!declared.includes(name)) continue;
+      const range = String(ranges[name]).replace(/^npm:(ws@)?/, '');
+      copy.users.push({ name: manifest.name ?? 'the project', version: manifest.version, range });
     }
   }
   return [...copies.values()];

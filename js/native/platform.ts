@@ -13,7 +13,8 @@ function usesMusl(): boolean {
   const { Deno } = globalThis as { Deno?: { build: { env?: string } } };
   if (Deno !== undefined) return Deno.build.env === 'musl';
   try {
-    return readFileSync('/proc/self/maps', 'latin1').includes('/ld-musl-');
+    // Outside Alpine, musl's loader is a link to `libc.so`. The file of glibc has a version.
+    return /\/ld-musl-|\/libc\.so$/m.test(readFileSync('/proc/self/maps', 'latin1'));
   } catch {
     // A report needs no /proc, but takes milliseconds and resolves the name of every open socket.
     const report = process.report.getReport() as { header: { glibcVersionRuntime?: string } };

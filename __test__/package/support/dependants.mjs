@@ -16,6 +16,7 @@ const realWs = join(root, 'node_modules/ws');
 export const DEPENDANTS = {
   'uses-current': { dependencies: { ws: '^8.0.0' } },
   'uses-pinned': { dependencies: { ws: '~8.1.0' } },
+  'uses-either': { dependencies: { ws: '^7.0.0 || ^8.0.0' } },
   'uses-old': { dependencies: { ws: '^7.0.0' } },
   'uses-indirectly': { dependencies: { 'uses-pinned': '1.0.0' }, exporting: 'uses-pinned' },
   'uses-peer': { peerDependencies: { ws: '^8.0.0' } },
@@ -47,7 +48,8 @@ const published = shared(async () => {
 });
 
 const SCRIPTS = {
-  pnpm: ['pnpm', 'pnpm/bin/pnpm.cjs'],
+  'pnpm 10': ['pnpm', 'pnpm/bin/pnpm.cjs'],
+  'pnpm 12': ['pnpm', 'pnpm-12/bin/pnpm.mjs'],
   'Yarn 1': ['yarn', 'yarn/bin/yarn.js'],
   'Yarn 4': ['yarn', '@yarnpkg/cli-dist/bin/yarn.js'],
 };
@@ -77,6 +79,7 @@ function settings(manager, registry) {
     npm_config_update_notifier: 'false',
   };
   const own = {
+    'pnpm 12': { pnpm_config_registry: registry, pnpm_config_update_notifier: 'false' },
     'Yarn 1': {
       YARN_CACHE_FOLDER: join(home, 'cache'),
       YARN_REGISTRY: registry,
@@ -98,7 +101,7 @@ export async function withOldProject(manager, use) {
     let env = settings(manager, registry);
     const project = {
       folder,
-      run: (script) => run('sh', ['-ec', script], { cwd: folder, env }),
+      run: (script) => run('sh', ['-ec', `exec 2>&1\n${script}`], { cwd: folder, env }),
       emptyCache() {
         env = settings(manager, registry);
       },

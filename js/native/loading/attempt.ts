@@ -3,10 +3,24 @@
 import { accessSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 
-export const { version } = require('../../../package.json') as { version: string };
+const manifest: {
+  version: string;
+  optionalDependencies?: object;
+} = require('../../../package.json');
+
+export const { version } = manifest;
+/** A release takes its binary from a platform's package. A tarball from `npm pack` holds its own. */
+export const isRelease: boolean = manifest.optionalDependencies !== undefined;
 
 export interface Failure {
-  problem: 'missing' | 'unsupported' | 'forbidden' | 'unloadable' | 'empty' | 'mismatched';
+  problem:
+    | 'missing'
+    | 'unsupported'
+    | 'forbidden'
+    | 'embedded'
+    | 'unloadable'
+    | 'empty'
+    | 'mismatched';
   cause: Error;
 }
 
@@ -41,6 +55,9 @@ export function classify(cause: NodeJS.ErrnoException): Failure {
     case 'ERR_ACCESS_DENIED':
     case 'NotCapable':
       return { problem: 'forbidden', cause };
+    // In a single executable application, `require` knows only Node's own modules.
+    case 'ERR_UNKNOWN_BUILTIN_MODULE':
+      return { problem: 'embedded', cause };
     // Each bundler has its own error for a module that it left out, and most carry no code.
     case undefined:
     case 'MODULE_NOT_FOUND':
