@@ -1,3 +1,5 @@
+/// <reference types="node" preserve="true" />
+
 import type { Backplane } from './backplanes/backplane.js';
 import { ClusterBackplane } from './backplanes/cluster/backplane.js';
 import { servePorts } from './backplanes/cluster/ports.js';

@@ -1,3 +1,5 @@
+/// <reference types="node" preserve="true" />
+
 // The same objects as `require` gives, so that there is one copy of each class.
 
 import WebSocket from './index.js';

@@ -1,3 +1,5 @@
+/// <reference types="node" preserve="true" />
+
 export type { CodedError } from './core/errors.js';
 export type { Feature, Limit, Optional } from './core/options.js';
 export type { MessageData } from './core/payload.js';

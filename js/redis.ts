@@ -1,3 +1,5 @@
+/// <reference types="node" preserve="true" />
+
 import type { Backplane } from './backplanes/backplane.js';
 import { RedisBackplane } from './backplanes/redis/backplane.js';
 import { type RedisBackplaneOptions, readSettings } from './backplanes/redis/options.js';

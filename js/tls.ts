@@ -1,3 +1,5 @@
+/// <reference types="node" preserve="true" />
+
 import type { RequestListener } from 'node:http';
 import type { WebSocketError } from './core/errors.js';
 import type { TlsServerOptions } from './tls/options.js';

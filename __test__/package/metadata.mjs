@@ -1,9 +1,10 @@
 import assert from 'node:assert/strict';
+import { mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { parseTriple } from '@napi-rs/cli';
 import { manifest, root } from '../../scripts/build/checkout.mjs';
 import { run } from './support/commands.mjs';
-import { plainProject, report } from './support/project.mjs';
+import { copyOf, plainProject, report } from './support/project.mjs';
 import {
   binaryName,
   plainTarball,
@@ -21,6 +22,18 @@ export const tests = {
   'publint has no error or warning': () => check('publint', '--strict'),
 
   'the types are right under every module resolution': () => check('attw', '--profile=strict'),
+
+  'each entry point compiles alone, with no types setting': async () => {
+    const cwd = copyOf(await plainProject());
+    mkdirSync(join(cwd, 'node_modules/@types'));
+    symlinkSync(join(root, 'node_modules/@types/node'), join(cwd, 'node_modules/@types/node'));
+    const entries = Object.keys(manifest.exports).filter((path) => !path.endsWith('.json'));
+    for (const [entry, file] of [['.', 'app.cts'], ...entries.map((entry) => [entry, 'app.mts'])]) {
+      writeFileSync(join(cwd, file), `import * as all from '${join(manifest.name, entry)}'; all;`);
+      const flags = ['--noEmit', '--strict', '--module', 'nodenext', '--lib', 'es2023'];
+      await run(join(root, 'node_modules/.bin/tsc'), [...flags, file], { cwd });
+    }
+  },
 
   'the workflow builds each target of the napi configuration': () => {
     const configured = manifest.napi.targets.map((target) => parseTriple(target).platformArchABI);
