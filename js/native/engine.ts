@@ -4,9 +4,9 @@ import { markAsUntransferable } from 'node:worker_threads';
 import { loadAddon } from './load.js';
 import type { Channel, TlsFunctions } from './tls.js';
 
-/** The native half of a connection. The number is reused once it has been released. */
+/** The native half of a connection. Once it has been released, its id reaches nothing. */
 export type Session = number & { readonly kind: 'session' };
-/** The native half of a topic. The number is reused once its last member has left. */
+/** The native half of a topic. It lasts until its last member has left. */
 export type Audience = number & { readonly kind: 'audience' };
 /** `SENDS` or `PUBLISHES`. */
 export type Lane = number & { readonly kind: 'lane' };
@@ -126,7 +126,7 @@ interface Engine extends TlsFunctions {
    * `Infinity`, every flush interval counts as ended.
    */
   flush(lane: Lane, now: number): boolean;
-  /** A session that a flush has left with bytes for `take`. */
+  /** A session that a flush has left with bytes for `take`, or for which `take` will throw. */
   nextRefused(): Session | undefined;
   /** When the first flush interval ends that publishes are waiting for. */
   nextDue(): number | undefined;
@@ -171,6 +171,13 @@ export const constants: Record<string, number> = engine.constants();
 
 /** The longest payload that one call takes, in bytes or in UTF-16 code units. */
 export const MAX_INLINE: number = constants.MAX_INLINE;
+
+const SLOT_MASK = (1 << constants.SLOT_BITS) - 1;
+
+/** A small number that no other session has at the same time, for use as an index. */
+export function slotOf(session: Session): number {
+  return session & SLOT_MASK;
+}
 
 /** The flags of `open`. */
 export const { IS_SERVER, VALIDATE_UTF8, REQUIRE_GAIN, CONTEXT_TAKEOVER } = constants;

@@ -1,4 +1,4 @@
-import { constants, type Errno, engine, type Session } from './engine.js';
+import { constants, type Errno, engine } from './engine.js';
 
 const { MAX_ROUND, READ_BYTES, READ_CHANNEL_CHANGED, READ_END, READ_UNSUPPORTED } = constants;
 
@@ -8,7 +8,7 @@ const { MAX_ROUND, READ_BYTES, READ_CHANNEL_CHANGED, READ_END, READ_UNSUPPORTED 
  */
 export type Read = 'bytes' | 'tls' | 'end' | 'unsupported' | Errno;
 
-/** Two words for each read: its session, and how it went. */
+/** Two words for each read: its session's slot, and how it went. */
 const words = new Int32Array(2 * MAX_ROUND);
 
 /**
@@ -19,8 +19,8 @@ export function readRound(): number {
   return engine.readRound(words);
 }
 
-export function sessionInRound(index: number): Session {
-  return words[2 * index] as Session;
+export function slotInRound(index: number): number {
+  return words[2 * index];
 }
 
 export function readInRound(index: number): Read {

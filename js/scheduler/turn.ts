@@ -8,6 +8,7 @@ import {
   PUBLISHES,
   SENDS,
   type Session,
+  slotOf,
 } from '../native/engine.js';
 import { clearRealTimeout, clock, nextTick, realProcess, setRealTimeout } from './clock.js';
 import { hasTime, nextSlice, type Sliced, spend } from './slices.js';
@@ -17,7 +18,7 @@ export interface Flushable {
   flush(): void;
 }
 
-const bySession: (Flushable | undefined)[] = [];
+const bySlot: (Flushable | undefined)[] = [];
 let registered = 0;
 /** How many reads are being handled. */
 let reads = 0;
@@ -30,13 +31,13 @@ let isExiting = false;
 let interval: { timer: NodeJS.Timeout; due: number } | undefined;
 
 export function register(session: Session, transport: Flushable): void {
-  bySession[session] = transport;
+  bySlot[slotOf(session)] = transport;
   // First, so that it still runs if another listener calls `process.exit()`.
   if (registered++ === 0) realProcess.prependListener('exit', onExit);
 }
 
 export function unregister(session: Session): void {
-  bySession[session] = undefined;
+  bySlot[slotOf(session)] = undefined;
   if (--registered > 0) return;
   realProcess.off('exit', onExit);
   clearRealTimeout(interval?.timer);
@@ -89,7 +90,7 @@ function flushStep(lane: Lane, now: number): boolean {
   const hasMore = engine.flush(lane, now);
   for (let session = engine.nextRefused(); session !== undefined; session = engine.nextRefused()) {
     try {
-      bySession[session]?.flush();
+      bySlot[slotOf(session)]?.flush();
     } catch (error) {
       // Writing runs the code of the application's own streams.
       rethrowLater(error);

@@ -1,8 +1,8 @@
 // The poller reads many sockets with one system call, which makes a round. Each socket of a round is
 // then served by itself, with ticks and microtasks in between, as in Node.
 
-import { engine, type Session } from '../native/engine.js';
-import { type Read, readInRound, readRound, sessionInRound } from '../native/round.js';
+import { engine, type Session, slotOf } from '../native/engine.js';
+import { type Read, readInRound, readRound, slotInRound } from '../native/round.js';
 import { endReading, mayGoOnReading } from '../scheduler/pacing.js';
 import { CAN_RUN_TICKS, runTicks } from '../scheduler/ticks.js';
 import { beginRead, endRead } from '../scheduler/turn.js';
@@ -20,12 +20,12 @@ let served = 0;
 /** Returns whether the poller now reads the session's socket. */
 export function watch(session: Session, socket: Served): boolean {
   if (!engine.watch(session, CAN_RUN_TICKS ? serveAll : serveNext)) return false;
-  watched[session] = socket;
+  watched[slotOf(session)] = socket;
   return true;
 }
 
 export function unwatch(session: Session): void {
-  watched[session] = undefined;
+  watched[slotOf(session)] = undefined;
   engine.unwatch(session);
 }
 
@@ -51,13 +51,13 @@ function serveNext(): boolean {
 }
 
 function startRound(): boolean {
-  served = 0;
+  served = size = 0;
   size = mayGoOnReading() ? readRound() : 0;
   if (size === 0) {
     endReading();
     return false;
   }
-  for (let index = 0; index < size; index++) round[index] = watched[sessionInRound(index)];
+  for (let index = 0; index < size; index++) round[index] = watched[slotInRound(index)];
   beginRead();
   return true;
 }

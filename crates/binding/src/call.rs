@@ -1,6 +1,7 @@
 //! The arguments and results of calls from JavaScript, straight on N-API. Generated wrappers
 //! register every borrowed argument, which costs more than framing a short message does.
 
+use millrace_engine::Id;
 use napi::bindgen_prelude::{FromNapiValue, ToNapiValue};
 use napi::{check_status, sys};
 use std::ffi::{CStr, c_void};
@@ -52,10 +53,15 @@ impl Call<'_> {
         Ok(value)
     }
 
-    /// A session or a descriptor that may be absent, which JavaScript says with a negative number.
     #[inline]
-    pub fn optional(&self, index: usize) -> Result<Option<u32>> {
-        Ok(Some(self.u32(index)?).filter(|number| i32::try_from(*number).is_ok()))
+    pub fn id<I: Id>(&self, index: usize) -> Result<I> {
+        Ok(I::from_number(self.f64(index)? as i64 as u64))
+    }
+
+    /// An id or a descriptor that may be absent, which JavaScript says with a negative number.
+    #[inline]
+    pub fn optional(&self, index: usize) -> Result<Option<u64>> {
+        Ok(u64::try_from(self.f64(index)? as i64).ok())
     }
 
     /// A length or a limit, which may pass 32 bits. Infinity becomes the largest value.
@@ -68,6 +74,7 @@ impl Call<'_> {
         Ok((self.f64(index)? * 1000.0) as u64)
     }
 
+    #[inline]
     pub fn f64(&self, index: usize) -> Result<f64> {
         let mut value = 0.0;
         // SAFETY: the handle belongs to this call, and N-API checks its type.
@@ -162,6 +169,10 @@ impl Call<'_> {
     pub fn result(&self, value: impl ToNapiValue) -> Returned {
         // SAFETY: `env` is that of this call.
         Ok(unsafe { ToNapiValue::to_napi_value(self.env, value) }?)
+    }
+
+    pub fn id_result(&self, id: impl Id) -> Returned {
+        self.result(id.number() as f64)
     }
 
     /// Like `result`, with `undefined` for nothing.

@@ -1,7 +1,7 @@
 //! The numbers that both languages use. JavaScript reads them from [`ALL`] when it loads the addon.
 
 use millrace_engine::tls::Stage;
-use millrace_engine::{Lane, MAX_TRANSFERS, inbox};
+use millrace_engine::{Lane, MAX_TRANSFERS, SLOT_BITS, inbox};
 use millrace_protocol::frame::{self, Head};
 
 /// The longest payload that one call takes, in bytes or in UTF-16 code units.
@@ -33,6 +33,7 @@ pub const HAS_REPLY: u32 = 8;
 
 pub const ALL: &[(&std::ffi::CStr, u32)] = &[
     (c"MAX_INLINE", MAX_INLINE),
+    (c"SLOT_BITS", SLOT_BITS),
     (c"IS_SERVER", IS_SERVER),
     (c"VALIDATE_UTF8", VALIDATE_UTF8),
     (c"REQUIRE_GAIN", REQUIRE_GAIN),

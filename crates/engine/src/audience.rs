@@ -1,12 +1,12 @@
 //! Who subscribes to each topic, kept here so that a publish is one call.
 
-use crate::error::{Error, Result};
-use crate::ids::{AudienceId, SessionId};
+use crate::error::Result;
+use crate::ids::{AudienceId, Id, SessionId, Table};
 use crate::outbox::Outbox;
+use crate::panics;
 use crate::session::Sessions;
 use millrace_protocol::Codecs;
 use millrace_protocol::fanout::{Fanout, Scratch, Subscription, TopicHistory};
-use slab::Slab;
 use std::collections::HashMap;
 
 #[derive(Default)]
@@ -26,25 +26,25 @@ pub struct Message<'a> {
 #[derive(Default)]
 pub struct Audiences {
     /// Boxed, so that a vacant slot is small.
-    audiences: Slab<Box<Audience>>,
-    /// Where each session stands in each audience, by audience and session.
-    places: HashMap<(AudienceId, SessionId), u32>,
+    audiences: Table<AudienceId, Box<Audience>>,
+    /// Where each session stands in each audience, by the slots of the two.
+    places: HashMap<(u32, u32), u32>,
     scratch: Scratch,
 }
 
 impl Audiences {
     pub fn count(&self) -> usize {
-        self.audiences.len()
+        self.audiences.count()
     }
 
     /// Starts an audience, which lasts until its last member leaves.
     pub fn create(&mut self) -> AudienceId {
-        self.audiences.insert(Box::default()) as AudienceId
+        self.audiences.insert(Box::default())
     }
 
     pub fn join(&mut self, audience: AudienceId, session: SessionId) -> Result<()> {
-        let members = &mut find(&mut self.audiences, audience)?.members;
-        self.places.entry((audience, session)).or_insert_with(|| {
+        let members = &mut self.audiences.get_mut(audience)?.members;
+        self.places.entry((audience.slot(), session.slot())).or_insert_with(|| {
             if members.is_empty() {
                 members.reserve_exact(1);
             }
@@ -55,14 +55,19 @@ impl Audiences {
     }
 
     pub fn leave(&mut self, audience: AudienceId, session: SessionId) -> Result<()> {
-        let members = &mut find(&mut self.audiences, audience)?.members;
-        let Some(place) = self.places.remove(&(audience, session)) else { return Ok(()) };
+        let members = &mut self.audiences.get_mut(audience)?.members;
+        let key = (audience.slot(), session.slot());
+        let place = self.places.get(&key).copied();
+        let Some(place) = place.filter(|it| members[*it as usize].0 == session) else {
+            return Ok(());
+        };
+        self.places.remove(&key);
         members.swap_remove(place as usize);
         if let Some((moved, _)) = members.get(place as usize) {
-            self.places.insert((audience, *moved), place);
+            self.places.insert((audience.slot(), moved.slot()), place);
         }
         if members.is_empty() {
-            self.audiences.remove(audience as usize);
+            self.audiences.remove(audience)?;
         } else if members.len() < members.capacity() / 4 {
             members.shrink_to(members.len() * 2);
         }
@@ -76,7 +81,7 @@ impl Audiences {
     /// Notes a publish that the caller delivers by other means. Members that it leaves out must be
     /// unable to tell it from one that was staged.
     pub fn skip(&mut self, audience: AudienceId) -> Result<()> {
-        find(&mut self.audiences, audience)?.history.skip();
+        self.audiences.get_mut(audience)?.history.skip();
         Ok(())
     }
 
@@ -89,22 +94,40 @@ impl Audiences {
         outbox: &mut Outbox,
         codecs: &mut Codecs,
     ) -> Result<bool> {
-        let Audience { history, members } = find(&mut self.audiences, audience)?;
-        let Message { payload, binary, compress, except } = *message;
-        let mut fanout = Fanout::new(payload, binary, compress, history, codecs, &mut self.scratch);
-        let mut full = false;
-        outbox.staging.begin_publish();
-        for (id, subscription) in members {
-            let session = sessions.get(*id)?;
-            if !session.is_diverted && Some(*id) != except {
-                let frame = fanout.frame_for(subscription, &mut session.encoder);
-                full |= outbox.stage_published(*id, session, &frame);
+        let Audience { history, members } = &mut **self.audiences.get_mut(audience)?;
+        let Message { payload, binary, mut compress, except } = *message;
+        let (mut served, mut full) = (0, false);
+        loop {
+            outbox.staging.begin_publish();
+            let outcome = panics::catch(|| {
+                let scratch = &mut self.scratch;
+                let mut fanout = Fanout::new(payload, binary, compress, history, codecs, scratch);
+                for (id, subscription) in &mut members[served..] {
+                    if let Ok(session) = sessions.get_mut(*id)
+                        && !session.is_diverted
+                        && Some(*id) != except
+                    {
+                        let frame = fanout.frame_for(subscription, &mut session.encoder);
+                        panics::test_point();
+                        full |= outbox.stage_published(*id, session, &frame);
+                    }
+                    served += 1;
+                }
+            });
+            if outcome.is_some() {
+                return Ok(full);
             }
+            // All that the members share starts afresh. Those that are left get the message plain,
+            // which depends on none of it.
+            (*history, *codecs, self.scratch) = Default::default();
+            members
+                .iter_mut()
+                .for_each(|(_, subscription)| *subscription = Subscription::default());
+            let Some(&(id, _)) = members.get(served) else { return Ok(full) };
+            if let Ok(session) = sessions.get_mut(id) {
+                outbox.fail(id, session);
+            }
+            (served, compress) = (served + 1, false);
         }
-        Ok(full)
     }
-}
-
-fn find(audiences: &mut Slab<Box<Audience>>, id: AudienceId) -> Result<&mut Audience> {
-    audiences.get_mut(id as usize).map(Box::as_mut).ok_or(Error::NoSuchAudience)
 }

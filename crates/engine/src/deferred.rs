@@ -54,7 +54,8 @@ impl Deferred {
             let session = &mut sessions[id];
             let payload = &self.payloads[payload.start as usize..payload.end as usize];
             session.deferred = 0;
-            outbox.stage(id, session, |encoder, out| {
+            // A session that fails here is in the lane, so the next flush reports it.
+            let _ = outbox.stage(id, session, codecs, |encoder, out, codecs| {
                 encoder.compressed(head, payload, key, out, codecs);
             });
         }

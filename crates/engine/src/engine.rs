@@ -10,7 +10,7 @@ pub use sending::{Compression, Frame};
 use crate::audience::Audiences;
 use crate::deferred::Deferred;
 use crate::error::Result;
-use crate::ids::SessionId;
+use crate::ids::{ChannelId, ContextId, SessionId, Table};
 use crate::kernel::Kernel;
 use crate::lanes::Micros;
 use crate::outbox::Outbox;
@@ -19,13 +19,12 @@ use crate::session::{Session, Sessions};
 use crate::threads::WriteThreads;
 use crate::tls::{Context, SharedChannel};
 use millrace_protocol::{Codecs, Decoder, Encoder, Event, Traffic};
-use slab::Slab;
 
 pub struct Engine {
     sessions: Sessions,
     audiences: Audiences,
-    contexts: Slab<Context>,
-    channels: Slab<SharedChannel>,
+    contexts: Table<ContextId, Context>,
+    channels: Table<ChannelId, SharedChannel>,
     deferred: Deferred,
     outbox: Outbox,
     kernel: Kernel,
@@ -66,8 +65,8 @@ impl Engine {
         Self {
             sessions: Sessions::default(),
             audiences: Audiences::default(),
-            contexts: Slab::new(),
-            channels: Slab::new(),
+            contexts: Table::default(),
+            channels: Table::default(),
             deferred: Deferred::default(),
             outbox: Outbox::default(),
             kernel: Kernel::new(may_use_ring),
@@ -85,7 +84,7 @@ impl Engine {
 
     /// For changing a session's limits.
     pub fn decoder(&mut self, id: SessionId) -> Result<&mut Decoder> {
-        Ok(&mut self.sessions.get(id)?.decoder)
+        Ok(&mut self.sessions.get_mut(id)?.decoder)
     }
 
     /// Lets flushes serve a session, and write to its descriptor if it has one. Its publishes are
@@ -97,7 +96,7 @@ impl Engine {
         flush_interval: Micros,
     ) -> Result<()> {
         self.detach(id)?;
-        let session = self.sessions.get(id)?;
+        let session = self.sessions.get_mut(id)?;
         session.is_attached = true;
         session.place.interval = flush_interval;
         session.socket.descriptor = descriptor;
@@ -108,7 +107,7 @@ impl Engine {
     /// Withdraws a session's descriptor. Bytes that were read from it and not taken are lost.
     pub fn detach(&mut self, id: SessionId) -> Result<()> {
         self.unwatch(id)?;
-        let socket = &mut self.sessions.get(id)?.socket;
+        let socket = &mut self.sessions.get_mut(id)?.socket;
         socket.unread = 0..0;
         self.descriptors -= usize::from(socket.descriptor.take().is_some());
         Ok(())
@@ -143,7 +142,7 @@ impl Engine {
 
     pub fn counters(&mut self, id: SessionId) -> Result<Counters> {
         self.settle_for(id)?;
-        let Session { encoder, decoder, socket, .. } = self.sessions.get(id)?;
+        let Session { encoder, decoder, socket, .. } = self.sessions.get_mut(id)?;
         Ok(Counters {
             sent: encoder.traffic(),
             received: decoder.traffic(),
@@ -157,7 +156,7 @@ impl Engine {
         Census {
             sessions: self.sessions.count(),
             audiences: self.audiences.count(),
-            channels: self.channels.len(),
+            channels: self.channels.count(),
             staged: self.outbox.staging.total() + self.outbox.staging.runs(),
             write_threads: self.outbox.threads.count(),
             has_ring: self.kernel.has_ring(),
@@ -173,7 +172,7 @@ impl Engine {
     /// Like `settle`, but only if this session has a deferred send.
     #[inline]
     fn settle_for(&mut self, id: SessionId) -> Result<()> {
-        if self.sessions.get(id)?.deferred > 0 {
+        if self.sessions.get_mut(id)?.deferred > 0 {
             self.settle();
         }
         Ok(())

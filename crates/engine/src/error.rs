@@ -1,4 +1,4 @@
-/// A mistake of the caller's. What a peer or the kernel does is never an error here.
+/// A mistake of the caller's or of the engine's. What a peer or the kernel does is never an error here.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Error {
     NoSuchSession,
@@ -7,6 +7,8 @@ pub enum Error {
     NoSuchContext,
     NoCompression,
     WrongInboxSize,
+    /// A panic interrupted its work, or bytes that were read for it were not taken in their round.
+    SessionFailed,
 }
 
 pub type Result<T> = std::result::Result<T, Error>;
@@ -20,6 +22,7 @@ impl std::fmt::Display for Error {
             Self::NoSuchContext => "no such context",
             Self::NoCompression => "the session does not compress",
             Self::WrongInboxSize => "the inbox has the wrong size",
+            Self::SessionFailed => "the session has failed",
         })
     }
 }

@@ -10,13 +10,17 @@ mod ring {
     pub enum Ring {}
 
     impl Ring {
-        pub fn open() -> Option<Self> {
-            None
+        pub fn open() -> std::io::Result<Self> {
+            Err(std::io::ErrorKind::Unsupported.into())
         }
 
-        pub fn run(self, _: &mut [super::Transfer]) -> Option<Self> {
-            None
+        pub fn run(self, _: &mut [super::Transfer]) -> std::io::Result<Self> {
+            match self {}
         }
+    }
+
+    pub fn is_shortage(_: &std::io::Error) -> bool {
+        false
     }
 }
 
@@ -29,7 +33,7 @@ const WORTH_A_RING: usize = 3;
 /// One thread's way into the kernel.
 pub struct Kernel {
     ring: Option<Ring>,
-    /// False if io_uring is turned off, or has been refused once.
+    /// False if io_uring is turned off, or the system does not allow it.
     may_open_ring: bool,
 }
 
@@ -50,8 +54,10 @@ impl Kernel {
     /// Makes up to [`MAX_TRANSFERS`] transfers, no two of which share a descriptor.
     pub fn run(&mut self, transfers: &mut [Transfer]) {
         if transfers.len() >= WORTH_A_RING && self.may_open_ring {
-            self.ring = self.ring.take().or_else(Ring::open).and_then(|ring| ring.run(transfers));
-            self.may_open_ring = self.ring.is_some();
+            match self.ring.take().map_or_else(Ring::open, Ok).and_then(|it| it.run(transfers)) {
+                Ok(ring) => self.ring = Some(ring),
+                Err(error) => self.may_open_ring = ring::is_shortage(&error),
+            }
         }
         for transfer in transfers {
             let _ = transfer.finish();

@@ -14,8 +14,8 @@ pub enum Lane {
     Publishes,
 }
 
-/// What a session remembers of its place in the lanes. An entry in a lane may be older than the
-/// session that now has its number, so only this says whether the entry counts.
+/// What a session remembers of its place in the lanes. It may have more than one entry in a lane,
+/// so only this says whether an entry counts.
 #[derive(Default)]
 pub struct Place {
     is_queued: [bool; 2],

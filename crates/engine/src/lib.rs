@@ -5,6 +5,7 @@
 
 mod error;
 mod ids;
+mod panics;
 
 mod kernel;
 pub mod tcp;
@@ -30,7 +31,7 @@ mod engine;
 pub use audience::Message;
 pub use engine::{Census, Compression, Counters, Engine, Frame};
 pub use error::{Error, Result};
-pub use ids::{AudienceId, ChannelId, ContextId, SessionId};
+pub use ids::{AudienceId, ChannelId, ContextId, Id, SLOT_BITS, SessionId};
 pub use kernel::{Errno, MAX_TRANSFERS};
 pub use lanes::{Lane, Micros};
 pub use poller::Read;

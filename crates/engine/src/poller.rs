@@ -7,6 +7,7 @@ mod epoll;
 
 use crate::ids::SessionId;
 use crate::kernel::{Bytes, Errno, Kernel, MAX_TRANSFERS, Transfer};
+use crate::panics;
 use crate::session::Sessions;
 use crate::socket::Socket;
 use crate::tls::{Stage, Status};
@@ -95,8 +96,7 @@ impl Poller {
     #[inline]
     pub fn unread(&self, socket: &Socket) -> &[u8] {
         let bytes = if socket.channel.is_some() { &self.plaintext } else { &self.rooms };
-        // A range that has been used up may lie beyond the plaintext of a later round.
-        bytes.get(socket.unread.start as usize..socket.unread.end as usize).unwrap_or_default()
+        &bytes[socket.unread.start as usize..socket.unread.end as usize]
     }
 
     /// Reads the next few ready sockets. An empty round ends the turn, and the next starts another.
@@ -109,7 +109,12 @@ impl Poller {
             let ready = self.epoll.ready(self.watched.clamp(1, SOCKETS_PER_TURN));
             self.ready.extend(ready.map(|session| Ready { session, reads_left: READS_PER_TURN }));
         }
-        self.round.clear();
+        for (id, _) in self.round.drain(..) {
+            // Bytes that nobody took are about to be overwritten with another session's.
+            if let Ok(session) = sessions.get_mut(id) {
+                session.has_failed |= !std::mem::take(&mut session.socket.unread).is_empty();
+            }
+        }
         self.plaintext.clear();
         while self.round.is_empty() && !self.ready.is_empty() {
             let planned = self.plan(sessions);
@@ -145,7 +150,9 @@ impl Poller {
                 Transfer::new(ready.session, *descriptor, Bytes::Receive(&mut room[..ROOM]))
             })
             .collect();
-        kernel.run(&mut transfers);
+        if panics::catch(|| kernel.run(&mut transfers)).is_none() {
+            return planned.iter().for_each(|(ready, _)| self.fail(ready.session, sessions));
+        }
         let outcomes: Vec<_> = transfers.into_iter().map(|mut it| it.finish()).collect();
 
         for (room, ((ready, _), outcome)) in planned.into_iter().zip(outcomes).enumerate() {
@@ -158,9 +165,14 @@ impl Poller {
                     if length == ROOM && reads_left > 1 {
                         self.ready.push_back(Ready { session, reads_left: reads_left - 1 });
                     }
-                    match self.keep(room * STRIDE..room * STRIDE + length, socket) {
-                        Some(read) => read,
-                        None => continue,
+                    let start = room * STRIDE;
+                    match panics::catch(|| self.keep(start..start + length, socket)) {
+                        Some(Some(read)) => read,
+                        Some(None) => continue,
+                        None => {
+                            self.fail(session, sessions);
+                            continue;
+                        }
                     }
                 }
                 Err(errno) if errno.is_transient() => continue,
@@ -174,6 +186,12 @@ impl Poller {
         }
     }
 
+    /// The caller learns of the failure when it decodes the read.
+    fn fail(&mut self, id: SessionId, sessions: &mut Sessions) {
+        sessions[id].has_failed = true;
+        self.round.push((id, Read::Bytes));
+    }
+
     /// Makes what was read into this part of the rooms the socket's unread bytes. There is nothing
     /// to report of a part of a TLS record.
     #[inline]
@@ -184,7 +202,9 @@ impl Poller {
         };
         let (mut channel, start) = (channel.lock(), self.plaintext.len());
         channel.decrypt(&mut self.rooms[read], &mut self.plaintext);
-        socket.unread = start as u32..self.plaintext.len() as u32;
+        if self.plaintext.len() > start {
+            socket.unread = start as u32..self.plaintext.len() as u32;
+        }
         if channel.status() != (Status { stage: Stage::Open, has_reply: false }) {
             return Some(Read::ChannelChanged);
         }

@@ -1,12 +1,10 @@
 //! The native half of one connection.
 
-use crate::error::{Error, Result};
-use crate::ids::SessionId;
+use crate::ids::{SessionId, Table};
 use crate::lanes::Place;
 use crate::socket::Socket;
 use crate::staging::Staged;
 use millrace_protocol::{Decoder, Encoder};
-use slab::Slab;
 
 /// What a publish touches comes first, in few cache lines.
 #[repr(C)]
@@ -15,6 +13,8 @@ pub struct Session {
     pub is_diverted: bool,
     /// False for a session without I/O, whose owner takes its bytes at once.
     pub is_attached: bool,
+    /// Its bytes can no longer be trusted, so nothing more is decoded, staged or written.
+    pub has_failed: bool,
     /// About how many bytes the sends that wait to be compressed will add to `staged`.
     pub deferred: u32,
     pub staged: Staged,
@@ -29,6 +29,7 @@ impl Session {
         Self {
             is_diverted: false,
             is_attached: false,
+            has_failed: false,
             deferred: 0,
             staged: Staged::default(),
             place: Place::default(),
@@ -37,43 +38,11 @@ impl Session {
             decoder,
         }
     }
-}
-
-#[derive(Default)]
-pub struct Sessions(Slab<Session>);
-
-impl Sessions {
-    pub fn count(&self) -> usize {
-        self.0.len()
-    }
-
-    pub fn insert(&mut self, session: Session) -> SessionId {
-        self.0.insert(session) as SessionId
-    }
-
-    pub fn remove(&mut self, id: SessionId) -> Result<Session> {
-        self.0.try_remove(id as usize).ok_or(Error::NoSuchSession)
-    }
 
     #[inline]
-    pub fn get(&mut self, id: SessionId) -> Result<&mut Session> {
-        self.0.get_mut(id as usize).ok_or(Error::NoSuchSession)
+    pub fn descriptor_for_writing(&self) -> Option<i32> {
+        self.socket.descriptor.filter(|_| self.socket.is_writable && !self.has_failed)
     }
 }
 
-/// For a number that is known to be in use.
-impl std::ops::Index<SessionId> for Sessions {
-    type Output = Session;
-
-    #[inline]
-    fn index(&self, id: SessionId) -> &Session {
-        &self.0[id as usize]
-    }
-}
-
-impl std::ops::IndexMut<SessionId> for Sessions {
-    #[inline]
-    fn index_mut(&mut self, id: SessionId) -> &mut Session {
-        &mut self.0[id as usize]
-    }
-}
+pub type Sessions = Table<SessionId, Session>;

@@ -22,10 +22,3 @@ pub struct Socket {
     pub bytes_read: u64,
     pub bytes_written: u64,
 }
-
-impl Socket {
-    #[inline]
-    pub fn descriptor_for_writing(&self) -> Option<i32> {
-        self.descriptor.filter(|_| self.is_writable)
-    }
-}

@@ -56,11 +56,12 @@ impl Staging {
 
     /// Lets `write` append to a session's bytes.
     #[inline]
-    pub fn append(&mut self, staged: &mut Staged, write: impl FnOnce(&mut Vec<u8>)) {
+    pub fn append<T>(&mut self, staged: &mut Staged, write: impl FnOnce(&mut Vec<u8>) -> T) -> T {
         self.unshare(staged);
         let before = staged.bytes.len();
-        write(&mut staged.bytes);
+        let result = write(&mut staged.bytes);
         self.total += staged.bytes.len() - before;
+        result
     }
 
     pub fn begin_publish(&mut self) {

@@ -4,7 +4,7 @@
 
 mod support;
 
-use millrace_engine::{Errno, Read, SessionId, inbox, tcp};
+use millrace_engine::{Errno, Error, Id, Read, SessionId, inbox, tcp};
 use std::io::Write;
 use std::net::Shutdown;
 use std::os::fd::AsRawFd;
@@ -36,7 +36,8 @@ fn one_turn_gives_every_ready_socket_its_own_bytes() {
     for setup in &SETUPS[..2] {
         let mut rig = Rig::new(*setup);
         let mut pairs = watched(&mut rig, 300);
-        let bytes_of = |session: SessionId| session.to_string().repeat(1 + session as usize);
+        let bytes_of =
+            |session: SessionId| format!("{session:?}").repeat(1 + session.slot() as usize);
         for pair in &mut pairs {
             pair.peer.write_all(bytes_of(pair.session).as_bytes()).unwrap();
         }
@@ -140,4 +141,20 @@ fn the_kernel_tells_how_far_bytes_have_got_and_limits_the_unsent_ones() {
     assert!(progress.unsent <= progress.unacknowledged);
     assert!(progress.acknowledged < written);
     assert_eq!(tcp::progress(-1), None);
+}
+
+#[test]
+fn bytes_that_were_not_taken_in_their_round_never_become_those_of_another_session() {
+    let mut rig = Rig::new(SETUPS[0]);
+    let mut pairs = watched(&mut rig, 2);
+    let (neglected, other) = (pairs[0].session, pairs[1].session);
+    pairs[0].peer.write_all(&frame_of(b"first")).unwrap();
+    assert_eq!(rig.engine.read_round(), [(neglected, Read::Bytes)]);
+    assert_eq!(rig.engine.read_round(), []);
+    pairs[1].peer.write_all(&frame_of(b"other")).unwrap();
+    assert_eq!(rig.engine.read_round(), [(other, Read::Bytes)]);
+    assert_eq!(rig.engine.take_unread(neglected).unwrap(), b"");
+    let later = rig.engine.decode(neglected, &frame_of(b"later"), &mut vec![0; inbox::BYTES]);
+    assert_eq!(later, Err(Error::SessionFailed));
+    assert_eq!(rig.engine.take_unread(other).unwrap(), frame_of(b"other"));
 }

@@ -4,7 +4,7 @@
 
 mod support;
 
-use millrace_engine::{Compression, Errno, Error, Lane, Micros};
+use millrace_engine::{Compression, Errno, Error, Id, Lane, Micros};
 use std::collections::HashMap;
 use support::{Rig, SETUPS, frame_of, reset};
 
@@ -116,19 +116,44 @@ fn a_diverted_session_is_passed_over_and_a_detached_one_is_not_written_to() {
 }
 
 #[test]
-fn a_reused_number_gets_nothing_of_the_released_session() {
+fn a_reused_slot_gets_nothing_of_the_released_session() {
     let mut rig = Rig::new(SETUPS[0]);
     let mut old = rig.pair();
     rig.send(&old, b"old", Compression::Deferred);
     rig.engine.release(old.session).unwrap();
     assert_eq!(rig.engine.release(old.session), Err(Error::NoSuchSession));
     let mut new = rig.pair();
-    assert_eq!(new.session, old.session);
+    assert_eq!(new.session.slot(), old.session.slot());
     rig.send(&new, b"new", Compression::None);
     assert_eq!(rig.flush(Lane::Sends, 0), []);
     new.expect(&frame_of(b"new"));
     new.expect_nothing();
     old.expect_nothing();
+}
+
+#[test]
+fn a_stale_id_reaches_nothing() {
+    let mut rig = Rig::new(SETUPS[0]);
+    let old = rig.pair();
+    let (audience, channel) = (rig.audience([&old]), rig.engine.open_channel());
+    rig.engine.leave(audience, old.session).unwrap();
+    rig.engine.release(old.session).unwrap();
+    rig.engine.release_channel(channel).unwrap();
+    for _ in 0..300 {
+        let mut new = rig.pair();
+        let (new_audience, new_channel) = (rig.audience([&new]), rig.engine.open_channel());
+        assert_eq!(rig.engine.send_raw(old.session, b"stale"), Err(Error::NoSuchSession));
+        assert_eq!(rig.engine.join(new_audience, old.session), Err(Error::NoSuchSession));
+        assert_eq!(rig.engine.leave(audience, new.session), Err(Error::NoSuchAudience));
+        assert_eq!(rig.engine.release_channel(channel), Err(Error::NoSuchChannel));
+        rig.engine.leave(new_audience, old.session).unwrap();
+        rig.publish(new_audience, b"tick");
+        assert_eq!(rig.flush(Lane::Publishes, 0), []);
+        new.expect(&frame_of(b"tick"));
+        rig.engine.leave(new_audience, new.session).unwrap();
+        rig.engine.release(new.session).unwrap();
+        rig.engine.release_channel(new_channel).unwrap();
+    }
 }
 
 #[test]

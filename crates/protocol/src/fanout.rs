@@ -209,7 +209,8 @@ impl<'a> Fanout<'a> {
 
 impl Drop for Fanout<'_> {
     fn drop(&mut self) {
-        if self.compress {
+        // A second panic would end the process.
+        if self.compress && !std::thread::panicking() {
             let is_useful = self.longest_run > 0 && self.payload.len() <= MAX_INDEXED;
             let kept = is_useful.then(|| self.kept().clone());
             self.topic.push(self.payload, kept, self.longest_run);

@@ -67,26 +67,26 @@ fn fresh(keys: &mut Keys) -> Result<Key> {
 fn send<const TEXT: bool>(addon: &mut Addon, call: &Call) -> Returned {
     let frame = frame(call, call.u32(2)?, 3, &mut addon.keys)?;
     let payload = payload::<TEXT>(call, frame.compression == Compression::Now, &mut addon.scratch)?;
-    call.result(addon.engine.send(call.u32(0)?, frame, payload)?)
+    call.result(addon.engine.send(call.id(0)?, frame, payload)?)
 }
 
 fn send_header(addon: &mut Addon, call: &Call) -> Returned {
     let frame = frame(call, call.u32(1)?, 4, &mut addon.keys)?;
     let (length, wire_length) = (call.u64(2)? as usize, call.u64(3)? as usize);
-    call.result(addon.engine.send_header(call.u32(0)?, frame, length, wire_length)?)
+    call.result(addon.engine.send_header(call.id(0)?, frame, length, wire_length)?)
 }
 
 fn send_raw(addon: &mut Addon, call: &Call) -> Returned {
-    call.result(addon.engine.send_raw(call.u32(0)?, call.bytes(1)?)?)
+    call.result(addon.engine.send_raw(call.id(0)?, call.bytes(1)?)?)
 }
 
 fn deflate_part(addon: &mut Addon, call: &Call) -> Returned {
     let part = payload::<false>(call, true, &mut addon.scratch)?;
-    call.buffer(addon.engine.deflate_part(call.u32(0)?, part, call.bool(2)?)?)
+    call.buffer(addon.engine.deflate_part(call.id(0)?, part, call.bool(2)?)?)
 }
 
 fn forget_window(addon: &mut Addon, call: &Call) -> Returned {
-    addon.engine.forget_window(call.u32(0)?)?;
+    addon.engine.forget_window(call.id(0)?)?;
     Call::UNDEFINED
 }
 
@@ -111,7 +111,7 @@ fn mask(_: &mut Addon, call: &Call) -> Returned {
 }
 
 fn set_writable(addon: &mut Addon, call: &Call) -> Returned {
-    addon.engine.set_writable(call.u32(0)?, call.bool(1)?)?;
+    addon.engine.set_writable(call.id(0)?, call.bool(1)?)?;
     Call::UNDEFINED
 }
 
@@ -121,7 +121,7 @@ fn flush(addon: &mut Addon, call: &Call) -> Returned {
 }
 
 fn next_refused(addon: &mut Addon, call: &Call) -> Returned {
-    call.maybe(addon.engine.next_refused())
+    addon.engine.next_refused().map_or(Call::UNDEFINED, |id| call.id_result(id))
 }
 
 fn next_due(addon: &mut Addon, call: &Call) -> Returned {
@@ -129,7 +129,7 @@ fn next_due(addon: &mut Addon, call: &Call) -> Returned {
 }
 
 fn take(addon: &mut Addon, call: &Call) -> Returned {
-    addon.engine.take(call.u32(0)?, |rest| call.buffer(rest))?.unwrap_or(Call::UNDEFINED)
+    addon.engine.take(call.id(0)?, |rest| call.buffer(rest))?.unwrap_or(Call::UNDEFINED)
 }
 
 fn take_into(addon: &mut Addon, call: &Call) -> Returned {
@@ -143,9 +143,9 @@ fn take_into(addon: &mut Addon, call: &Call) -> Returned {
         }
         None => call.buffer(rest),
     };
-    addon.engine.take(call.u32(0)?, hand_over)?.unwrap_or(Call::UNDEFINED)
+    addon.engine.take(call.id(0)?, hand_over)?.unwrap_or(Call::UNDEFINED)
 }
 
 fn write_error(addon: &mut Addon, call: &Call) -> Returned {
-    call.maybe(addon.engine.write_error(call.u32(0)?)?.map(|Errno(number)| -number))
+    call.maybe(addon.engine.write_error(call.id(0)?)?.map(|Errno(number)| -number))
 }

@@ -41,12 +41,12 @@ fn open(addon: &mut Addon, call: &Call) -> Returned {
     };
     let decoder = Decoder::new(rules, params(call, 1)?.map(Inflater::new));
     let encoder = Encoder::new(params(call, 3)?.map(|params| Deflater::new(params, tuning)));
-    call.result(addon.engine.open(decoder, encoder))
+    call.id_result(addon.engine.open(decoder, encoder))
 }
 
 fn limit(addon: &mut Addon, call: &Call) -> Returned {
     let count = |index| call.u64(index).map(|count| count.try_into().unwrap_or(u32::MAX));
-    let decoder = addon.engine.decoder(call.u32(0)?)?;
+    let decoder = addon.engine.decoder(call.id(0)?)?;
     *decoder.limits_mut() =
         Limits { payload: call.u64(1)?, fragments: count(2)?, chunks: count(3)? };
     decoder.exempt_large_parts(call.bool(4)?, call.bool(5)?);
@@ -55,18 +55,18 @@ fn limit(addon: &mut Addon, call: &Call) -> Returned {
 
 fn attach(addon: &mut Addon, call: &Call) -> Returned {
     let descriptor = call.optional(1)?.map(|descriptor| descriptor as i32);
-    addon.engine.attach(call.u32(0)?, descriptor, call.micros(2)?)?;
+    addon.engine.attach(call.id(0)?, descriptor, call.micros(2)?)?;
     Call::UNDEFINED
 }
 
 fn detach(addon: &mut Addon, call: &Call) -> Returned {
-    addon.engine.detach(call.u32(0)?)?;
+    addon.engine.detach(call.id(0)?)?;
     addon.sockets_changed();
     Call::UNDEFINED
 }
 
 fn release(addon: &mut Addon, call: &Call) -> Returned {
-    addon.engine.release(call.u32(0)?)?;
+    addon.engine.release(call.id(0)?)?;
     addon.sockets_changed();
     Call::UNDEFINED
 }
@@ -74,7 +74,7 @@ fn release(addon: &mut Addon, call: &Call) -> Returned {
 /// Fills an array, since a server's statistics ask for every connection's, and a record is slow.
 fn counters(addon: &mut Addon, call: &Call) -> Returned {
     let Counters { sent, received, bytes_written, bytes_read } =
-        addon.engine.counters(call.u32(0)?)?;
+        addon.engine.counters(call.id(0)?)?;
     let counters = [
         sent.messages,
         sent.bytes,

@@ -67,74 +67,74 @@ fn create_context(addon: &mut Addon, call: &Call) -> Returned {
         ticket_keys: given.ticket_keys.map(|keys| keys.to_vec()),
     });
     match context {
-        Ok(context) => call.result(addon.engine.add_context(context)),
+        Ok(context) => call.id_result(addon.engine.add_context(context)),
         Err(refusal) => call.result(format!("{refusal:?}")),
     }
 }
 
 fn release_context(addon: &mut Addon, call: &Call) -> Returned {
-    addon.engine.release_context(call.u32(0)?)?;
+    addon.engine.release_context(call.id(0)?)?;
     Call::UNDEFINED
 }
 
 fn open_channel(addon: &mut Addon, call: &Call) -> Returned {
-    call.result(addon.engine.open_channel())
+    call.id_result(addon.engine.open_channel())
 }
 
 fn release_channel(addon: &mut Addon, call: &Call) -> Returned {
-    addon.engine.release_channel(call.u32(0)?)?;
+    addon.engine.release_channel(call.id(0)?)?;
     Call::UNDEFINED
 }
 
 fn secure(addon: &mut Addon, call: &Call) -> Returned {
-    addon.engine.secure(call.u32(0)?, call.u32(1)?)?;
+    addon.engine.secure(call.id(0)?, call.id(1)?)?;
     Call::UNDEFINED
 }
 
 fn answer_hello(addon: &mut Addon, call: &Call) -> Returned {
-    addon.engine.channel(call.u32(0)?)?.start(addon.engine.context(call.u32(1)?)?);
+    addon.engine.channel(call.id(0)?)?.start(addon.engine.context(call.id(1)?)?);
     Call::UNDEFINED
 }
 
 fn decrypt(addon: &mut Addon, call: &Call) -> Returned {
     let mut input = call.bytes(1)?.to_vec();
     let mut plaintext = Vec::with_capacity(input.len());
-    addon.engine.channel(call.u32(0)?)?.decrypt(&mut input, &mut plaintext);
+    addon.engine.channel(call.id(0)?)?.decrypt(&mut input, &mut plaintext);
     if plaintext.is_empty() { Call::UNDEFINED } else { call.buffer(&plaintext) }
 }
 
 fn encrypt(addon: &mut Addon, call: &Call) -> Returned {
     let mut out = Vec::new();
-    let is_done = addon.engine.channel(call.u32(0)?)?.encrypt(call.bytes(1)?, &mut out);
+    let is_done = addon.engine.channel(call.id(0)?)?.encrypt(call.bytes(1)?, &mut out);
     if is_done { call.buffer(&out) } else { Call::UNDEFINED }
 }
 
 fn close_notify(addon: &mut Addon, call: &Call) -> Returned {
     let mut out = Vec::new();
-    let is_done = addon.engine.channel(call.u32(0)?)?.close(&mut out);
+    let is_done = addon.engine.channel(call.id(0)?)?.close(&mut out);
     if is_done { call.buffer(&out) } else { Call::UNDEFINED }
 }
 
 fn status(addon: &mut Addon, call: &Call) -> Returned {
-    let Status { stage, has_reply } = addon.engine.channel(call.u32(0)?)?.status();
+    let Status { stage, has_reply } = addon.engine.channel(call.id(0)?)?.status();
     call.result(stage as u32 | (u32::from(has_reply) * HAS_REPLY))
 }
 
 fn failure(addon: &mut Addon, call: &Call) -> Returned {
-    call.maybe(addon.engine.channel(call.u32(0)?)?.failure())
+    call.maybe(addon.engine.channel(call.id(0)?)?.failure())
 }
 
 fn server_name(addon: &mut Addon, call: &Call) -> Returned {
-    call.maybe(addon.engine.channel(call.u32(0)?)?.server_name())
+    call.maybe(addon.engine.channel(call.id(0)?)?.server_name())
 }
 
 fn alpn_protocol(addon: &mut Addon, call: &Call) -> Returned {
-    let channel = addon.engine.channel(call.u32(0)?)?;
+    let channel = addon.engine.channel(call.id(0)?)?;
     call.maybe(channel.protocol().map(|name| String::from_utf8_lossy(name).into_owned()))
 }
 
 fn trust(addon: &mut Addon, call: &Call) -> Returned {
-    match addon.engine.channel(call.u32(0)?)?.trust() {
+    match addon.engine.channel(call.id(0)?)?.trust() {
         Trust::Unasked => call.result(false),
         Trust::Granted => call.result(true),
         Trust::Refused(reason) => call.result(reason),
@@ -142,7 +142,7 @@ fn trust(addon: &mut Addon, call: &Call) -> Returned {
 }
 
 fn details(addon: &mut Addon, call: &Call) -> Returned {
-    let channel = addon.engine.channel(call.u32(0)?)?;
+    let channel = addon.engine.channel(call.id(0)?)?;
     let Some(details) = channel.details() else { return Call::UNDEFINED };
     let chain: Result<Vec<_>, _> = details.peer_chain.iter().map(|it| call.buffer(it)).collect();
     call.record([

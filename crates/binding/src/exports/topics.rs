@@ -3,7 +3,7 @@ use crate::addon::Addon;
 use crate::call::{Call, Returned};
 use crate::constants::COMPRESS;
 use crate::register::Table;
-use millrace_engine::Message;
+use millrace_engine::{Id, Message, SessionId};
 use millrace_protocol::frame::{self, Head};
 
 pub const FUNCTIONS: Table = &[
@@ -17,26 +17,26 @@ pub const FUNCTIONS: Table = &[
 ];
 
 fn create_audience(addon: &mut Addon, call: &Call) -> Returned {
-    call.result(addon.engine.create_audience())
+    call.id_result(addon.engine.create_audience())
 }
 
 fn join(addon: &mut Addon, call: &Call) -> Returned {
-    addon.engine.join(call.u32(0)?, call.u32(1)?)?;
+    addon.engine.join(call.id(0)?, call.id(1)?)?;
     Call::UNDEFINED
 }
 
 fn leave(addon: &mut Addon, call: &Call) -> Returned {
-    addon.engine.leave(call.u32(0)?, call.u32(1)?)?;
+    addon.engine.leave(call.id(0)?, call.id(1)?)?;
     Call::UNDEFINED
 }
 
 fn set_diverted(addon: &mut Addon, call: &Call) -> Returned {
-    addon.engine.set_diverted(call.u32(0)?, call.bool(1)?)?;
+    addon.engine.set_diverted(call.id(0)?, call.bool(1)?)?;
     Call::UNDEFINED
 }
 
 fn skip_publish(addon: &mut Addon, call: &Call) -> Returned {
-    addon.engine.skip_publish(call.u32(0)?)?;
+    addon.engine.skip_publish(call.id(0)?)?;
     Call::UNDEFINED
 }
 
@@ -46,7 +46,7 @@ fn publish<const TEXT: bool>(addon: &mut Addon, call: &Call) -> Returned {
         payload: payload::<TEXT>(call, true, &mut addon.scratch)?,
         binary: Head(flags as u8).opcode() == frame::BINARY,
         compress: flags & COMPRESS != 0,
-        except: call.optional(3)?,
+        except: call.optional(3)?.map(SessionId::from_number),
     };
-    call.result(addon.engine.publish(call.u32(0)?, &message)?)
+    call.result(addon.engine.publish(call.id(0)?, &message)?)
 }

@@ -12,6 +12,7 @@ impl Engine {
     }
 
     pub fn join(&mut self, audience: AudienceId, session: SessionId) -> Result<()> {
+        self.sessions.get(session)?;
         self.audiences.join(audience, session)
     }
 
@@ -21,7 +22,7 @@ impl Engine {
 
     /// Publishes pass over a session while it is diverted.
     pub fn set_diverted(&mut self, session: SessionId, is_diverted: bool) -> Result<()> {
-        self.sessions.get(session)?.is_diverted = is_diverted;
+        self.sessions.get_mut(session)?.is_diverted = is_diverted;
         Ok(())
     }
 

@@ -4,14 +4,18 @@ use super::Engine;
 use crate::error::Result;
 use crate::ids::SessionId;
 use crate::inbox;
+use crate::panics;
 use crate::poller::{Poller, Read};
+use crate::session::Session;
 use crate::socket::Socket;
 
 impl Engine {
     /// Decodes bytes that the caller read.
     pub fn decode(&mut self, id: SessionId, input: &[u8], inbox: &mut [u8]) -> Result<()> {
-        let decoder = &mut self.sessions.get(id)?.decoder;
-        inbox::decode(decoder, input, inbox, &mut self.events, &mut self.codecs).map(drop)
+        let Session { decoder, has_failed, .. } = self.sessions.get_mut(id)?;
+        panics::run_codec(has_failed, &mut self.codecs, |codecs| {
+            inbox::decode(decoder, input, inbox, &mut self.events, codecs).map(drop)
+        })?
     }
 
     /// Starts the poller if need be. The descriptor is readable whenever a watched socket is, and
@@ -23,7 +27,7 @@ impl Engine {
 
     /// Returns whether the poller now reads the session's descriptor.
     pub fn watch(&mut self, id: SessionId) -> Result<bool> {
-        let socket = &mut self.sessions.get(id)?.socket;
+        let socket = &mut self.sessions.get_mut(id)?.socket;
         if let Some(poller) = &mut self.poller {
             poller.watch(id, socket);
         }
@@ -31,7 +35,7 @@ impl Engine {
     }
 
     pub fn unwatch(&mut self, id: SessionId) -> Result<()> {
-        let socket = &mut self.sessions.get(id)?.socket;
+        let socket = &mut self.sessions.get_mut(id)?.socket;
         if let Some(poller) = &mut self.poller {
             poller.unwatch(socket);
         }
@@ -43,8 +47,8 @@ impl Engine {
         self.poller.as_ref().is_some_and(|poller| poller.watched() > 0)
     }
 
-    /// Reads the next few ready sockets. Their bytes must be decoded or taken before the next call.
-    /// An empty round means that every socket has had its share of this turn of the event loop.
+    /// Reads the next few ready sockets. A session whose bytes are not decoded or taken before the
+    /// next call fails. An empty round means that every socket has had its share of this turn of the event loop.
     pub fn read_round(&mut self) -> &[(SessionId, Read)] {
         match &mut self.poller {
             Some(poller) => poller.read_round(&mut self.sessions, &mut self.kernel),
@@ -54,17 +58,18 @@ impl Engine {
 
     /// Decodes what the last round read for a session. What does not fit the inbox stays unread.
     pub fn decode_unread(&mut self, id: SessionId, inbox: &mut [u8]) -> Result<()> {
-        let session = self.sessions.get(id)?;
-        let input = self.poller.as_ref().map_or(&[][..], |poller| poller.unread(&session.socket));
-        let progress =
-            inbox::decode(&mut session.decoder, input, inbox, &mut self.events, &mut self.codecs)?;
-        consume(&mut session.socket, progress.consumed);
+        let Session { decoder, has_failed, socket, .. } = self.sessions.get_mut(id)?;
+        let input = self.poller.as_ref().map_or(&[][..], |poller| poller.unread(socket));
+        let progress = panics::run_codec(has_failed, &mut self.codecs, |codecs| {
+            inbox::decode(decoder, input, inbox, &mut self.events, codecs)
+        })??;
+        consume(socket, progress.consumed);
         Ok(())
     }
 
     /// Takes what the last round read for a session, and nothing has decoded.
     pub fn take_unread(&mut self, id: SessionId) -> Result<&[u8]> {
-        let socket = &mut self.sessions.get(id)?.socket;
+        let socket = &mut self.sessions.get_mut(id)?.socket;
         let unread = self.poller.as_ref().map_or(&[][..], |poller| poller.unread(socket));
         consume(socket, unread.len());
         Ok(unread)

@@ -6,8 +6,11 @@ use crate::error::{Error, Result};
 use crate::ids::SessionId;
 use crate::kernel::Errno;
 use crate::lanes::{Lane, Micros};
+use crate::panics;
+use crate::session::Session;
 use millrace_protocol::frame::Head;
 use millrace_protocol::mask::Key;
+use millrace_protocol::{Codecs, Encoder};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Compression {
@@ -31,17 +34,26 @@ impl Engine {
     pub fn send(&mut self, id: SessionId, frame: Frame, payload: &[u8]) -> Result<bool> {
         let Frame { head, key, compression } = frame;
         if compression == Compression::Deferred {
-            let is_full = self.outbox.expect(id, self.sessions.get(id)?, payload.len());
+            let is_full = self.outbox.expect(id, self.sessions.get_mut(id)?, payload.len());
             if self.deferred.push(id, head, key, payload) {
                 self.settle();
             }
             return Ok(is_full);
         }
-        self.settle_for(id)?;
-        Ok(self.outbox.stage(id, self.sessions.get(id)?, |encoder, out| match compression {
+        self.stage(id, |encoder, out, codecs| match compression {
             Compression::None => encoder.plain(head, payload, key, out),
-            _ => encoder.compressed(head, payload, key, out, &mut self.codecs),
-        }))
+            _ => encoder.compressed(head, payload, key, out, codecs),
+        })
+    }
+
+    #[inline]
+    fn stage(
+        &mut self,
+        id: SessionId,
+        write: impl FnOnce(&mut Encoder, &mut Vec<u8>, &mut Codecs),
+    ) -> Result<bool> {
+        self.settle_for(id)?;
+        self.outbox.stage(id, self.sessions.get_mut(id)?, &mut self.codecs, write)
     }
 
     /// Stages the header of a frame whose payload the caller writes: `wire_length` bytes that stand
@@ -55,16 +67,12 @@ impl Engine {
     ) -> Result<bool> {
         let is_plain = frame.compression == Compression::None;
         let head = if is_plain { frame.head } else { frame.head.compressed() };
-        self.settle_for(id)?;
-        Ok(self.outbox.stage(id, self.sessions.get(id)?, |encoder, out| {
-            encoder.header(head, length, wire_length, frame.key, out);
-        }))
+        self.stage(id, |encoder, out, _| encoder.header(head, length, wire_length, frame.key, out))
     }
 
     /// Stages bytes as they are.
     pub fn send_raw(&mut self, id: SessionId, bytes: &[u8]) -> Result<bool> {
-        self.settle_for(id)?;
-        Ok(self.outbox.stage(id, self.sessions.get(id)?, |_, out| out.extend_from_slice(bytes)))
+        self.stage(id, |_, out, _| out.extend_from_slice(bytes))
     }
 
     /// Compresses the next part of a message, and stages nothing.
@@ -75,14 +83,18 @@ impl Engine {
         ends_message: bool,
     ) -> Result<&[u8]> {
         self.settle_for(id)?;
-        let deflater = self.sessions.get(id)?.encoder.deflater().ok_or(Error::NoCompression)?;
-        Ok(deflater.part(part, ends_message, &mut self.codecs))
+        let Session { encoder, has_failed, .. } = self.sessions.get_mut(id)?;
+        let deflater = encoder.deflater().ok_or(Error::NoCompression)?;
+        panics::run_codec(has_failed, &mut self.codecs, |codecs| {
+            deflater.part(part, ends_message, codecs);
+        })?;
+        Ok(self.codecs.output())
     }
 
     /// Makes later frames refer to nothing that was sent so far.
     pub fn forget_window(&mut self, id: SessionId) -> Result<()> {
         self.settle_for(id)?;
-        if let Some(deflater) = self.sessions.get(id)?.encoder.deflater() {
+        if let Some(deflater) = self.sessions.get_mut(id)?.encoder.deflater() {
             deflater.forget();
         }
         Ok(())
@@ -91,7 +103,7 @@ impl Engine {
     /// Says whether a write to the descriptor would keep the order of the session's bytes. A write
     /// that the kernel does not take whole turns this off.
     pub fn set_writable(&mut self, id: SessionId, is_writable: bool) -> Result<()> {
-        self.sessions.get(id)?.socket.is_writable = is_writable;
+        self.sessions.get_mut(id)?.socket.is_writable = is_writable;
         Ok(())
     }
 
@@ -102,9 +114,9 @@ impl Engine {
         self.outbox.flush(lane, now, &mut self.sessions, &mut self.kernel)
     }
 
-    /// A session that a flush has left with bytes for [`Self::take`].
+    /// A session that a flush has left with bytes for [`Self::take`], or that has failed.
     pub fn next_refused(&mut self) -> Option<SessionId> {
-        self.outbox.next_refused()
+        std::iter::from_fn(|| self.outbox.next_refused()).find(|id| self.sessions.get(*id).is_ok())
     }
 
     /// When publishes that wait for the end of a flush interval should be flushed.
@@ -119,8 +131,11 @@ impl Engine {
         receive: impl FnOnce(&[u8]) -> T,
     ) -> Result<Option<T>> {
         self.settle_for(id)?;
-        let session = self.sessions.get(id)?;
+        let session = self.sessions.get_mut(id)?;
         self.outbox.write(id, session);
+        if session.has_failed {
+            return Err(Error::SessionFailed);
+        }
         let rest = self.outbox.staging.bytes(&session.staged);
         let taken = (!rest.is_empty()).then(|| receive(rest));
         self.outbox.staging.discard(&mut session.staged);
@@ -129,6 +144,6 @@ impl Engine {
 
     /// Why the last write failed, if the kernel will not say so a second time.
     pub fn write_error(&mut self, id: SessionId) -> Result<Option<Errno>> {
-        Ok(self.sessions.get(id)?.socket.write_error)
+        Ok(self.sessions.get_mut(id)?.socket.write_error)
     }
 }

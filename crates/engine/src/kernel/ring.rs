@@ -3,20 +3,20 @@
 
 use super::transfer::{Bytes, Errno, MAX_TRANSFERS, SEND_FLAGS, Transfer};
 use io_uring::{IoUring, opcode, squeue, types::Fd};
-use std::io::ErrorKind;
+use std::io::{Error, ErrorKind, Result};
 
 pub struct Ring(IoUring);
 
 impl Ring {
-    /// `None` where a sandbox forbids it, and before Linux 6.1, which brought the last flag.
-    pub fn open() -> Option<Self> {
+    /// It fails where a sandbox forbids it, and before Linux 6.1, which brought the last flag.
+    pub fn open() -> Result<Self> {
         let mut builder = IoUring::builder();
         builder.dontfork().setup_submit_all().setup_single_issuer().setup_defer_taskrun();
-        builder.build(MAX_TRANSFERS as u32).ok().map(Self)
+        builder.build(MAX_TRANSFERS as u32).map(Self)
     }
 
     /// If the kernel stops taking transfers, the rest get no outcome and the ring is closed.
-    pub fn run(mut self, transfers: &mut [Transfer]) -> Option<Self> {
+    pub fn run(mut self, transfers: &mut [Transfer]) -> Result<Self> {
         let mut queue = self.0.submission();
         for (index, transfer) in transfers.iter_mut().enumerate() {
             // SAFETY: the memory stays borrowed until the loop below has seen the entry end, or
@@ -33,13 +33,20 @@ impl Ring {
                 transfers[ended.user_data() as usize].outcome = Some(outcome);
                 unfinished -= 1;
             }
-            let is_refused = entered.is_err_and(|error| error.kind() != ErrorKind::Interrupted);
-            if is_refused && self.0.submission().len() == unfinished {
-                return None;
+            if let Err(error) = entered
+                && error.kind() != ErrorKind::Interrupted
+                && self.0.submission().len() == unfinished
+            {
+                return Err(error);
             }
         }
-        Some(self)
+        Ok(self)
     }
+}
+
+/// Whether the ring failed for lack of descriptors or memory, so that a later one may work.
+pub fn is_shortage(error: &Error) -> bool {
+    matches!(error.raw_os_error(), Some(libc::EMFILE | libc::ENFILE | libc::ENOMEM | libc::EAGAIN))
 }
 
 fn entry(Transfer { descriptor, bytes, .. }: &mut Transfer) -> squeue::Entry {

@@ -1,7 +1,9 @@
 //! Writes over TLS. The thread that makes a write also encrypts it.
 
+use super::Outcome;
 use crate::ids::SessionId;
 use crate::kernel::{Bytes, Errno, Transfer};
+use crate::panics;
 use crate::tls::SharedChannel;
 use std::cell::RefCell;
 
@@ -15,7 +17,7 @@ thread_local! {
 pub struct EncryptedWrite<'a> {
     pub session: SessionId,
     /// How much of the plaintext counts as written.
-    pub outcome: Result<usize, Errno>,
+    pub outcome: Outcome,
     descriptor: i32,
     channel: &'a SharedChannel,
     plaintext: &'a [u8],
@@ -28,10 +30,10 @@ impl<'a> EncryptedWrite<'a> {
         channel: &'a SharedChannel,
         plaintext: &'a [u8],
     ) -> Self {
-        Self { session, outcome: Ok(0), descriptor, channel, plaintext }
+        Self { session, outcome: Some(Ok(0)), descriptor, channel, plaintext }
     }
 
-    pub fn run_alone(mut self) -> Result<usize, Errno> {
+    pub fn run_alone(mut self) -> Outcome {
         run(std::slice::from_mut(&mut self), |_| {});
         self.outcome
     }
@@ -42,7 +44,7 @@ impl<'a> EncryptedWrite<'a> {
             refused => self.channel.lock().put_back(refused, self.plaintext.len()),
         };
         // Ciphertext is longer than its plaintext, so after an error none of that counts as written.
-        self.outcome = outcome.map(|_| written);
+        self.outcome = Some(outcome.map(|_| written));
     }
 }
 
@@ -57,8 +59,10 @@ pub fn run(mut writes: &mut [EncryptedWrite], mut send: impl FnMut(&mut [Transfe
                 && let Some(write) = writes.split_off_first_mut()
             {
                 let start = ciphertext.len();
-                if write.channel.lock().encrypt(write.plaintext, ciphertext) {
-                    group.push((write, start..ciphertext.len()));
+                match panics::catch(|| write.channel.lock().encrypt(write.plaintext, ciphertext)) {
+                    Some(true) => group.push((write, start..ciphertext.len())),
+                    Some(false) => {}
+                    None => write.outcome = None,
                 }
             }
             let mut transfers: Vec<_> = (group.iter())

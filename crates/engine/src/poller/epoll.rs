@@ -7,7 +7,7 @@ pub use unsupported::Epoll;
 
 #[cfg(target_os = "linux")]
 mod linux {
-    use crate::ids::SessionId;
+    use crate::ids::{Id, SessionId};
     use std::os::fd::{AsRawFd, FromRawFd, OwnedFd};
 
     pub struct Epoll {
@@ -29,15 +29,15 @@ mod linux {
         }
 
         pub fn add(&self, descriptor: i32, id: SessionId) -> bool {
-            self.control(libc::EPOLL_CTL_ADD, descriptor, id)
+            self.control(libc::EPOLL_CTL_ADD, descriptor, id.number())
         }
 
         pub fn remove(&self, descriptor: i32) {
             self.control(libc::EPOLL_CTL_DEL, descriptor, 0);
         }
 
-        fn control(&self, operation: i32, descriptor: i32, id: SessionId) -> bool {
-            let mut event = libc::epoll_event { events: libc::EPOLLIN as u32, u64: id.into() };
+        fn control(&self, operation: i32, descriptor: i32, id: u64) -> bool {
+            let mut event = libc::epoll_event { events: libc::EPOLLIN as u32, u64: id };
             // SAFETY: `event` is live for the call.
             unsafe { libc::epoll_ctl(self.descriptor(), operation, descriptor, &mut event) == 0 }
         }
@@ -52,7 +52,7 @@ mod linux {
                 let count = libc::epoll_wait(self.descriptor(), events, most as i32, 0);
                 self.events.set_len(usize::try_from(count).unwrap_or(0));
             }
-            self.events.iter().map(|event| event.u64 as SessionId)
+            self.events.iter().map(|event| SessionId::from_number(event.u64))
         }
     }
 }

@@ -90,7 +90,7 @@ impl Pair {
     pub fn expect(&mut self, expected: &[u8]) {
         let mut received = vec![0; expected.len()];
         self.peer.read_exact(&mut received).unwrap();
-        assert!(received == expected, "session {} got other bytes", self.session);
+        assert!(received == expected, "{:?} got other bytes", self.session);
     }
 
     /// Nothing is on its way: a write to a loopback socket has arrived when it returns.

@@ -104,7 +104,7 @@ impl Link {
         let mut received = vec![0; expected.len()];
         let mut stream = rustls::Stream::new(&mut self.client, &mut self.pair.peer);
         stream.read_exact(&mut received).unwrap();
-        assert!(received == expected, "session {} got other bytes", self.pair.session);
+        assert!(received == expected, "{:?} got other bytes", self.pair.session);
     }
 }
 

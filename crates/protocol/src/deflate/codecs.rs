@@ -17,6 +17,11 @@ pub struct Codecs {
 }
 
 impl Codecs {
+    /// What the last compression produced.
+    pub fn output(&self) -> &[u8] {
+        &self.output
+    }
+
     /// Compresses a short message into `self.output`, with copies from at most `furthest` back.
     pub(crate) fn compress(
         &mut self,
