@@ -49,14 +49,14 @@ for (const [method, nth] of [
   ['publishText', 1],
   ['setDiverted', 2],
 ]) {
-  test.serial(`a failure of ${method} ends the recipients, and nobody else`, async (t) => {
+  test.serial(`a failure of ${method} reaches nobody, and ends nobody`, async (t) => {
     const { wss, ws, client } = await gateway(t);
     const others = [await reader(t, wss), await reader(t, wss), await reader(t, wss)];
     const except = others.map((other) => other.ws);
     for (const socket of [ws, ...except]) socket.subscribe('a');
     failing(t, engine, method, nth, () => wss.publish('a', 'lost', { except }));
-    t.is(wss.publish('a', 'next'), 3);
-    await next(client, 'close');
+    t.is(wss.publish('a', 'next'), 4);
+    t.is(`${(await next(client, 'message'))[0]}`, 'next');
     for (const { read } of others) t.is(await read(), 'next');
   });
 }

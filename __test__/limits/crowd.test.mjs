@@ -3,7 +3,7 @@
 import { connect, createServer } from 'node:net';
 import test from 'ava';
 import { openSession } from '../../dist/core/session.js';
-import { engine, SENDS } from '../../dist/native/engine.js';
+import { engine, SENDS, slotOf } from '../../dist/native/engine.js';
 import {
   collect,
   echo,
@@ -111,23 +111,28 @@ onBothTransports('full and reset sockets in a fan-out cost the others nothing', 
 
 // Windows has no descriptors to write to.
 if (process.platform !== 'win32') {
-  test.serial('a session number that is queued twice is written once', async (t) => {
-    const server = createServer();
-    const socket = connect(await listen(t, server), HOST);
-    const [[peer]] = await Promise.all([once(server, 'connection'), once(socket, 'connect')]);
-    const stage = (text) => {
-      const session = openSession(true, undefined, {});
-      engine.attach(session, socket._handle.fd, 0);
-      engine.setWritable(session, true);
-      engine.sendRaw(session, Buffer.from(text));
-      return session;
-    };
-    const released = stage('old');
-    engine.release(released);
-    t.is(stage('new'), released);
-    t.deepEqual([engine.flush(SENDS, 0), engine.nextRefused()], [false, undefined]);
-    engine.release(released);
-    socket.end();
-    t.is(`${Buffer.concat(await peer.toArray())}`, 'new');
-  });
+  test.serial(
+    'a slot that is queued twice is written once, and a stale id reaches nothing',
+    async (t) => {
+      const server = createServer();
+      const socket = connect(await listen(t, server), HOST);
+      const [[peer]] = await Promise.all([once(server, 'connection'), once(socket, 'connect')]);
+      const stage = (text) => {
+        const session = openSession(true, undefined, {});
+        engine.attach(session, socket._handle.fd, 0);
+        engine.setWritable(session, true);
+        engine.sendRaw(session, Buffer.from(text));
+        return session;
+      };
+      const released = stage('old');
+      engine.release(released);
+      const session = stage('new');
+      t.is(slotOf(session), slotOf(released));
+      t.throws(() => engine.sendRaw(released, Buffer.from('stale')));
+      t.deepEqual([engine.flush(SENDS, 0), engine.nextRefused()], [false, undefined]);
+      engine.release(session);
+      socket.end();
+      t.is(`${Buffer.concat(await peer.toArray())}`, 'new');
+    },
+  );
 }

@@ -70,6 +70,9 @@ export interface EventListenerOptions {
 
 type EventType = 'open' | 'message' | 'close' | 'error';
 type Target = EventEmitter & { _closeFrameSent?: boolean; _closeFrameReceived?: boolean };
+type Listening = Target & {
+  addEventListener(type: EventType, handler: unknown, options: EventListenerOptions): void;
+};
 type Wrapper = (...args: never[]) => void;
 
 const MAKERS = {
@@ -101,13 +104,17 @@ function find(
   });
 }
 
-function listen(
+/** An option that marks the listener of a handler attribute. */
+const AS_ATTRIBUTE = Symbol('millrace.attribute');
+
+export function addEventListener(
   target: Target,
   type: EventType,
   handler: EventHandler<never>,
-  isAttribute: boolean,
-  once: boolean,
+  options: (EventListenerOptions & { [AS_ATTRIBUTE]?: boolean }) | undefined,
 ): void {
+  const isAttribute = options?.[AS_ATTRIBUTE] === true;
+  if (!Object.hasOwn(MAKERS, type) || find(target, type, isAttribute, handler)) return;
   const make = MAKERS[type] as (target: Target, ...args: unknown[]) => never;
   const wrapper = (...args: unknown[]): void => {
     const event = make(target, ...args);
@@ -115,17 +122,7 @@ function listen(
     else handler.handleEvent(event);
   };
   wrapped.set(wrapper, { handler, isAttribute });
-  target[once ? 'once' : 'on'](type, wrapper);
-}
-
-export function addEventListener(
-  target: Target,
-  type: EventType,
-  handler: EventHandler<never>,
-  options: EventListenerOptions | undefined,
-): void {
-  if (!Object.hasOwn(MAKERS, type) || find(target, type, false, handler) !== undefined) return;
-  listen(target, type, handler, false, Boolean(options?.once));
+  target[options?.once ? 'once' : 'on'](type, wrapper);
 }
 
 export function removeEventListener(target: Target, type: EventType, handler: unknown): void {
@@ -143,10 +140,11 @@ export function defineHandlerAttributes(prototype: object): void {
         const wrapper = find(this, type, true);
         return wrapper === undefined ? null : wrapped.get(wrapper)?.handler;
       },
-      set(this: Target, handler: unknown): void {
+      set(this: Listening, handler: unknown): void {
         const wrapper = find(this, type, true);
         if (wrapper !== undefined) this.removeListener(type, wrapper as () => void);
-        if (typeof handler === 'function') listen(this, type, handler as () => void, true, false);
+        if (typeof handler !== 'function') return;
+        this.addEventListener(type, handler, { [AS_ATTRIBUTE]: true } as EventListenerOptions);
       },
     });
   }

@@ -1,5 +1,6 @@
 import { Deflation } from '../core/deflation.js';
 import { codedError } from '../core/errors.js';
+import { failureError } from '../core/failures.js';
 import { type Compression, openSession, releaseWith } from '../core/session.js';
 import {
   acceptAnswer,
@@ -92,8 +93,16 @@ export class PerMessageDeflate {
     // A continuation is always compressed. A first frame might be left plain, and the caller would
     // have no way to tell.
     const flags = CONTINUATION | COMPRESS | (fin ? FIN : 0);
-    const { parts } = new Deflation(this.#sending.session, data, flags, this.compression).finish();
-    nextTick(callback, null, Buffer.concat(parts));
+    const { session } = this.#sending;
+    try {
+      const { parts } = new Deflation(session, data, flags, this.compression).finish();
+      nextTick(callback, null, Buffer.concat(parts));
+    } catch (thrown) {
+      // The peer will never have these bytes, so nothing may refer to them.
+      this.#sending.release();
+      this.#sending = undefined;
+      nextTick(callback, failureError(thrown));
+    }
   }
 
   /** Inflates part of a message. `fin` marks the last part. */

@@ -2,6 +2,7 @@
 
 import type { Dial } from '../client/dial.js';
 import type { Connection } from '../connection/connection.js';
+import type { CloseFrames } from '../connection/ending.js';
 import { notOpenError, OPEN } from '../connection/states.js';
 import type { Callback } from '../core/errors.js';
 import type { Payload } from '../core/payload.js';
@@ -49,17 +50,16 @@ const VIEWS: Record<string, (parts: Parts) => unknown> = {
  * These members can be assigned to. The ready state cannot, because a connection must pass through
  * each of its stages.
  */
-const FIELDS: Record<string, keyof Connection> = {
+const FIELDS: Record<string, 'isServer' | 'protocol'> = {
   _isServer: 'isServer',
   _protocol: 'protocol',
-  _closeCode: 'closeCode',
-  _closeMessage: 'closeReason',
-  _closeFrameSent: 'closeSent',
-  _closeFrameReceived: 'closeReceived',
 };
-
-/** What `ws` has in a field that a connection leaves unset. */
-const UNSET: Record<string, (() => unknown) | undefined> = { _closeMessage: () => Buffer.alloc(0) };
+const CLOSE_FIELDS: Record<string, keyof CloseFrames> = {
+  _closeCode: 'code',
+  _closeMessage: 'reason',
+  _closeFrameSent: 'isSent',
+  _closeFrameReceived: 'isReceived',
+};
 
 /** A test double may put its own value in a view's place. */
 function shadow(ws: object, name: string, value: unknown): void {
@@ -90,14 +90,33 @@ export function definePrivateMembers<Socket extends object>(
       shadow(this, name, value);
     });
   }
-  for (const [name, field] of Object.entries(FIELDS)) {
+  const defineField = (
+    name: string,
+    get: (connection: Connection) => unknown,
+    set: (connection: Connection, value: unknown) => void,
+  ): void =>
     define(
       name,
-      ({ connection }) => connection[field] ?? UNSET[name]?.(),
+      ({ connection }) => get(connection),
       function (value) {
         const { connection } = partsOf(this);
         if (connection === undefined) shadow(this, name, value);
-        else Object.assign(connection, { [field]: value });
+        else set(connection, value);
+      },
+    );
+  for (const [name, field] of Object.entries(FIELDS)) {
+    defineField(
+      name,
+      (connection) => connection[field],
+      (connection, value) => Object.assign(connection, { [field]: value }),
+    );
+  }
+  for (const [name, field] of Object.entries(CLOSE_FIELDS)) {
+    defineField(
+      name,
+      ({ closeFrames }) => closeFrames[field] ?? (field === 'reason' ? Buffer.alloc(0) : undefined),
+      (connection, value) => {
+        connection.closeFrames = { ...connection.closeFrames, [field]: value };
       },
     );
   }

@@ -3,7 +3,8 @@ import { Delivery } from '../connection/inbound/delivery.js';
 import { Inbound } from '../connection/inbound/inbound.js';
 import type { OpenOptions } from '../connection/options.js';
 import type { BinaryType } from '../core/assembler.js';
-import { ignore } from '../core/errors.js';
+import { ignore, rethrowLater } from '../core/errors.js';
+import { callApplication } from '../core/failures.js';
 import { openSession, releaseWith } from '../core/session.js';
 import { DEFLATE } from '../handshake/deflate-negotiation.js';
 import type { Extensions } from './permessage-deflate.js';
@@ -40,16 +41,22 @@ export class Receiver extends Writable {
       session,
       { inflates: Boolean(compression), oneEventPerTurn: options.allowSynchronousEvents === false },
       {
+        isReadyFor: (last) => delivery.isReadyFor(last),
         onPiece: (piece) => delivery.take(piece),
-        onPing: (data) => this.emit('ping', data),
-        onPong: (data) => this.emit('pong', data),
-        onCloseFrame: (code, reason) => {
-          this.emit('conclude', code, reason);
-          this.end();
-        },
+        onPing: (data) => callApplication(() => this.emit('ping', data)),
+        onPong: (data) => callApplication(() => this.emit('pong', data)),
+        onCloseFrame: (code, reason) =>
+          callApplication(() => {
+            this.emit('conclude', code, reason);
+            this.end();
+          }),
         onViolation: ({ error }) => {
           this.#error = error;
         },
+        onInputFailed: (error) => {
+          this.#error = error;
+        },
+        onListenerThrew: rethrowLater,
         onInputWanted: ignore,
       },
     );

@@ -1,6 +1,7 @@
 import type { Blob } from 'node:buffer';
 import type { Writable } from 'node:stream';
 import { type Callback, ignore } from '../core/errors.js';
+import { failureError } from '../core/failures.js';
 import { Fifo } from '../core/fifo.js';
 import { checkControlPayload, closePayload, compresses, Framing } from '../core/framing.js';
 import { isPayload, type Payload, type SendData, toSendable } from '../core/payload.js';
@@ -23,13 +24,14 @@ interface Waiting {
  * code is better served by `millrace-ws/protocol`.
  */
 export class Sender {
-  /** Is called if a `Blob` could not be read. */
+  /** Is called if a `Blob` could not be read, or a frame could not be made. No frame follows. */
   onerror: (error: Error) => void = ignore;
   readonly #socket: Pick<Writable, 'write' | 'cork' | 'uncork'>;
   readonly #deflate: PerMessageDeflate | undefined;
   readonly #generateMask: FrameOptions['generateMask'];
   readonly #framing = new Framing();
   readonly #waiting = new Fifo<Waiting>();
+  #failure: Error | undefined;
 
   /** Makes an encoder that writes its frames to `socket`. */
   constructor(
@@ -91,6 +93,7 @@ export class Sender {
   }
 
   #enqueue(item: Waiting): void {
+    if (this.#failure !== undefined) return nextTick(item.callback ?? ignore, this.#failure);
     this.#waiting.push(item);
     if (this.#waiting.length === 1) this.#proceed();
   }
@@ -99,24 +102,24 @@ export class Sender {
   #proceed(): void {
     for (let item = this.#waiting.peek(); item !== undefined; item = this.#waiting.peek()) {
       const { data, flags } = item;
-      if (!isPayload(data)) return this.#read(item, data);
+      if (!isPayload(data)) return void this.#read(item, data);
       if (flags & COMPRESS) return this.#compress(item, data);
       this.#write(item, data, false);
     }
   }
 
-  #read(item: Waiting, blob: Blob): void {
-    blob.arrayBuffer().then(
-      (bytes) => {
-        item.data = new Uint8Array(bytes);
-        nextTick(() => this.#proceed());
-      },
-      (error: Error) => nextTick(() => this.#fail(error)),
-    );
+  async #read(item: Waiting, blob: Blob): Promise<void> {
+    try {
+      item.data = new Uint8Array(await blob.arrayBuffer());
+      nextTick(() => this.#proceed());
+    } catch (thrown) {
+      this.#fail((thrown as Error) || failureError(thrown));
+    }
   }
 
   #compress(item: Waiting, payload: Payload): void {
-    this.#deflate?.compress(payload, (item.flags & FIN) !== 0, (_error, deflated) => {
+    this.#deflate?.compress(payload, (item.flags & FIN) !== 0, (error, deflated) => {
+      if (error !== null) return this.#fail(error);
       this.#write(item, deflated as Buffer, (item.flags & OPCODE) !== CONTINUATION);
       this.#proceed();
     });
@@ -124,15 +127,23 @@ export class Sender {
 
   #write({ flags, mask, callback }: Waiting, payload: Payload, rsv1: boolean): void {
     const options = { opcode: flags & OPCODE, fin: (flags & FIN) !== 0, rsv1, mask };
+    let parts: Buffer[];
     try {
-      this.sendFrame(frame(payload, { ...options, generateMask: this.#generateMask }), callback);
+      parts = frame(payload, { ...options, generateMask: this.#generateMask });
+    } catch (thrown) {
+      return this.#fail(failureError(thrown));
+    }
+    try {
+      this.sendFrame(parts, callback);
     } finally {
       this.#waiting.shift();
     }
   }
 
+  /** A later frame might continue the lost one, so there is none. */
   #fail(error: Error): void {
-    while (this.#waiting.length > 0) this.#waiting.shift()?.callback?.(error);
-    this.onerror(error);
+    this.#failure = error;
+    while (this.#waiting.length > 0) nextTick(this.#waiting.shift()?.callback ?? ignore, error);
+    nextTick(() => this.onerror(error));
   }
 }

@@ -1,18 +1,26 @@
 import type { Blob } from 'node:buffer';
 import type { EventEmitter } from 'node:events';
 import type { Duplex } from 'node:stream';
-import { type Callback, codedError, rethrowLater } from '../core/errors.js';
+import {
+  type Callback,
+  type CodedError,
+  codedError,
+  ignore,
+  rethrowLater,
+} from '../core/errors.js';
+import { callApplication, isLibraryFailure } from '../core/failures.js';
 import { closePayload } from '../core/framing.js';
 import type { Payload } from '../core/payload.js';
 import { type Compression, openSession, setLimits } from '../core/session.js';
 import type { Violation } from '../core/violations.js';
 import type { DeflateParameters } from '../handshake/deflate-options.js';
-import { MASK, PING, PONG, type Session } from '../native/engine.js';
+import { MASK, PING, type Session } from '../native/engine.js';
 import type { Piece } from '../native/records.js';
 import { nextTick } from '../scheduler/clock.js';
 import { limitUnsent } from '../transport/tcp.js';
 import { Transport, type TransportOwner } from '../transport/transport.js';
 import { closeChannel, errorChannel, openChannel } from './diagnostics.js';
+import { type CloseFrames, Ending, NO_CLOSE_FRAMES } from './ending.js';
 import { DEFAULT_FEATURES, type Features } from './features.js';
 import { type Consumer, Delivery } from './inbound/delivery.js';
 import { Inbound, type InboundOwner, Pause } from './inbound/inbound.js';
@@ -33,9 +41,19 @@ import {
 import { Writer } from './outbound/writer.js';
 import { Pings } from './pings.js';
 import { listenTo, prepareSocket, type SocketOwner } from './socket-events.js';
-import { CLOSED, CLOSING, CONNECTING, OPEN, type ReadyState } from './states.js';
+import { CLOSED, CONNECTING, OPEN, type ReadyState } from './states.js';
 
 export type Observer = ObserverOf<Connection>;
+
+/** Where `ws` calls one of these itself, so does a connection, since a program may replace them. */
+export interface PublicSocket extends EventEmitter {
+  close(code?: number, reason?: Uint8Array): void;
+  pong(data: Buffer, mask: boolean, callback: Callback): void;
+  terminate(): void;
+}
+
+/** The payload of the ping that is being answered. Its pong passes what is queued. */
+let answering: Buffer | undefined;
 
 const NO_OBSERVERS: readonly Observer[] = [];
 /**
@@ -49,7 +67,6 @@ const MAX_UNSENT = 16 * 1024;
  * three parts, and each of them reports straight back to it through the `on` methods.
  */
 export class Connection implements SocketOwner, TransportOwner, InboundOwner, OutboundOwner {
-  state: ReadyState = CONNECTING;
   readonly delivery: Delivery;
   consumer: Consumer;
 
@@ -65,13 +82,7 @@ export class Connection implements SocketOwner, TransportOwner, InboundOwner, Ou
   inbound!: Inbound;
   outbound!: Outbound;
 
-  closeCode = 1006;
-  /** The peer's close reason, once its close frame has come. */
-  closeReason: Buffer | undefined = undefined;
-  closeSent = false;
-  closeReceived = false;
-  /** Why it ended, if not by a closing handshake. */
-  error: Error | undefined = undefined;
+  closeFrames: CloseFrames = NO_CLOSE_FRAMES;
   /** A promise reports errors, so the `error` event needs no listener. */
   errorsAreAwaited = false;
   readonly closeTimeout: number;
@@ -85,14 +96,12 @@ export class Connection implements SocketOwner, TransportOwner, InboundOwner, Ou
   private maxPayload: OpenOptions['maxPayload'] = undefined;
   private meter: RateMeter | undefined = undefined;
   private replies: Replies | undefined = undefined;
-  private closingTimer: ClosingTimer | undefined = undefined;
+  private ending: Ending | undefined = undefined;
   private lag: Lag | undefined = undefined;
   private streamsMessages = false;
-  private peerFailed = false;
-  private errorEmitted = false;
 
   constructor(
-    readonly emitter: EventEmitter,
+    readonly emitter: PublicSocket,
     public isServer: boolean,
     options: ConnectionOptions,
   ) {
@@ -104,8 +113,26 @@ export class Connection implements SocketOwner, TransportOwner, InboundOwner, Ou
     this.maxPendingAutoPongs = options.maxPendingAutoPongs ?? defaults.maxPendingAutoPongs;
   }
 
+  get state(): ReadyState {
+    return this.ending?.state ?? (this.hasOpened ? OPEN : CONNECTING);
+  }
+
+  /** Why it ended, if not by a closing handshake. */
+  get error(): Error | undefined {
+    return this.ending?.cause;
+  }
+
+  get closeCode(): number {
+    return this.closeFrames.code;
+  }
+
+  /** The peer's close reason, once its close frame has come. */
+  get closeReason(): Buffer | undefined {
+    return this.closeFrames.reason;
+  }
+
   get hasOpened(): boolean {
-    return this.transport !== undefined;
+    return this.outbound !== undefined;
   }
 
   get socket(): Duplex {
@@ -149,7 +176,7 @@ export class Connection implements SocketOwner, TransportOwner, InboundOwner, Ou
     this.inbound = new Inbound(session, { inflates: Boolean(compression), oneEventPerTurn }, this);
     this.transport = new Transport(session, socket, features, this.inbound, this);
     const generateMask = options.generateMask || undefined;
-    const writer = new Writer(this.transport, compression, generateMask, this.log);
+    const writer = new Writer(this.transport, compression, generateMask, this);
     this.outbound = new Outbound(writer, features, this);
     this.delivery.borrows = features.borrowPayloads;
     this.meter = features.rateLimit && new RateMeter(features.rateLimit);
@@ -158,7 +185,6 @@ export class Connection implements SocketOwner, TransportOwner, InboundOwner, Ou
     this.maxPayload = options.maxPayload;
     if (this.streamsMessages) this.liftPartLimits();
     listenTo(socket, head, this);
-    this.state = OPEN;
     for (const observer of this.observers) observer.opened?.(this);
     if (openChannel.hasSubscribers) openChannel.publish(this.described());
     this.emitter.emit('open');
@@ -166,8 +192,7 @@ export class Connection implements SocketOwner, TransportOwner, InboundOwner, Ou
 
   /** Ends a connection that never opened. */
   failToOpen(error: Error): void {
-    this.error = error;
-    this.stopSending();
+    this.stopSending(error);
     const { code = error.name } = error as NodeJS.ErrnoException;
     this.log?.write('handshake', 'warn', `failed: ${code}`);
     nextTick(() => {
@@ -189,7 +214,9 @@ export class Connection implements SocketOwner, TransportOwner, InboundOwner, Ou
     callback?: Callback,
   ): void {
     if (opcode === PING) this.ensurePings().pinged();
-    this.outbound.control(data, mask ? opcode | MASK : opcode, isUrgent, callback);
+    const flags = mask ? opcode | MASK : opcode;
+    const wanted = callback === ignore ? undefined : callback;
+    this.outbound.control(data, flags, isUrgent || data === answering, wanted);
   }
 
   ensurePings(): Pings {
@@ -235,23 +262,34 @@ export class Connection implements SocketOwner, TransportOwner, InboundOwner, Ou
   }
 
   /** Starts or answers the closing handshake. */
-  close(code?: number, reason?: Payload): void {
-    if (this.state !== OPEN) return this.endIfAgreed();
-    const payload = closePayload(code, reason);
-    this.stopSending();
+  close(code?: number, reason?: Payload, cause?: Error): void {
+    const payload = this.state === OPEN ? closePayload(code, reason) : undefined;
+    if (this.state === OPEN || cause !== undefined) this.stopSending(cause);
+    if (payload === undefined) return this.endIfAgreed();
     this.limitClosing();
     this.outbound.close(payload, !this.isServer, (error) => {
-      this.closeSent = !error;
+      this.closeFrames = { ...this.closeFrames, isSent: !error };
       this.endIfAgreed();
     });
+  }
+
+  /** Ends the open state, which is the first step of every end. It keeps the first `cause`. */
+  stopSending(cause?: Error): Ending {
+    if (this.ending !== undefined) {
+      this.ending.cause ??= cause;
+      return this.ending;
+    }
+    this.ending = new Ending(cause);
+    for (const observer of this.observers) observer.closing?.(this);
+    this.lag?.stop();
+    return this.ending;
   }
 
   /** Drops the connection. An `error` is one that the peer caused. */
   terminate(error?: Error): void {
     if (this.state === CLOSED || !this.hasOpened) return;
-    this.stopSending();
+    this.stopSending(error);
     if (error !== undefined) {
-      this.error ??= error;
       this.log?.write('tcp', 'warn', error.message);
       nextTick(() => this.report(error, true));
     }
@@ -262,12 +300,11 @@ export class Connection implements SocketOwner, TransportOwner, InboundOwner, Ou
   }
 
   /**
-   * Emits `error` at most once. A peer's fault needs no listener on a server, so that one peer
-   * cannot crash the process.
+   * Emits `error` at most once. What a peer can bring about needs no listener on a server, so that
+   * one peer cannot crash the process.
    */
   report(error: Error, isPeersFault: boolean): void {
-    if (this.errorEmitted) return;
-    this.errorEmitted = true;
+    if (!this.stopSending(error).claimErrorEvent()) return;
     if (errorChannel.hasSubscribers) errorChannel.publish({ ...this.described(), error });
     const isOptional = this.errorsAreAwaited || (isPeersFault && this.isServer);
     try {
@@ -280,6 +317,7 @@ export class Connection implements SocketOwner, TransportOwner, InboundOwner, Ou
   // What the socket reports.
 
   onSocketData(chunk: Uint8Array): void {
+    this.transport.noteRead();
     this.inbound.receive(chunk);
     if (this.inbound.isIdle) this.transport.caughtUp();
   }
@@ -299,11 +337,15 @@ export class Connection implements SocketOwner, TransportOwner, InboundOwner, Ou
   }
 
   onSocketClose(): void {
-    this.closingTimer?.stop();
-    this.stopSending();
+    this.stopSending().timer?.stop();
     for (const chunk of this.transport.takeLeftovers()) this.inbound.receive(chunk);
     this.inbound.endInput();
     this.inbound.whenIdle(() => this.release());
+  }
+
+  onTransportFailed(error: Error): void {
+    this.inbound.stop();
+    this.terminate(error);
   }
 
   onQueueChanged(): void {
@@ -315,6 +357,10 @@ export class Connection implements SocketOwner, TransportOwner, InboundOwner, Ou
   }
 
   // What the inbound half reports.
+
+  isReadyFor(last: Piece): boolean {
+    return this.consumer.isReadyFor(last);
+  }
 
   onPiece(piece: Piece): void {
     if (this.meter !== undefined) {
@@ -343,8 +389,10 @@ export class Connection implements SocketOwner, TransportOwner, InboundOwner, Ou
   onPing(payload: Buffer): void {
     if (this.meter !== undefined && !this.isWithinRate(1, payload.length)) return;
     this.log?.frame('receive', 'ping', payload);
-    if (this.autoPong && this.state === OPEN) this.answerPing(payload);
-    this.emitter.emit('ping', payload);
+    callApplication(() => {
+      if (this.autoPong && this.state === OPEN) this.answerPing(payload);
+      this.emitter.emit('ping', payload);
+    });
   }
 
   onPong(payload: Buffer): void {
@@ -354,28 +402,44 @@ export class Connection implements SocketOwner, TransportOwner, InboundOwner, Ou
     this.log?.frame('receive', 'pong', payload);
     if (probes === undefined) {
       this.pings?.ponged();
-      this.emitter.emit('pong', payload);
+      callApplication(() => this.emitter.emit('pong', payload));
     } else if (isAsked) {
       this.lag?.onAnswer(probes);
     }
   }
 
   onCloseFrame(code: number, reason: Buffer): void {
-    this.closeReceived = true;
-    this.closeCode = code;
-    this.closeReason = reason;
+    const { emitter } = this;
+    this.closeFrames = { ...this.closeFrames, isReceived: true, code, reason };
     this.log?.frame('receive', `close ${code}`, reason);
-    this.readToEnd();
-    this.close(code === 1005 ? undefined : code, reason);
+    this.closeWith(() => (code === 1005 ? emitter.close() : emitter.close(code, reason)));
   }
 
   onViolation({ closeCode, error }: Violation): void {
-    this.peerFailed = true;
-    this.error ??= error;
     this.log?.write('receive', 'warn', `${error.code}: ${error.message}`);
-    this.readToEnd();
-    this.close(closeCode);
+    this.closeWith(() => this.emitter.close(closeCode));
+    // A replaced `close` may have done nothing.
+    this.close(closeCode, undefined, error);
     this.report(error, true);
+  }
+
+  onInputFailed(error: CodedError): void {
+    this.log?.write('receive', 'warn', `${error.code}: ${error.message}`);
+    this.closeWith(() => this.close(1011, undefined, error));
+    this.report(error, true);
+  }
+
+  onListenerThrew(thrown: unknown): void {
+    if (!this.closeIfPeerCaused(thrown)) rethrowLater(thrown);
+  }
+
+  /** For what escapes a listener. The peer chooses its topics, and must not end the process so. */
+  closeIfPeerCaused(thrown: unknown): boolean {
+    const error = thrown as CodedError | undefined;
+    if (error?.code !== 'WS_ERR_TOO_MANY_SUBSCRIPTIONS') return false;
+    this.inbound.stop();
+    this.onViolation({ closeCode: 1008, error });
+    return true;
   }
 
   onInputWanted(isWanted: boolean): void {
@@ -415,17 +479,23 @@ export class Connection implements SocketOwner, TransportOwner, InboundOwner, Ou
     this.terminate(error);
   }
 
-  onUnreadable(error: Error): void {
-    this.error ??= error;
-    this.endOutput();
-    this.report(error, false);
+  onOutputFailed(error: Error): void {
+    this.log?.write('send', 'warn', error.message);
+    if (!this.transport.isClosed) this.stopSending(error);
+    // The caller may be in the middle of a publish, and `send` runs no callback before it returns.
+    nextTick(() => {
+      this.outbound.abortAll(error);
+      if (this.transport.isClosed) return;
+      this.endOutput();
+      this.report(error, isLibraryFailure(error));
+    });
   }
 
   // What the closing timer reports.
 
   onClosingTimeout(): void {
     const message = 'The closing handshake has timed out';
-    if (!this.closeReceived) this.error ??= codedError('WS_ERR_CLOSE_TIMEOUT', message);
+    if (!this.closeFrames.isReceived) this.stopSending(codedError('WS_ERR_CLOSE_TIMEOUT', message));
     this.log?.write('tcp', 'warn', message);
     this.terminate();
   }
@@ -437,15 +507,20 @@ export class Connection implements SocketOwner, TransportOwner, InboundOwner, Ou
 
   private answerPing(payload: Buffer): void {
     // Only answers that queue behind unread bytes can pile up.
-    if (this.transport.queued === 0) return this.control(PONG, payload, !this.isServer, true);
-    const pings = this.ensurePings();
-    if (this.maxPendingAutoPongs > 0 && pings.pendingAnswers >= this.maxPendingAutoPongs) {
+    const pings = this.transport.queued === 0 ? undefined : this.ensurePings();
+    const most = this.maxPendingAutoPongs;
+    if (pings !== undefined && most > 0 && pings.pendingAnswers >= most) {
       const message = 'The peer pings and does not read';
-      this.error ??= codedError('WS_ERR_TOO_MANY_PENDING_PONGS', message);
-      return this.terminate();
+      this.stopSending(codedError('WS_ERR_TOO_MANY_PENDING_PONGS', message));
+      return this.emitter.terminate();
     }
-    pings.pendingAnswers++;
-    this.control(PONG, payload, !this.isServer, true, () => pings.pendingAnswers--);
+    if (pings !== undefined) pings.pendingAnswers++;
+    answering = payload;
+    try {
+      this.emitter.pong(payload, !this.isServer, pings ? () => pings.pendingAnswers-- : ignore);
+    } finally {
+      answering = undefined;
+    }
   }
 
   private isWithinRate(messages: number, bytes: number): boolean {
@@ -458,26 +533,24 @@ export class Connection implements SocketOwner, TransportOwner, InboundOwner, Ou
 
   // The steps of closing, in their order.
 
-  /** Nothing more is delivered, but the end of the stream is seen only by reading. */
-  private readToEnd(): void {
-    for (const observer of this.observers) observer.peerClosed?.(this);
+  /** Follows the end of what is delivered. The end of the stream is seen only by reading on. */
+  private closeWith(close: () => void): void {
     this.socket.resume();
-  }
-
-  private stopSending(): void {
-    if (this.state >= CLOSING) return;
-    this.state = CLOSING;
-    for (const observer of this.observers) observer.closing?.(this);
-    this.lag?.stop();
+    try {
+      close();
+    } catch (thrown) {
+      rethrowLater(thrown);
+    }
+    for (const observer of this.observers) observer.peerClosed?.(this);
   }
 
   private limitClosing(): void {
-    if (!this.socket.destroyed) this.closingTimer ??= new ClosingTimer(this);
+    if (!this.socket.destroyed) this.stopSending().timer ??= new ClosingTimer(this);
   }
 
   private endIfAgreed(): void {
-    const isAgreed = this.closeSent && (this.closeReceived || this.peerFailed);
-    if (isAgreed && this.socket.writable) this.socket.end();
+    const { isSent, isReceived } = this.closeFrames;
+    if (isSent && (isReceived || this.inbound.isStopped) && this.socket.writable) this.socket.end();
   }
 
   /** Ends this side of the socket without a closing handshake. */
@@ -490,6 +563,7 @@ export class Connection implements SocketOwner, TransportOwner, InboundOwner, Ou
   /** The socket has closed, and all that it received has been delivered. */
   private release(): void {
     this.inbound.stop();
+    if (this.consumer === this.delivery) this.delivery.takePartial();
     this.transport.close();
     this.outbound.abandon();
     this.log?.write('tcp', 'info', `closed with ${this.closeCode}`);
@@ -498,7 +572,7 @@ export class Connection implements SocketOwner, TransportOwner, InboundOwner, Ou
   }
 
   private finish(): void {
-    this.state = CLOSED;
+    this.stopSending().state = CLOSED;
     for (const observer of this.observers) observer.closed?.(this);
     const { closeCode: code, closeReason: reason = Buffer.alloc(0), error } = this;
     if (closeChannel.hasSubscribers && this.hasOpened) {

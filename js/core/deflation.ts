@@ -50,24 +50,32 @@ export class Deflation {
   step(): Encoded | undefined {
     if (this.result !== undefined) return this.result;
     const { session, flags } = this;
-    const slice = this.nextSlice();
-    const isLast = this.offset >= this.input.length;
+    const end = this.endOfSlice();
+    const slice = this.sliceTo(end);
+    const isLast = end >= this.input.length;
     const borrowed = session ?? this.openForSlice();
-    const part = engine.deflatePart(borrowed, slice, isLast && (flags & FIN) !== 0);
-    if (session === undefined) engine.release(borrowed);
-    this.parts.push(part);
-    this.previous = slice;
-    this.length += slice.length;
-    this.wireLength += part.length;
-    if (!isLast) return undefined;
-
+    let part: Buffer;
+    try {
+      part = engine.deflatePart(borrowed, slice, isLast && (flags & FIN) !== 0);
+    } finally {
+      if (session === undefined) engine.release(borrowed);
+    }
+    // Connections may share this work, so a step that fails must leave it as it was.
+    const wireLength = this.wireLength + part.length;
     const isWhole = (flags & FIN) !== 0 && (flags & OPCODE) !== CONTINUATION;
-    if (isWhole && this.compression.requireGain && this.wireLength >= this.length) {
+    const isFutile = this.compression.requireGain && wireLength >= this.length + slice.length;
+    if (isLast && isWhole && isFutile) {
       // The session has counted bytes that the peer's window will never see.
       if (session !== undefined) engine.forgetWindow(session);
       this.result = asPlain(snapshot(this.input), flags);
+      return this.result;
     }
-    this.result ??= { parts: this.parts, flags, length: this.length };
+    this.offset = end;
+    this.parts.push(part);
+    this.previous = slice;
+    this.length += slice.length;
+    this.wireLength = wireLength;
+    if (isLast) this.result = { parts: this.parts, flags, length: this.length };
     return this.result;
   }
 
@@ -78,13 +86,17 @@ export class Deflation {
     }
   }
 
-  private nextSlice(): Uint8Array {
+  private endOfSlice(): number {
+    const { input } = this;
+    const end = this.offset + SLICE;
+    if (end >= input.length) return input.length;
+    return typeof input === 'string' && endsInHalfACharacter(input[end - 1]) ? end - 1 : end;
+  }
+
+  private sliceTo(end: number): Uint8Array {
     const { input, offset } = this;
-    this.offset = Math.min(offset + SLICE, this.input.length);
-    if (typeof input !== 'string') return input.subarray(offset, this.offset);
-    if (this.offset < this.input.length && endsInHalfACharacter(input[this.offset - 1]))
-      this.offset--;
-    return Buffer.from(input.slice(offset, this.offset));
+    if (typeof input === 'string') return Buffer.from(input.slice(offset, end));
+    return input.subarray(offset, end);
   }
 
   /** A session for one slice only, so that giving up part-way leaves nothing to release. */

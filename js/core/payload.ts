@@ -15,6 +15,8 @@ export type SendData =
   | MessageData
   | number
   | Blob
+  // The `Blob` of browsers, which TypeScript's default `lib` puts in the place of Node's.
+  | Pick<Blob, 'size' | 'arrayBuffer'>
   | readonly unknown[]
   | {
       /** Returns what is sent in place of the object. */
@@ -86,16 +88,22 @@ function forgetLast(): void {
 }
 
 /**
- * A payload that nobody will change, for bytes that are written after `send` has returned. A loop
- * that sends one large payload to many connections shares one copy. A long string becomes bytes.
+ * Bytes that nobody will change, to be written after `send` has returned. They keep nothing else
+ * alive, as a view of Node's pool or a slice of a long string would. A loop that sends one large
+ * payload to many connections shares one copy.
  */
-export function snapshot(payload: Payload): Payload {
-  if (payload.length <= MAX_INLINE) {
-    return typeof payload === 'string' ? payload : Buffer.from(payload);
-  }
+export function snapshot(payload: Payload): Uint8Array {
+  if (payload.length <= MAX_INLINE) return copyAlone(payload);
   if (last === undefined) nextTick(forgetLast);
   if (last?.of !== payload || (typeof payload !== 'string' && !last.copy.equals(payload))) {
-    last = { of: payload, copy: Buffer.from(payload as Uint8Array) };
+    last = { of: payload, copy: copyAlone(payload) };
   }
   return last.copy;
+}
+
+function copyAlone(payload: Payload): Buffer {
+  const copy = Buffer.allocUnsafeSlow(byteLength(payload));
+  if (typeof payload === 'string') copy.write(payload);
+  else copy.set(payload);
+  return copy;
 }

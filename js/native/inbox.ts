@@ -12,22 +12,20 @@ export class Inbox extends Records {
   /** A listener may cause another read while it runs, and that one needs an inbox of its own. */
   private static readonly spare: Inbox[] = [];
 
-  private readonly bytes: Uint8Array;
   private readonly header: Uint32Array;
 
   private constructor(memory: ArrayBuffer) {
     const words = new Uint32Array(memory, PAYLOAD_BYTES);
     super(memory, words.subarray(RECORD_WORDS));
     this.header = words;
-    this.bytes = new Uint8Array(memory);
   }
 
   static take(): Inbox {
     const spare = Inbox.spare.pop();
-    if (spare !== undefined) return spare;
+    // The memory of a borrowed payload can be detached, as a web byte stream does to what it takes.
+    if (spare !== undefined && spare.bytes.length > 0) return spare;
     const memory = new ArrayBuffer(INBOX_BYTES);
-    // Transferring a borrowed payload to another thread would otherwise take this buffer from every
-    // connection.
+    // Transferring a borrowed payload to another thread would otherwise take the rest of its read.
     markAsUntransferable(memory);
     return new Inbox(memory);
   }

@@ -1,21 +1,18 @@
 // Reading what the addon decoded. `crates/engine/src/inbox.rs` gives the layout.
 
 import { constants } from './engine.js';
+import { BufferView, Pool } from './pool.js';
 
 const { RECORD_WORDS, RECORD_TYPE, DATA_RECORD, PING_RECORD, PONG_RECORD, CLOSE_RECORD } =
   constants;
 const { IS_BINARY, STARTS_MESSAGE, ENDS_FRAME, ENDS_MESSAGE } = constants;
 const { VIOLATION_SHIFT, VALUE_SHIFT } = constants;
 
-/** Short payloads are copied out together, in runs that Node serves from its buffer pool. */
+/** Short payloads are copied out together, in runs of at most this length. */
 const RUN = 4000;
 
-/** Makes a `Buffer` on existing memory, without the argument checks of `Buffer.from`. */
-export const BufferView = (
-  Buffer as unknown as {
-    [Symbol.species]: new (memory: ArrayBufferLike, offset: number, length: number) => Buffer;
-  }
-)[Symbol.species];
+/** Nothing that waits in the library is cut from this, since an application can detach it. */
+const pool = new Pool();
 
 /** Part of a message, unmasked, inflated and validated. It is valid until its taker returns. */
 export interface Piece {
@@ -26,8 +23,10 @@ export interface Piece {
   readonly length: number;
   /** A view of bytes that will be overwritten. */
   borrow(): Buffer;
-  /** Bytes that are the caller's for good. */
+  /** Bytes that are the caller's for good. Short ones share a pool with other connections'. */
   keep(): Buffer;
+  /** Like `keep`, for a queue. The bytes share memory only with those that came with them. */
+  keepApart(): Buffer;
 }
 
 /** Nothing follows a close or a violation. */
@@ -45,6 +44,11 @@ export class Records implements Piece {
   private run: ArrayBufferLike;
   private runShift = 0;
   private runEnd = 0;
+  private isRunPooled = false;
+  /** A view of the memory that `run` is in, which reads as empty once that has been detached. */
+  private runView: Uint8Array;
+  /** The same for the payloads. */
+  protected readonly bytes: Uint8Array;
 
   constructor(
     private readonly payloads: ArrayBuffer,
@@ -52,6 +56,7 @@ export class Records implements Piece {
   ) {
     this.limit = words.length;
     this.run = payloads;
+    this.runView = this.bytes = new Uint8Array(payloads);
   }
 
   /** Starts again, on `count` records that have been written in place of the old ones. */
@@ -70,6 +75,7 @@ export class Records implements Piece {
     this.start = words[at + 1];
     this.end = words[at + 2];
     this.at = at + RECORD_WORDS;
+    if (!(this.end <= this.bytes.length)) throw lostPayloads();
   }
 
   /** Makes `next` come to the current record again. */
@@ -127,27 +133,54 @@ export class Records implements Piece {
   }
 
   keep(): Buffer {
-    const { start, end } = this;
-    if (start === end) return Buffer.alloc(0);
-    if (end > this.runEnd) {
-      const runEnd = Math.max(end, Math.min(this.payloadLength, start + RUN));
-      const run = Buffer.allocUnsafe(runEnd - start);
-      run.set(new Uint8Array(this.payloads, start, runEnd - start));
-      if (runEnd === end) return run;
-      this.run = run.buffer;
-      this.runShift = run.byteOffset - start;
-      this.runEnd = runEnd;
-    }
-    return new BufferView(this.run, start + this.runShift, end - start);
+    const isInRun = this.end <= this.runEnd && this.runView.length > 0;
+    return isInRun && this.start < this.end ? this.cutFromRun() : this.startRun(true);
   }
 
-  /** Like `keep`, in memory of its own. A copy in Node's pool keeps the whole pool alive. */
+  keepApart(): Buffer {
+    const isInRun = this.end <= this.runEnd && this.runView.length > 0 && !this.isRunPooled;
+    return isInRun && this.start < this.end ? this.cutFromRun() : this.startRun(false);
+  }
+
+  /** Like `keep`, in memory that it shares with nothing. */
   keepAlone(): Buffer {
     return Buffer.from(this.payloads.slice(this.start, this.end));
   }
 
+  private startRun(isPooled: boolean): Buffer {
+    const { start, end } = this;
+    if (start === end) return Buffer.alloc(0);
+    const runEnd = Math.max(end, Math.min(this.payloadLength, start + RUN));
+    const length = runEnd - start;
+    const source = new Uint8Array(this.payloads, start, length);
+    this.isRunPooled = isPooled && length <= RUN;
+    this.runEnd = 0;
+    if (this.isRunPooled) {
+      const offset = pool.reserve(length);
+      pool.used += length;
+      pool.bytes.set(source, offset);
+      this.runView = pool.bytes;
+      this.run = pool.memory;
+      this.runShift = offset - start;
+    } else {
+      const run = Buffer.allocUnsafeSlow(length);
+      run.set(source);
+      if (runEnd === end) return run;
+      this.runView = run;
+      this.run = run.buffer;
+      this.runShift = -start;
+    }
+    this.runEnd = runEnd;
+    return this.cutFromRun();
+  }
+
+  private cutFromRun(): Buffer {
+    return new BufferView(this.run, this.start + this.runShift, this.end - this.start);
+  }
+
   /** Copies the records that `next` has not come to, with their payloads. */
   copyRest(): Records {
+    if (this.words.length === 0) throw lostPayloads();
     const words = this.words.slice(this.at, this.limit);
     const base = words[1];
     for (let at = 0; at < words.length; at += RECORD_WORDS) {
@@ -161,4 +194,9 @@ export class Records implements Piece {
   get payloadLength(): number {
     return this.limit === 0 ? 0 : this.words[this.limit - 1];
   }
+}
+
+export function lostPayloads(): Error {
+  const message = 'A received buffer was detached, and with it the messages that came next';
+  return Object.assign(new TypeError(message), { code: 'WS_ERR_DETACHED_BUFFER' });
 }

@@ -1,27 +1,16 @@
 import { engine, type Session } from './engine.js';
-import { BufferView } from './records.js';
+import { BufferView, Pool } from './pool.js';
 
-/** As long as Node's own pool, since each buffer that is cut from it keeps all of it alive. */
-const POOL = 8 * 1024;
 /** A pool with less room than this is replaced. */
 const LEAST_ROOM = 1024;
 
-let memory: ArrayBufferLike = new ArrayBuffer(0);
-let pool: Buffer = Buffer.from(memory);
-let used = 0;
+const pool = new Pool();
 
-/**
- * Like `engine.take`, but short bytes are cut from a pool, since a buffer with memory of its own
- * costs more than writing them does.
- */
+/** Like `engine.take`, but short bytes are cut from a pool. */
 export function takePooled(session: Session): Buffer | undefined {
-  if (pool.length - used < LEAST_ROOM) {
-    pool = Buffer.allocUnsafeSlow(POOL);
-    memory = pool.buffer;
-    used = 0;
-  }
-  const rest = engine.takeInto(session, pool, used);
+  const offset = pool.reserve(LEAST_ROOM);
+  const rest = engine.takeInto(session, pool.bytes, offset);
   if (typeof rest !== 'number') return rest;
-  used += rest;
-  return new BufferView(memory, used - rest, rest);
+  pool.used += rest;
+  return new BufferView(pool.memory, offset, rest);
 }

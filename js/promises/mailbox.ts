@@ -2,8 +2,10 @@ import type { Connection, Observer } from '../connection/connection.js';
 import type { Consumer } from '../connection/inbound/delivery.js';
 import { Pause } from '../connection/inbound/inbound.js';
 import { CLOSED } from '../connection/states.js';
-import { codedError, rethrowLater } from '../core/errors.js';
+import { codedError } from '../core/errors.js';
+import { Escaped, failureError } from '../core/failures.js';
 import type { Piece } from '../native/records.js';
+import { nextTurn } from '../scheduler/clock.js';
 import { IncomingMessageStream } from './message-stream.js';
 import { closedError, failureOf } from './outcome.js';
 import { type MessageReader, type Reader, Source } from './source.js';
@@ -28,6 +30,7 @@ export class Mailbox extends Source<MessageReader | StreamReader> implements Con
   private isMatching = false;
   /** The connection closed with messages waiting and no `close` listener, so a late one is told. */
   private owesClose = false;
+  private isMatchDue = false;
 
   private constructor(private readonly connection: Connection) {
     super(connection.emitter);
@@ -54,8 +57,13 @@ export class Mailbox extends Source<MessageReader | StreamReader> implements Con
     return closedError(this.connection);
   }
 
+  isReadyFor(): boolean {
+    return true;
+  }
+
   take(piece: Piece): void {
-    if (!this.lend(piece)) this.unread.push(piece);
+    const isAwaited = this.readers.length > 0 && this.unread.first === undefined;
+    if (!this.lend(piece)) this.unread.push(piece, isAwaited);
     this.match();
   }
 
@@ -92,7 +100,11 @@ export class Mailbox extends Source<MessageReader | StreamReader> implements Con
     if (this.isMatching) return;
     const { connection, unread } = this;
     this.isMatching = true;
-    while (unread.first !== undefined && this.offer(unread.first));
+    try {
+      while (unread.first !== undefined && this.offer(unread.first));
+    } catch (thrown) {
+      this.fail(thrown);
+    }
     this.isMatching = false;
     unread.review();
 
@@ -111,27 +123,43 @@ export class Mailbox extends Source<MessageReader | StreamReader> implements Con
     if (reader === undefined) return false;
     if ('stream' in reader) this.startStream(reader, piece);
     else if (piece.startsMessage && piece.endsMessage) this.give(reader, piece);
-    else this.join(piece);
+    else return this.join(piece);
     return true;
   }
 
-  private join(piece: Piece): void {
-    const whole = this.connection.delivery.join(piece);
+  /** Returns false if the rest of the work is for a later turn. */
+  private join(piece: Piece): boolean {
+    const { delivery } = this.connection;
+    if (piece.endsMessage && !delivery.isReadyFor(piece)) {
+      this.matchNextTurn();
+      return false;
+    }
+    const whole = delivery.join(piece);
     if (whole === undefined) this.unread.dropFirst();
-    else this.unread.replaceFirst(piece, whole.joined());
+    else this.unread.replaceFirst(piece, whole);
+    return true;
+  }
+
+  private matchNextTurn(): void {
+    if (this.isMatchDue) return;
+    this.isMatchDue = true;
+    nextTurn(() => {
+      this.isMatchDue = false;
+      this.match();
+    });
   }
 
   private give(reader: MessageReader, message: Piece): void {
+    const bytes = message.keep();
     this.readers.shift();
-    if (!reader.message(message.keep(), message.isBinary)) return;
+    if (!reader.message(bytes, message.isBinary)) return;
     this.unread.dropFirst();
     if (this.hasListeners) this.emit(message);
   }
 
   private startStream(reader: StreamReader, first: Piece): void {
     this.stream = new IncomingMessageStream(first.isBinary, () => this.match());
-    const start = this.connection.delivery.takePartial();
-    if (start !== undefined) this.stream.add(start, false);
+    for (const part of this.connection.delivery.takePartial()) this.stream.add(part, false);
     this.readers.shift();
     reader.stream(this.stream);
   }
@@ -145,9 +173,10 @@ export class Mailbox extends Source<MessageReader | StreamReader> implements Con
       const message = 'The loop went on without reading the message';
       stream.destroy(codedError('WS_ERR_MESSAGE_SKIPPED', message));
     }
+    const bytes = piece.keep();
     this.unread.dropFirst();
     if (piece.endsMessage) this.stream = undefined;
-    stream.add(piece.keep(), piece.endsMessage);
+    stream.add(bytes, piece.endsMessage);
     return true;
   }
 
@@ -180,8 +209,16 @@ export class Mailbox extends Source<MessageReader | StreamReader> implements Con
   private emit(piece: Piece): void {
     try {
       this.connection.delivery.take(piece);
-    } catch (error) {
-      rethrowLater(error);
+    } catch (thrown) {
+      if (thrown instanceof Escaped) this.connection.onListenerThrew(thrown.thrown);
+      else this.fail(thrown);
     }
+  }
+
+  /** The first piece is lost, so none that follows it may be given out. */
+  private fail(thrown: unknown): void {
+    this.unread.discardAll();
+    this.connection.inbound.stop();
+    this.connection.onInputFailed(failureError(thrown));
   }
 }

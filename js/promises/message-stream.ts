@@ -1,5 +1,5 @@
 import { Readable } from 'node:stream';
-import { ignore } from '../core/errors.js';
+import { ignore, rethrowLater } from '../core/errors.js';
 import { nextTick } from '../scheduler/clock.js';
 
 /** One message, read as it arrives. Destroying it skips the rest of the message. */
@@ -26,7 +26,12 @@ export class IncomingMessageStream extends Readable implements MessageStream {
 
   add(piece: Buffer, isLast: boolean): void {
     if (this.destroyed) return;
-    if (piece.length > 0) this.isFull = !this.push(piece);
+    try {
+      if (piece.length > 0) this.isFull = !this.push(piece);
+    } catch (thrown) {
+      // It comes from a `data` listener, which has had its bytes.
+      rethrowLater(thrown);
+    }
     if (isLast) this.push(null);
   }
 

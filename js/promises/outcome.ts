@@ -3,7 +3,7 @@ import { codedError } from '../core/errors.js';
 
 /** Nothing if a closed connection ended with a closing handshake, else the reason that it did not. */
 export function failureOf(connection: Connection): Error | undefined {
-  if (connection.error !== undefined || connection.closeReceived) return connection.error;
+  if (connection.error !== undefined || connection.closeFrames.isReceived) return connection.error;
   const message = 'The connection ended without a closing handshake';
   return Object.assign(codedError('WS_ERR_ABNORMAL_CLOSURE', message), { closeCode: 1006 });
 }

@@ -13,6 +13,7 @@ import {
   toPayload,
 } from '../core/payload.js';
 import { EMPTY, MASK, MAX_INLINE } from '../native/engine.js';
+import { runCallback } from '../transport/callbacks.js';
 
 /** The chunks of one message, such as a `Readable` or a generator. */
 export type StreamSource = AsyncIterable<MessageData> | Iterable<MessageData>;
@@ -78,12 +79,11 @@ class StreamJob implements Job, Observer {
   readonly callback: Callback = (error) => {
     this.isOver = true;
     this.connection.unobserve(this);
-    if (error) {
-      // `return` would wait for a chunk that may never come.
-      (this.source as { destroy?(): void }).destroy?.();
-      this.chunks.return?.().catch(ignore);
-    }
     this.settle(error);
+    if (!error) return;
+    this.chunks.return?.().catch(ignore);
+    // `return` would wait for a chunk that may never come.
+    runCallback(() => (this.source as { destroy?(): void }).destroy?.(), null);
   };
 
   step(writer: Writer): Progress {
@@ -95,16 +95,17 @@ class StreamJob implements Job, Observer {
     if (this.isOver) return 'done';
     if (!this.isWaiting) {
       this.isWaiting = true;
-      this.chunks.next().then(
-        (next) => this.take(next),
-        (error) => this.fail(error),
-      );
+      this.chunks
+        .next()
+        .then((next) => this.take(next))
+        .catch((error) => this.fail(error));
     }
     return 'waiting';
   }
 
   /** The answer to a peer's close must not wait for the rest of the source. */
   peerClosed(): void {
+    this.connection.close();
     this.connection.outbound.abortMessages(codedError('WS_ERR_CLOSED', 'The peer closed first'));
   }
 
@@ -122,14 +123,17 @@ class StreamJob implements Job, Observer {
     this.connection.pump();
   }
 
-  private fail(error: Error): void {
+  private fail(thrown: Error | undefined): void {
     if (this.isOver) return;
-    this.callback(error ?? codedError('WS_ERR_SOURCE_FAILED', 'The source failed'));
-    if (!this.framing.inMessage) return this.connection.pump();
-    // Half a message cannot be taken back, and no other may follow it.
-    this.connection.error ??= error;
+    const error = thrown || codedError('WS_ERR_SOURCE_FAILED', 'The source failed');
+    if (!this.framing.inMessage) {
+      this.callback(error);
+      return this.connection.pump();
+    }
+    // Half a message cannot be taken back, and no other may follow it. This job holds the queue
+    // until all behind it has been given up.
+    this.connection.close(1011, undefined, error);
     this.connection.outbound.abortMessages(error);
-    this.connection.close(1011);
   }
 }
 

@@ -3,7 +3,7 @@ import { Pause } from '../connection/inbound/inbound.js';
 import { OPEN } from '../connection/states.js';
 import { codedError } from '../core/errors.js';
 import { Fifo } from '../core/fifo.js';
-import type { Piece } from '../native/records.js';
+import { lostPayloads, type Piece } from '../native/records.js';
 import { BRIEFLY, Patience } from './patience.js';
 
 /** Reading stops once this much is unread. */
@@ -32,11 +32,16 @@ class KeptPiece implements Piece {
   }
 
   borrow(): Buffer {
+    if (this.bytes.length < this.length) throw lostPayloads();
     return this.bytes;
   }
 
   keep(): Buffer {
-    return this.bytes;
+    return this.borrow();
+  }
+
+  keepApart(): Buffer {
+    return this.borrow();
   }
 }
 
@@ -61,14 +66,20 @@ export class Unread {
     return this.joined ?? this.pieces.peek();
   }
 
-  push(piece: Piece): void {
+  /** `isAwaited` says that a reader is about to take it. */
+  push(piece: Piece, isAwaited: boolean): void {
     if (this.hasGivenUp) {
       const message = 'The connection closed with more unread messages than can be kept';
-      this.connection.error ??= codedError('WS_ERR_MESSAGES_DISCARDED', message);
+      this.connection.stopSending(codedError('WS_ERR_MESSAGES_DISCARDED', message));
     } else {
-      this.pieces.push(new KeptPiece(piece, piece.keep(), piece.startsMessage));
+      const bytes = isAwaited ? piece.keep() : piece.keepApart();
+      this.pieces.push(new KeptPiece(piece, bytes, piece.startsMessage));
       this.size += piece.length + OVERHEAD;
     }
+  }
+
+  discardAll(): void {
+    while (this.first !== undefined) this.dropFirst();
   }
 
   dropFirst(): void {

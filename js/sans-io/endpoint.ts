@@ -2,6 +2,7 @@ import { types } from 'node:util';
 import { Assembler } from '../core/assembler.js';
 import { asPlain, Deflation } from '../core/deflation.js';
 import { type CodedError, codedError, invalidArgument } from '../core/errors.js';
+import { failureError } from '../core/failures.js';
 import { checkControlPayload, closePayload, compresses, Framing } from '../core/framing.js';
 import { booleanOption, type Feature, type Optional } from '../core/options.js';
 import { isMessageData, type MessageData, type Payload, toPayload } from '../core/payload.js';
@@ -69,9 +70,9 @@ export type ProtocolEvent =
       reason: Buffer;
     }
   | {
-      /** The peer has broken the protocol or a limit. No event follows this one. */
+      /** The peer has broken the protocol or a limit, or memory ran out. No event follows. */
       type: 'error';
-      /** Says what the peer did wrong. */
+      /** Says what went wrong. */
       error: CodedError;
       /** The code with which you should close the connection. */
       closeCode: number;
@@ -100,6 +101,9 @@ export class Protocol {
   #partial: Assembler | undefined;
   #isFirstFrame = true;
   #isDisposed = false;
+  #hasInputFailed = false;
+  /** Why a frame could not be made. A later one might continue it, or refer to its bytes. */
+  #outputFailure: CodedError | undefined;
 
   /** Makes one end of a connection whose opening handshake is done. */
   constructor(options: ProtocolOptions) {
@@ -116,47 +120,25 @@ export class Protocol {
     if (!types.isUint8Array(bytes)) throw invalidArgument('The input must be a Uint8Array');
     const session = this.#liveSession();
     const events: ProtocolEvent[] = [];
-    const inbox = Inbox.take();
-    for (let input: Uint8Array | undefined = bytes; input !== undefined; ) {
-      input = inbox.decode(session, input);
-      while (inbox.hasNext) {
-        inbox.next();
-        const event = inbox.type === 'data' ? this.#dataEvent(inbox) : controlEvent(inbox);
-        if (event !== undefined) events.push(event);
-      }
+    try {
+      if (!this.#hasInputFailed) this.#decode(session, bytes, events);
+    } catch (thrown) {
+      this.#hasInputFailed = true;
+      this.#partial = undefined;
+      events.push({ type: 'error', error: failureError(thrown), closeCode: 1011 });
     }
-    inbox.giveBack();
     return events;
   }
 
   /** Returns a message, or with `fin: false` a fragment of one, as one frame. */
   send(data: MessageData, options?: Optional<EncodeOptions>): Buffer {
-    const session = this.#liveSession();
     const payload = checked(data);
     const flags = this.#framing.next(
       options?.binary ?? typeof data !== 'string',
       (options?.compress ?? true) && compresses(this.#compression, payload),
       options?.fin ?? true,
     );
-    if (payload.length <= MAX_INLINE) return this.#frame(payload, flags);
-
-    const compression = flags & COMPRESS ? this.#compression : undefined;
-    const encoded = compression
-      ? new Deflation(session, payload, flags, compression).finish()
-      : asPlain(payload, flags);
-    const body = Buffer.concat(encoded.parts);
-    const key = this.#mask ? engine.randomKey() : 0;
-    engine.sendHeader(
-      session,
-      encoded.flags | this.#mask | OWN_KEY,
-      encoded.length,
-      body.length,
-      key,
-    );
-    const header = engine.take(session) as Buffer;
-    const frame = Buffer.allocUnsafe(header.length + body.length);
-    engine.mask(body, frame.subarray(header.copy(frame)), key, 0);
-    return frame;
+    return this.#frame(payload, flags);
   }
 
   /** Returns a ping frame. `data` is at most 125 bytes. */
@@ -192,21 +174,61 @@ export class Protocol {
 
   #frame(payload: Payload, flags: number): Buffer {
     const session = this.#liveSession();
-    if (typeof payload === 'string') engine.sendText(session, payload, flags | this.#mask, 0);
-    else engine.sendBytes(session, payload, flags | this.#mask, 0);
-    return engine.take(session) as Buffer;
+    if (this.#outputFailure !== undefined) throw this.#outputFailure;
+    try {
+      if (payload.length > MAX_INLINE) return this.#longFrame(session, payload, flags);
+      if (typeof payload === 'string') engine.sendText(session, payload, flags | this.#mask, 0);
+      else engine.sendBytes(session, payload, flags | this.#mask, 0);
+      return engine.take(session) as Buffer;
+    } catch (thrown) {
+      this.#outputFailure = failureError(thrown);
+      throw this.#outputFailure;
+    }
+  }
+
+  #longFrame(session: Session, payload: Payload, flags: number): Buffer {
+    const compression = flags & COMPRESS ? this.#compression : undefined;
+    const encoded = compression
+      ? new Deflation(session, payload, flags, compression).finish()
+      : asPlain(payload, flags);
+    const body = Buffer.concat(encoded.parts);
+    const key = this.#mask ? engine.randomKey() : 0;
+    engine.sendHeader(
+      session,
+      encoded.flags | this.#mask | OWN_KEY,
+      encoded.length,
+      body.length,
+      key,
+    );
+    const header = engine.take(session) as Buffer;
+    const frame = Buffer.allocUnsafe(header.length + body.length);
+    engine.mask(body, frame.subarray(header.copy(frame)), key, 0);
+    return frame;
+  }
+
+  #decode(session: Session, bytes: Uint8Array, events: ProtocolEvent[]): void {
+    const inbox = Inbox.take();
+    for (let input: Uint8Array | undefined = bytes; input !== undefined; ) {
+      input = inbox.decode(session, input);
+      while (inbox.hasNext) {
+        inbox.next();
+        const event = inbox.type === 'data' ? this.#dataEvent(inbox) : controlEvent(inbox);
+        if (event !== undefined) events.push(event);
+      }
+    }
+    inbox.giveBack();
   }
 
   /** Returns nothing until a piece ends what is reported: a message, or a frame. */
   #dataEvent(piece: Piece): ProtocolEvent | undefined {
     const isLast = this.#reportsFrames ? piece.endsFrame : piece.endsMessage;
-    if (!isLast || this.#partial !== undefined) {
+    if (!isLast) {
       this.#partial ??= new Assembler();
       this.#partial.push(piece);
+      return undefined;
     }
-    if (!isLast) return undefined;
     const { isBinary, endsMessage: fin } = piece;
-    const [data, first] = [this.#partial?.joined() ?? piece.keep(), this.#isFirstFrame];
+    const [data, first] = [this.#partial?.finish(piece) ?? piece.keep(), this.#isFirstFrame];
     this.#partial = undefined;
     this.#isFirstFrame = fin;
     if (!this.#reportsFrames) return { type: 'message', data, isBinary };

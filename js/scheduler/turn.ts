@@ -87,16 +87,26 @@ function flushTurn(): void {
 
 /** Returns whether the lane has more. */
 function flushStep(lane: Lane, now: number): boolean {
-  const hasMore = engine.flush(lane, now);
+  let hasMore = false;
+  try {
+    hasMore = engine.flush(lane, now);
+  } catch {
+    // Nothing says whose failure it is. Flushed alone, each connection meets only its own.
+    for (const transport of bySlot) flushAlone(transport);
+  }
   for (let session = engine.nextRefused(); session !== undefined; session = engine.nextRefused()) {
-    try {
-      bySlot[slotOf(session)]?.flush();
-    } catch (error) {
-      // Writing runs the code of the application's own streams.
-      rethrowLater(error);
-    }
+    flushAlone(bySlot[slotOf(session)]);
   }
   return hasMore;
+}
+
+function flushAlone(transport: Flushable | undefined): void {
+  try {
+    transport?.flush();
+  } catch (error) {
+    // Writing runs the code of the application's own streams.
+    rethrowLater(error);
+  }
 }
 
 function flushLane(lane: Lane, now: number): void {

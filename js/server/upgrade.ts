@@ -28,6 +28,7 @@ import type {
 } from './options.js';
 import { isRefusal, type Refusal, refusalOf } from './refusal.js';
 import type { Roster } from './roster.js';
+import { catchSubscriptionLimit } from './subscription-limit.js';
 
 /** What an upgrade needs of its server. */
 export interface Host {
@@ -256,6 +257,7 @@ export class Upgrade {
     useFeatures(connection, policy.features, this.log);
     useAgreement(connection, { protocol, deflate }, this.deflate);
     connection.observe(roster);
+    if (policy.maxSubscriptions !== Infinity) catchSubscriptionLimit(ws);
     ws[kPublisher] = roster.publisher;
     ws.setSocket(socket, this.head, options);
     server.clients?.add(ws);

@@ -103,6 +103,7 @@ export class Handshake implements Gate {
     }
     const channel = layer.channel as Channel;
     const plaintext = layer.decrypt(chunk);
+    if (socket.destroyed) return false;
     const stage = engine.channelStatus(channel) & ~HAS_REPLY;
     if (stage === AWAITING_CONTEXT) {
       engine.answerHello(channel, owner.contextFor(engine.serverName(channel)));

@@ -171,16 +171,10 @@ export class Hub implements Observer {
         ? undefined
         : new SharedMessage(topic.address, keep(publication.payload), publication);
     const since = recipients > CROWD ? clock() : undefined;
-    let isFull = false;
-    try {
-      if (!isShared) isFull = this.stage(topic, publication, excluded);
-      // A subscriber that is left out must get the same bytes later, however long this message is.
-      else if (publication.compress) engine.skipPublish(topic.audience);
-    } catch (error) {
-      // Nothing tells which of them have the message, or what their compressors have taken in.
-      for (const one of this.membersOf(topic, members, except)) one.terminate(error as Error);
-      throw error;
-    }
+    // If the addon throws, it has staged nothing. A later failure ends only the session that met it.
+    const isFull = !isShared && this.stage(topic, publication, excluded);
+    // A subscriber that is left out must get the same bytes later, however long this message is.
+    if (isShared && publication.compress) engine.skipPublish(topic.audience);
     if (since !== undefined) spend(since);
     // Writing can run the application's code, so it waits until everyone has the message.
     const accepted = message === undefined ? queued : queued.filter((one) => enqueue(one, message));

@@ -2,26 +2,28 @@
 // is going on. Node still owns the socket, and gets the descriptor back for everything else: a full
 // kernel buffer, a pause, another listener for the bytes, closing.
 
-import { AsyncResource, executionAsyncId } from 'node:async_hooks';
+import { executionAsyncId } from 'node:async_hooks';
 import type { Duplex } from 'node:stream';
 import { getSystemErrorName } from 'node:util';
 import { type Errno, engine, type Session } from '../native/engine.js';
 import type { Read } from '../native/round.js';
 import { type Handle, hasEnded } from './handle.js';
 import { watchReading } from './hooks.js';
+import { ReadContext } from './read-context.js';
 import { type Served, unwatch, watch } from './rounds.js';
 import { layerOf } from './tls-layer.js';
 
 export interface Reader {
   /** Handles the bytes that the poller has read for the session. */
   receiveUnread(): void;
+  fail(thrown: unknown): void;
 }
 
 export class Direct implements Served {
-  /** Gives listeners the async context that Node's own reads would. */
-  private context: AsyncResource | undefined = undefined;
+  private context: ReadContext | undefined = undefined;
   private mayRead = true;
   private isReading = false;
+  private hasRead = false;
   /** What the poller had read when reading went back to Node. It waits for this socket's turn. */
   private unread: Buffer | undefined = undefined;
 
@@ -50,14 +52,18 @@ export class Direct implements Served {
     if (errno !== undefined) this.handle.writeBuffer = this.handle.writev = () => errno;
   }
 
+  noteContext(): void {
+    if (this.context === undefined && this.isInNodesRead) this.context = new ReadContext();
+  }
+
   /** Takes reading over from Node, if Node holds no bytes and nobody else wants them. */
   takeReading(): void {
     const { socket, handle } = this;
     const isPlain =
       this.mayRead &&
       !this.isReading &&
-      // Only a read of Node's own has the context that the later ones must have.
-      executionAsyncId() === handle.getAsyncId() &&
+      this.context !== undefined &&
+      this.isInNodesRead &&
       socket.readableFlowing === true &&
       socket.readableLength === 0 &&
       !hasEnded(socket) &&
@@ -68,15 +74,20 @@ export class Direct implements Served {
     if (!this.isReading) return;
     handle.readStop();
     handle.reading = true;
-    if (this.context === undefined) watchReading(socket);
-    this.context = new AsyncResource('MILLRACE_READ');
+    if (!this.hasRead) watchReading(socket);
+    this.hasRead = true;
+    this.context?.takeStores(handle);
   }
 
   returnReading(): void {
     if (!this.isReading) return;
-    this.unread = engine.takeUnread(this.session);
     this.stopReading();
     this.handle.readStart();
+    try {
+      this.unread = engine.takeUnread(this.session);
+    } catch (thrown) {
+      this.reader.fail(thrown);
+    }
   }
 
   /** The addon forgets the descriptor, whose number may soon be another connection's. */
@@ -95,6 +106,11 @@ export class Direct implements Served {
 
   serve(read: Read): void {
     this.context?.runInAsyncScope(this.report, this, read);
+    if (!this.isReading) this.context?.returnStores(this.handle);
+  }
+
+  private get isInNodesRead(): boolean {
+    return executionAsyncId() === this.handle.getAsyncId();
   }
 
   /** Does what Node would if it made this read now, when other sockets' listeners have run. */
@@ -121,6 +137,7 @@ export class Direct implements Served {
 
   private stopReading(): void {
     this.isReading = false;
+    this.context?.returnStores(this.handle);
     unwatch(this.session);
   }
 }

@@ -6,6 +6,7 @@
 import type { Duplex } from 'node:stream';
 import { TLSSocket } from 'node:tls';
 import { markAsUntransferable } from 'node:worker_threads';
+import { lostPayloads } from '../native/records.js';
 import { nextTurn } from '../scheduler/clock.js';
 
 /** The longest plaintext of a record (RFC 8446, section 5.1). */
@@ -46,6 +47,7 @@ function findKeys(socket: Duplex): typeof keys {
 export interface Borrower {
   /** Handles bytes that are overwritten afterwards, or returns false if they would have to wait. */
   receiveLent(chunk: Uint8Array): boolean;
+  fail(thrown: unknown): void;
 }
 
 /** Returns nothing unless this is an unchanged socket of Node's TLS. */
@@ -102,9 +104,13 @@ export class RecordReader {
     socket[this.keys.buffer] = null;
     const isFollowing = this.isPushDue || this.sharesRead();
     if (!isFollowing && this.lend(length)) return true;
-    const continues = this.gathered === slab && this.end === slabUsed && slabUsed + length <= SLAB;
-    const earlier = continues ? undefined : this.take();
-    this.gather(length);
+    const isLast = this.gathered === slab && this.end === slabUsed;
+    const earlier = isLast && slabUsed + length <= slab.length ? undefined : this.take();
+    try {
+      this.gather(length);
+    } catch (thrown) {
+      this.borrower.fail(thrown);
+    }
     const wantsMore = earlier === undefined || socket.push(earlier);
     if (!isFollowing || !wantsMore || !socket.readableFlowing) return this.pushGathered();
     if (!this.isPushDue) this.pushNextTurn();
@@ -113,9 +119,18 @@ export class RecordReader {
 
   /** Takes the records that have not been pushed. */
   take(): Buffer | undefined {
-    const chunk = this.gathered?.subarray(this.start, this.end);
+    const { gathered, start, end } = this;
     this.gathered = undefined;
-    return chunk;
+    if (gathered === undefined) return undefined;
+    try {
+      if (gathered.length === 0) throw lostPayloads();
+      // A chunk that will wait in the stream must not keep the slab alive.
+      if (!this.socket.readableFlowing) return Buffer.from(gathered.buffer.slice(start, end));
+      return gathered.subarray(start, end);
+    } catch (thrown) {
+      this.borrower.fail(thrown);
+      return undefined;
+    }
   }
 
   /** Returns whether to go on reading. A destroyed socket keeps its records for `take`. */

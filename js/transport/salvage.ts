@@ -49,8 +49,8 @@ function readAll(handle: Handle | undefined): Buffer[] {
   // Any other handle is a layer over the descriptor, such as the TLS of a proxy.
   if (handle === undefined || !/^(TCP|Pipe)$/.test(handle.constructor.name)) return [];
   const chunks: Buffer[] = [];
-  const room = Buffer.allocUnsafe(CHUNK);
   try {
+    const room = Buffer.allocUnsafe(CHUNK);
     while (chunks.length < MAX_CHUNKS) {
       const length = readSync(handle.fd, room, 0, CHUNK, null);
       if (length === 0) break;

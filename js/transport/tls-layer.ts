@@ -4,6 +4,7 @@
 
 import type { Duplex } from 'node:stream';
 import { type CodedError, codedError, ignore } from '../core/errors.js';
+import { failureError } from '../core/failures.js';
 import { type Payload, toBytes } from '../core/payload.js';
 import { constants, EMPTY, engine } from '../native/engine.js';
 import type { Channel } from '../native/tls.js';
@@ -84,9 +85,17 @@ export class Layer {
 
   decrypt(chunk: Uint8Array): Buffer | undefined {
     if (this.channel === undefined) return undefined;
-    const plaintext = engine.decrypt(this.channel, chunk);
-    this.readOverhead += chunk.length - (plaintext?.length ?? 0);
-    return plaintext;
+    try {
+      const plaintext = engine.decrypt(this.channel, chunk);
+      this.readOverhead += chunk.length - (plaintext?.length ?? 0);
+      return plaintext;
+    } catch (thrown) {
+      // The records that follow would decrypt, and leave a gap.
+      engine.releaseChannel(this.channel);
+      this.channel = undefined;
+      this.socket.destroy(failureError(thrown));
+      return undefined;
+    }
   }
 
   /** Gives the stream what was decrypted, and then acts on whatever came behind it. */
@@ -154,7 +163,14 @@ export class Layer {
   }
 
   private writeSlice(plaintext: Uint8Array, done: Done): void {
-    const ciphertext = this.encrypt(plaintext);
+    let ciphertext: Buffer | undefined;
+    try {
+      ciphertext = this.encrypt(plaintext);
+    } catch (thrown) {
+      const error = failureError(thrown);
+      this.socket.destroy(error);
+      return done(error);
+    }
     if (ciphertext === undefined) {
       this.sendAlert();
       return done(this.failure());

@@ -1,5 +1,6 @@
 import type { Duplex } from 'node:stream';
 import { type Callback, codedError } from '../core/errors.js';
+import { failureError, isLibraryFailure } from '../core/failures.js';
 import { type Counters, readCounters } from '../native/counters.js';
 import { EMPTY, engine, type IsFull, NONE, type Session } from '../native/engine.js';
 import { takePooled } from '../native/take.js';
@@ -15,6 +16,8 @@ import { tcpProgress } from './tcp.js';
 import { layerOf } from './tls-layer.js';
 
 export interface TransportOwner {
+  /** Staged bytes have been lost, so the socket must be destroyed. */
+  onTransportFailed(error: Error): void;
   /** The socket's queue grew or shrank. */
   onQueueChanged(): void;
   /** The socket is about to be written to, corked or ended by other code. */
@@ -42,6 +45,7 @@ export class Transport implements Flushable, SocketWatcher {
   /** Made by the first long write. It is `null` if the system shows how far such a write has got. */
   private pieces: Pieces | null | undefined = undefined;
   private isOwnWrite = false;
+  private hasFailed = false;
   /** Whether the transport itself paused the socket, and so may resume it. */
   private hasPaused = false;
   private salvaged: Buffer[] | undefined = undefined;
@@ -90,6 +94,11 @@ export class Transport implements Flushable, SocketWatcher {
     return this.counters;
   }
 
+  /** Comes before a read of Node's is handled. */
+  noteRead(): void {
+    this.direct?.noteContext();
+  }
+
   /** Follows a read of Node's that has been handled in full. */
   caughtUp(): void {
     this.direct?.takeReading();
@@ -118,9 +127,15 @@ export class Transport implements Flushable, SocketWatcher {
   takeLeftovers(): Uint8Array[] {
     const { socket, salvaged = [] } = this;
     this.salvaged = undefined;
-    // A size is needed to get all that a flowing stream holds.
-    const buffered = socket.readableLength > 0 ? socket.read(socket.readableLength) : null;
-    return [buffered, ...salvaged, this.records?.take()].filter(Boolean);
+    const chunks: Uint8Array[] = [];
+    try {
+      // A size is needed to get all that a flowing stream holds.
+      if (socket.readableLength > 0) chunks.push(socket.read(socket.readableLength));
+      chunks.push(...salvaged, this.records?.take() ?? EMPTY);
+    } catch {
+      // The connection ends in any case, and what is given has no gap.
+    }
+    return chunks.filter((chunk) => chunk?.length > 0);
   }
 
   /** Follows each call that stages bytes, and takes that call's result. */
@@ -131,10 +146,17 @@ export class Transport implements Flushable, SocketWatcher {
   }
 
   flush(): void {
-    if (this.isClosed) return;
+    if (this.isClosed || this.hasFailed) return;
     const carried = this.callbacks?.takeStaged();
-    // A slow reader's queue must not keep a pool alive for each of its writes.
-    const rest = this.queued === 0 ? takePooled(this.session) : engine.take(this.session);
+    let rest: Buffer | undefined;
+    try {
+      // A slow reader's queue must not keep a pool alive for each of its writes.
+      rest = this.queued === 0 ? takePooled(this.session) : engine.take(this.session);
+    } catch (thrown) {
+      const error = failureError(thrown);
+      settle(carried, error);
+      return this.fail(error);
+    }
     if (rest === undefined) return settle(carried, null);
     this.direct?.passOnWriteError();
     this.write(rest, carried);
@@ -159,6 +181,11 @@ export class Transport implements Flushable, SocketWatcher {
     }
     this.socket.uncork();
     this.afterWrite(carried);
+  }
+
+  private fail(error: Error): void {
+    this.hasFailed = true;
+    this.owner.onTransportFailed(error);
   }
 
   private expect(callback: Callback, isCompressed: boolean): void {
@@ -232,6 +259,7 @@ export class Transport implements Flushable, SocketWatcher {
   }
 
   beforeDestroy(error: unknown): void {
+    if (isLibraryFailure(error)) return this.fail(error);
     if ((error as NodeJS.ErrnoException | undefined)?.syscall === 'write') this.salvage();
     this.beforeHandOver();
   }

@@ -1,4 +1,5 @@
-import { rethrowLater } from '../../core/errors.js';
+import type { CodedError } from '../../core/errors.js';
+import { Escaped, failureError } from '../../core/failures.js';
 import { type Violation, violationOf } from '../../core/violations.js';
 import { EMPTY, engine, type Session } from '../../native/engine.js';
 import { Inbox } from '../../native/inbox.js';
@@ -9,13 +10,21 @@ import { beginRead, endRead } from '../../scheduler/turn.js';
 import type { Reader } from '../../transport/direct.js';
 import type { Borrower } from '../../transport/record-reader.js';
 
-/** Is told what the peer sent, in order. Nothing follows a close frame or a violation. */
+/**
+ * Is told what the peer sent, in order. Nothing follows a close frame, a violation or a failure.
+ * Whatever it throws is a failure, unless it is `Escaped`.
+ */
 export interface InboundOwner {
+  isReadyFor(last: Piece): boolean;
   onPiece(piece: Piece): void;
   onPing(payload: Buffer): void;
   onPong(payload: Buffer): void;
   onCloseFrame(code: number, reason: Buffer): void;
   onViolation(violation: Violation): void;
+  /** Some of the input has been lost, so the rest would be wrong. */
+  onInputFailed(error: CodedError): void;
+  /** A listener threw. It has had its whole message, so reading goes on. */
+  onListenerThrew(thrown: unknown): void;
   /** Input is wanted unless something pauses it, or earlier input still waits. */
   onInputWanted(isWanted: boolean): void;
 }
@@ -57,12 +66,13 @@ export class Inbound implements Reader, Borrower {
   reads = 0;
   /** The socket will give no more. */
   hasInputEnded = false;
+  /** Nothing more will be reported. */
+  isStopped = false;
   private pauses = 0;
   /** Records that were decoded, then bytes that were not. It is absent when it would be empty. */
   private backlog: (Records | Uint8Array)[] | undefined = undefined;
   private isDispatching = false;
   private isInputWanted = true;
-  private isStopped = false;
   /** With `oneEventPerTurn`, this is true until the current turn's event has been emitted. */
   private isTurnFree = false;
   private onIdle: (() => void) | undefined = undefined;
@@ -107,7 +117,7 @@ export class Inbound implements Reader, Borrower {
   }
 
   receiveUnread(): void {
-    if (!this.isIdle) return this.receive(engine.takeUnread(this.session) ?? EMPTY);
+    if (!this.isIdle) return this.receive(this.takeUnread());
     this.reads++;
     this.decode(undefined);
     this.proceed();
@@ -153,6 +163,23 @@ export class Inbound implements Reader, Borrower {
     this.reviewInput();
   }
 
+  /** Some bytes have been lost. */
+  fail(thrown: unknown): void {
+    // What follows a close frame is of no interest, so losing it is no failure.
+    if (this.isStopped) return;
+    this.stop();
+    this.owner.onInputFailed(failureError(thrown));
+  }
+
+  private takeUnread(): Uint8Array {
+    try {
+      return engine.takeUnread(this.session) ?? EMPTY;
+    } catch (thrown) {
+      this.fail(thrown);
+      return EMPTY;
+    }
+  }
+
   private decodeAndFlush(chunk: Uint8Array, isLent: boolean): void {
     beginRead();
     try {
@@ -165,16 +192,20 @@ export class Inbound implements Reader, Borrower {
 
   /** Without a chunk, it decodes what the poller has read. */
   private decode(chunk: Uint8Array | undefined, isLent = false): void {
-    const inbox = Inbox.take();
-    const since = this.inflates ? clock() : 0;
-    const rest = inbox.decode(this.session, chunk);
-    const isHeavy = this.inflates && (rest !== undefined || inbox.payloadLength >= HEAVY_OUTPUT);
-    if (isHeavy) spend(since);
-    if (rest !== undefined) this.putBack(isLent ? rest.slice() : rest);
-    this.dispatch(inbox);
-    if (inbox.hasNext) this.putBack(inbox.copyRest());
-    inbox.giveBack();
-    if (isHeavy && !hasTime()) this.waitOneTurn();
+    try {
+      const inbox = Inbox.take();
+      const since = this.inflates ? clock() : 0;
+      const rest = inbox.decode(this.session, chunk);
+      const isHeavy = this.inflates && (rest !== undefined || inbox.payloadLength >= HEAVY_OUTPUT);
+      if (isHeavy) spend(since);
+      if (rest !== undefined) this.putBack(isLent ? rest.slice() : rest);
+      this.dispatch(inbox);
+      if (inbox.hasNext && !this.isStopped) this.putBack(inbox.copyRest());
+      inbox.giveBack();
+      if (isHeavy && !hasTime()) this.waitOneTurn();
+    } catch (thrown) {
+      this.fail(thrown);
+    }
   }
 
   /** Reports records until they run out or input is paused. */
@@ -184,7 +215,7 @@ export class Inbound implements Reader, Borrower {
     try {
       while (records.hasNext && this.pauses === 0 && !this.isStopped) {
         records.next();
-        if (timeSpent() > budget || (this.oneEventPerTurn && !this.claimTurn(records))) {
+        if (timeSpent() > budget || !this.mayReport(records)) {
           records.putBack();
           this.waitOneTurn();
         } else if (records.type === 'data') {
@@ -193,10 +224,14 @@ export class Inbound implements Reader, Borrower {
           this.dispatchControl(records);
         }
       }
-    } catch (error) {
-      rethrowLater(error);
-      // If the exception ends the process, it must do so before the next message is delivered.
-      this.waitOneTurn();
+    } catch (thrown) {
+      if (thrown instanceof Escaped) {
+        this.owner.onListenerThrew(thrown.thrown);
+        // If the exception ends the process, it must do so before the next message is delivered.
+        this.waitOneTurn();
+      } else {
+        this.fail(thrown);
+      }
     }
     this.isDispatching = false;
   }
@@ -205,8 +240,9 @@ export class Inbound implements Reader, Borrower {
     const { type } = record;
     if (type === 'ping') return this.owner.onPing(record.keepAlone());
     if (type === 'pong') return this.owner.onPong(record.keepAlone());
+    const reason = type === 'close' ? record.keepAlone() : undefined;
     this.stop();
-    if (type === 'close') this.owner.onCloseFrame(record.value, record.keepAlone());
+    if (reason !== undefined) this.owner.onCloseFrame(record.value, reason);
     else this.reportViolation(violationOf(record));
   }
 
@@ -224,8 +260,11 @@ export class Inbound implements Reader, Borrower {
   }
 
   /** Returns whether the record may be reported in this turn. */
-  private claimTurn({ type, endsMessage }: Records): boolean {
-    if (!endsMessage && type !== 'ping' && type !== 'pong') return true;
+  private mayReport(record: Records): boolean {
+    const { endsMessage } = record;
+    if (endsMessage && !record.startsMessage && !this.owner.isReadyFor(record)) return false;
+    if (!this.oneEventPerTurn) return true;
+    if (!endsMessage && record.type !== 'ping' && record.type !== 'pong') return true;
     const wasFree = this.isTurnFree;
     this.isTurnFree = false;
     return wasFree;

@@ -16,8 +16,7 @@ const LINGER = 1000;
 export interface Closing {
   readonly transport: Transport;
   readonly outbound: Outbound;
-  readonly closeSent: boolean;
-  readonly closeReceived: boolean;
+  readonly closeFrames: { readonly isSent: boolean; readonly isReceived: boolean };
   readonly closeTimeout: number;
   onClosingTimeout(): void;
 }
@@ -72,7 +71,7 @@ export class ClosingTimer {
     const spent = connection.outbound.isPaced && !this.outflow?.isStuck ? 0 : elapsed;
     this.timeLeft = Math.min(this.timeLeft - spent + earned, connection.closeTimeout);
     if (earned > 0 || spent < elapsed) this.setDeadline();
-    const isAgreed = connection.closeSent && connection.closeReceived;
+    const isAgreed = connection.closeFrames.isSent && connection.closeFrames.isReceived;
     if (isAgreed && !socket.writableLength && this.outflow?.inKernel === 0)
       this.lingered += elapsed;
     if (this.lingered >= LINGER) socket.destroy();

@@ -45,5 +45,6 @@ function copyOf(piece: Piece): Piece {
   const { isBinary, startsMessage, endsFrame, endsMessage, length } = piece;
   const bytes = Buffer.from(new Uint8Array(piece.borrow()).buffer);
   const borrow = (): Buffer => bytes;
-  return { isBinary, startsMessage, endsFrame, endsMessage, length, borrow, keep: borrow };
+  const flags = { isBinary, startsMessage, endsFrame, endsMessage };
+  return { ...flags, length, borrow, keep: borrow, keepApart: borrow };
 }

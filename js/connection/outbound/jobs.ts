@@ -2,7 +2,7 @@
 
 import type { Blob } from 'node:buffer';
 import { asPlain, Deflation } from '../../core/deflation.js';
-import type { Callback } from '../../core/errors.js';
+import { type Callback, codedError } from '../../core/errors.js';
 import { byteLength, detachedError, type Payload } from '../../core/payload.js';
 import { COMPRESS, MAX_INLINE, OPCODE } from '../../native/engine.js';
 import { nextTick } from '../../scheduler/clock.js';
@@ -91,7 +91,7 @@ export class BlobJob implements Job {
       };
       this.read().then(
         () => nextTick(settle),
-        (error) => nextTick(settle, error),
+        (error) => nextTick(settle, error || codedError('WS_ERR_SOURCE_FAILED', 'The blob failed')),
       );
     }
     return 'waiting';

@@ -1,6 +1,7 @@
 import type { Blob } from 'node:buffer';
 import { asPlain } from '../../core/deflation.js';
 import { type Callback, codedError } from '../../core/errors.js';
+import { failureError } from '../../core/failures.js';
 import { compresses, Framing } from '../../core/framing.js';
 import { byteLength, isPayload, type Payload, snapshot, toBytes } from '../../core/payload.js';
 import {
@@ -165,7 +166,12 @@ export class Outbound {
     if (!fin) this.queue.review();
     const isNext = this.isClear;
     const isCopied = isNext && size <= MAX_INLINE;
-    const bytes = parts.map((part) => toBytes(isCopied ? part : snapshot(part)));
+    let bytes: Uint8Array[];
+    try {
+      bytes = parts.map((part) => (isCopied ? toBytes(part) : snapshot(part)));
+    } catch (thrown) {
+      return this.writer.fail(failureError(thrown), callback);
+    }
     if (isNext) {
       this.writer.encodedFrames(bytes, isCompressed, fin, callback);
     } else {
@@ -182,10 +188,11 @@ export class Outbound {
     const passes = isUrgent || this.isStreaming || (this.isPaced && (flags & OPCODE) === PONG);
     if (!isPayload(data) || !passes) this.frame(data, flags | FIN, callback);
     else if (this.writer.rate === undefined) this.writer.frame(data, flags | FIN, callback);
-    else
-      this.sendFirst(
-        new FrameJob(snapshot(data), flags | FIN, callback && inThisContext(callback)),
-      );
+    else {
+      const bytes = this.copy(data, callback);
+      if (bytes)
+        this.sendFirst(new FrameJob(bytes, flags | FIN, callback && inThisContext(callback)));
+    }
   }
 
   /** Writes one uncompressed frame ahead of all that is queued, as soon as it may go. */
@@ -255,6 +262,10 @@ export class Outbound {
     this.queue.pump();
   }
 
+  abortAll(error: Error): void {
+    this.madeQueue?.abort(error);
+  }
+
   /** The socket has closed. A `Blob` that is being read gets to report how that went. */
   abandon(): void {
     const { first } = this;
@@ -283,7 +294,8 @@ export class Outbound {
     const later = callback && inThisContext(callback);
     if (isPayload(data)) {
       const isLent = flags & COMPRESS && data.length > MAX_COPIED;
-      this.enqueue(new FrameJob(isLent ? data : snapshot(data), flags, later));
+      const bytes = isLent ? data : this.copy(data, later);
+      if (bytes !== undefined) this.enqueue(new FrameJob(bytes, flags, later));
     } else {
       this.enqueue(new BlobJob(data, flags, later, (error) => this.blobRead(error)));
     }
@@ -294,8 +306,9 @@ export class Outbound {
     if (payload.length > MAX_INLINE) {
       if (flags & COMPRESS) return false;
       // Masking makes its own copy.
-      const encoded = asPlain(flags & MASK ? payload : snapshot(payload), flags);
-      this.writer.assembledFrame(payload, encoded, callback);
+      const isKept = flags & MASK && typeof payload !== 'string';
+      const bytes = isKept ? payload : this.copy(payload, callback);
+      if (bytes !== undefined) this.writer.assembledFrame(payload, asPlain(bytes, flags), callback);
     } else if (payload.length < HEAVY || (flags & COMPRESS) === 0) {
       this.writer.frame(payload, flags | MAY_DEFER, callback);
     } else {
@@ -307,8 +320,18 @@ export class Outbound {
     return true;
   }
 
+  /** Returns nothing if there is no memory for it, which ends all writing. */
+  private copy(payload: Payload, callback: Callback | undefined): Uint8Array | undefined {
+    try {
+      return snapshot(payload);
+    } catch (thrown) {
+      this.writer.fail(failureError(thrown), callback);
+      return undefined;
+    }
+  }
+
   private blobRead(error: Error | undefined): void {
-    if (error !== undefined) this.queue.fail(error);
+    if (error !== undefined) this.writer.fail(error);
     else if (this.writer.transport.socket.writable) this.queue.pump();
     else this.abandon();
   }

@@ -1,4 +1,5 @@
 import type { Callback } from '../../core/errors.js';
+import { failureError } from '../../core/failures.js';
 import type { Framing } from '../../core/framing.js';
 import { MAX_DELAY } from '../../core/options.js';
 import { CLOSE, PONG } from '../../native/engine.js';
@@ -17,8 +18,6 @@ export interface QueueOwner {
   onDrain(): void;
   /** Publishes have used up what `allow` gave them. */
   onAllowanceSpent(): void;
-  /** A payload could not be read. What was queued has been given up. */
-  onUnreadable(error: Error): void;
 }
 
 /** Sends wait here while the socket holds more than this, because nothing can pass them there. */
@@ -44,7 +43,6 @@ export class SendQueue implements Sliced {
   private rateTimer: NodeJS.Timeout | undefined = undefined;
   private isDiverted = false;
   private isPumping = false;
-  private hasFailed = false;
   private awaitsSlice = false;
 
   constructor(
@@ -138,25 +136,17 @@ export class SendQueue implements Sliced {
     for (const callback of callbacks) runCallback(callback, error);
   }
 
-  /** What follows a message that cannot be sent must not be sent either. */
-  fail(error: Error): void {
-    this.abort(error);
-    if (!this.writer.transport.isClosed) this.owner.onUnreadable(error);
-  }
-
   /**
    * Runs jobs while the socket takes bytes and this turn has time. With `'time'` it takes the time
    * that it needs, and with `'room'` plain sends go to the socket however much that holds.
    */
   pump(ignores?: 'time' | 'room'): void {
-    if (this.isPumping || this.hasFailed) return;
+    if (this.isPumping) return;
     this.isPumping = true;
     try {
       while (this.step(ignores));
-    } catch (error) {
-      // The job keeps its place until then, so nothing can pass it.
-      this.hasFailed = true;
-      nextTick(() => this.fail(error as Error));
+    } catch (thrown) {
+      this.writer.fail(failureError(thrown));
     }
     this.isPumping = false;
     this.writer.hasBacklog = this.first !== undefined;
@@ -171,7 +161,7 @@ export class SendQueue implements Sliced {
   /** Returns whether to go on. */
   private step(ignores: 'time' | 'room' | undefined): boolean {
     const { writer } = this;
-    if (!writer.transport.socket.writable) return false;
+    if (!writer.isWritable) return false;
     if (this.urgent.length > 0 && this.runUrgent()) return true;
     const job = this.jobs.peek();
     if (job === undefined || (this.allowance <= 0 && isPublish(job))) return false;

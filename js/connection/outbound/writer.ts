@@ -1,5 +1,6 @@
 import type { Encoded } from '../../core/deflation.js';
 import type { Callback } from '../../core/errors.js';
+import { failureError } from '../../core/failures.js';
 import type { Payload } from '../../core/payload.js';
 import type { Compression } from '../../core/session.js';
 import {
@@ -7,6 +8,7 @@ import {
   COMPRESS,
   engine,
   FIN,
+  type IsFull,
   MASK,
   MAX_INLINE,
   OPCODE,
@@ -14,6 +16,8 @@ import {
   type Session,
   TEXT,
 } from '../../native/engine.js';
+import { nextTick } from '../../scheduler/clock.js';
+import { runCallback } from '../../transport/callbacks.js';
 import type { Transport } from '../../transport/transport.js';
 import type { Log } from '../log.js';
 import type { Probes } from './probes.js';
@@ -32,7 +36,13 @@ const FRAME_NAMES: Record<number, string> = {
 
 const ownKey = Buffer.alloc(4);
 
-/** Writes frames in the order of its calls. */
+export interface WriterOwner {
+  readonly log: Log | undefined;
+  /** A frame could not be made. What is queued stays there, and is never written. */
+  onOutputFailed(error: Error): void;
+}
+
+/** Writes frames in the order of its calls. It throws nothing of its own; see `fail`. */
 export class Writer {
   readonly session: Session;
   probes: Probes | undefined = undefined;
@@ -43,32 +53,54 @@ export class Writer {
   /** The queue is working off data that was given in an earlier turn. */
   hasBacklog = false;
   private hasClosed = false;
+  private failure: Error | undefined = undefined;
 
   constructor(
     readonly transport: Transport,
     readonly compression: Compression | undefined,
     private readonly generateMask: MaskGenerator | undefined,
-    private readonly log: Log | undefined,
+    private readonly owner: WriterOwner,
   ) {
     this.session = transport.session;
   }
 
   /** Nothing may follow a close frame. */
   get isOpen(): boolean {
-    return !this.hasClosed && this.transport.socket.writable;
+    return !this.hasClosed && this.isWritable;
+  }
+
+  get isWritable(): boolean {
+    return this.failure === undefined && this.transport.socket.writable;
+  }
+
+  /**
+   * Ends all writing, because a later frame might continue the lost one, or refer to its bytes.
+   * `callback` is that of the lost frame.
+   */
+  fail(error: Error, callback?: Callback): void {
+    if (callback !== undefined) nextTick(runCallback, callback, error);
+    if (this.failure !== undefined) return;
+    this.failure = error;
+    this.owner.onOutputFailed(error);
   }
 
   /** One frame of at most `MAX_INLINE`, which the addon copies, and compresses if `flags` say so. */
   frame(payload: Payload, flags: number, callback: Callback | undefined, mayFlush = true): void {
-    this.log?.frame('send', FRAME_NAMES[flags & OPCODE], payload);
-    const hasOwnKey = this.generateMask !== undefined && (flags & MASK) !== 0;
-    const key = hasOwnKey ? maskKey(this.generateMask) : 0;
-    const all = hasOwnKey ? flags | OWN_KEY : flags;
+    if (this.failure !== undefined) return this.fail(this.failure, callback);
+    let isFull: IsFull;
+    try {
+      this.owner.log?.frame('send', FRAME_NAMES[flags & OPCODE], payload);
+      const hasOwnKey = this.generateMask !== undefined && (flags & MASK) !== 0;
+      const key = hasOwnKey ? maskKey(this.generateMask) : 0;
+      const all = hasOwnKey ? flags | OWN_KEY : flags;
+      isFull =
+        typeof payload === 'string'
+          ? engine.sendText(this.session, payload, all, key)
+          : engine.sendBytes(this.session, payload, all, key);
+    } catch (thrown) {
+      return this.fail(failureError(thrown), callback);
+    }
     this.note(flags);
-    const isFull =
-      typeof payload === 'string'
-        ? engine.sendText(this.session, payload, all, key)
-        : engine.sendBytes(this.session, payload, all, key);
     this.transport.staged(
       (isFull || this.rate !== undefined) && mayFlush,
       callback,
@@ -79,18 +111,24 @@ export class Writer {
 
   /** One data frame for `message`. Unless the frame is masked, the parts must never change. */
   assembledFrame(message: Payload, frame: Encoded, callback: Callback | undefined): void {
+    if (this.failure !== undefined) return this.fail(this.failure, callback);
     const { parts, flags, length } = frame;
-    this.log?.frame('send', FRAME_NAMES[flags & OPCODE], message);
-    const key = flags & MASK ? maskKey(this.generateMask) : 0;
+    let wire: Uint8Array[];
     let offset = 0;
-    const wire = parts.map((part) => {
-      // Compressed parts are this frame's own, and masking them in place spares a long copy.
-      const target = flags & MASK && !(flags & COMPRESS) ? Buffer.allocUnsafe(part.length) : part;
-      if (flags & MASK) engine.mask(part, target, key, offset);
-      offset += part.length;
-      return target;
-    });
-    engine.sendHeader(this.session, flags | OWN_KEY, length, offset, key);
+    try {
+      this.owner.log?.frame('send', FRAME_NAMES[flags & OPCODE], message);
+      const key = flags & MASK ? maskKey(this.generateMask) : 0;
+      wire = parts.map((part) => {
+        // Compressed parts are this frame's own, and masking them in place spares a long copy.
+        const target = flags & MASK && !(flags & COMPRESS) ? Buffer.allocUnsafe(part.length) : part;
+        if (flags & MASK) engine.mask(part, target, key, offset);
+        offset += part.length;
+        return target;
+      });
+      engine.sendHeader(this.session, flags | OWN_KEY, length, offset, key);
+    } catch (thrown) {
+      return this.fail(failureError(thrown), callback);
+    }
     this.note(flags);
     this.bytes(wire, callback, (flags & COMPRESS) !== 0);
     this.probes?.wrote(offset);
@@ -103,6 +141,7 @@ export class Writer {
     fin: boolean,
     callback: Callback | undefined,
   ): void {
+    if (this.failure !== undefined) return this.fail(this.failure, callback);
     this.note((this.inMessage ? 0 : TEXT) | (fin ? FIN : 0));
     if (isCompressed) engine.forgetWindow(this.session);
     this.bytes(parts, callback, false);
@@ -123,7 +162,11 @@ export class Writer {
     const isLong = parts.reduce((sum, part) => sum + part.length, 0) > MAX_INLINE;
     if (isLong) return this.transport.writeThrough(parts, callback, isCompressed);
     let isFull = false;
-    for (const part of parts) isFull = engine.sendRaw(this.session, part);
+    try {
+      for (const part of parts) isFull = engine.sendRaw(this.session, part);
+    } catch (thrown) {
+      return this.fail(failureError(thrown), callback);
+    }
     this.transport.staged(isFull || this.rate !== undefined, callback, isCompressed);
   }
 }

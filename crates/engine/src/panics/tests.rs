@@ -131,6 +131,7 @@ fn a_panic_fails_its_own_session_and_the_others_lose_nothing() {
         runs_by_failures[run()] += 1;
     }
     // In each step one system call reads for all, and one writes for all. Their outcome is unknown
-    // after a panic. A panic at the very end of the publish has interrupted nobody's frame.
-    assert_eq!(runs_by_failures, [STEPS, points - 3 * STEPS, 0, 0, 2 * STEPS]);
+    // after a panic. A panic at the very end of the publish has interrupted nobody's frame, and nor
+    // has one in the second flush, which finds nothing left.
+    assert_eq!(runs_by_failures, [2 * STEPS, points - 4 * STEPS, 0, 0, 2 * STEPS]);
 }
