@@ -39,6 +39,7 @@ fn run() -> Result<()> {
         "resume" => client::resume::run(&options)?,
         "topic-churn" => client::fan::topic_churn(&options)?,
         "connect" => client::connect::run(&options)?,
+        "leave" => client::leave::run(&options)?,
         "probe" => client::probe::run(&options)?,
         "bare" => server::bare::serve(&options)?,
         "feed" => server::feed::serve(&options)?,

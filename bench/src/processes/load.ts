@@ -62,6 +62,7 @@ export type Job =
   | 'resume'
   | 'topic-churn'
   | 'connect'
+  | 'leave'
   | 'probe'
   | 'bare'
   | 'feed'

@@ -6,6 +6,7 @@ import { ECHO } from './echo.js';
 import { FAN } from './fan.js';
 import { FEEDS } from './feeds.js';
 import { FRESHNESS } from './freshness.js';
+import { GATEWAY } from './gateway.js';
 import { KERNELS } from './kernels.js';
 import { LOOP_DELAY } from './loop-delay.js';
 import { MEMORY } from './memory.js';
@@ -28,5 +29,6 @@ export const WORKLOADS: Workload[] = [
   ...SLOW_CONSUMERS,
   ...STREAMING,
   ...LOOP_DELAY,
+  ...GATEWAY,
   ...KERNELS,
 ];

@@ -7,6 +7,7 @@ pub mod connect;
 pub mod echo;
 pub mod fan;
 pub mod freshness;
+pub mod leave;
 mod ledger;
 pub mod paced;
 pub mod probe;

@@ -4,6 +4,8 @@ import { isCommand, obey, relay, TOPIC_END, TOPIC_START } from './commands.js';
 import { announce, config, GENEROUS_LIMIT, HOST, NO_IDLE_TIMEOUT } from './shared.js';
 
 interface Socket {
+  /** Takes the client's messages, if there is an upstream. */
+  data: (message: string | Buffer) => void;
   send(message: string | Buffer, compress: boolean): number;
   subscribe(topic: string): void;
   unsubscribe(topic: string): void;
@@ -17,7 +19,15 @@ interface Server {
 
 declare const Bun: { serve(options: object): Server; gc(synchronous: boolean): void };
 
-const { certificate, deflate = false, mode } = config;
+declare const WebSocket: new (
+  url: string,
+) => {
+  send(message: string | Buffer): void;
+  onopen(): void;
+  onmessage(event: { data: string | Buffer }): void;
+};
+
+const { certificate, deflate = false, mode, upstream } = config;
 const pem = certificate && readFileSync(certificate, 'utf8');
 
 function echo(ws: Socket, message: string | Buffer): void {
@@ -35,6 +45,19 @@ const onLabelled = relay<Socket>({
   send: echo,
 });
 
+function dial(ws: Socket): void {
+  const far = new WebSocket(upstream as string);
+  const early: (string | Buffer)[] = [];
+  ws.data = (message) => early.push(message);
+  far.onopen = () => {
+    ws.data = (message) => far.send(message);
+    for (const message of early.splice(0)) ws.data(message);
+  };
+  far.onmessage = ({ data }) => ws.send(data, false);
+}
+
+const forwarding = { open: dial, message: (ws: Socket, message: string) => ws.data(message) };
+
 const server: Server = Bun.serve({
   hostname: HOST,
   port: 0,
@@ -47,6 +70,7 @@ const server: Server = Bun.serve({
     idleTimeout: NO_IDLE_TIMEOUT,
     backpressureLimit: GENEROUS_LIMIT,
     message: { echo, publish, relay: onLabelled, loop: undefined }[mode],
+    ...(upstream !== undefined && forwarding),
   },
 });
 announce(server.port, () => Bun.gc(true));

@@ -8,10 +8,18 @@ import {
   type WebSocketServer,
 } from '../libraries.js';
 import { isCommand, obey, TOPIC_END, TOPIC_START } from './commands.js';
-import { announce, config, HOST, limited } from './shared.js';
-import { echo, loop, outgoing, relayOn, serverOptions } from './ws-program.js';
+import { announce, config, HOST, limited, program } from './shared.js';
+import {
+  echo,
+  forwardByListeners,
+  loop,
+  outgoing,
+  relayOn,
+  serverOptions,
+  UPSTREAM_OPTIONS,
+} from './ws-program.js';
 
-const { certificate, conflate, ecdhCurve, mode, nodeTls, options } = config;
+const { certificate, conflate, ecdhCurve, mode, nodeTls, options, upstream } = config;
 
 function createServer(): WebSocketServer {
   const { WebSocketServer } = loadMillrace();
@@ -67,5 +75,15 @@ function relay(wss: WebSocketServer): void {
   });
 }
 
+/** A baseline from before `relay` runs the listeners that `ws` does. */
+function forward(wss: WebSocketServer, url: string): void {
+  const millrace = loadMillrace();
+  if (millrace.relay === undefined) return forwardByListeners(wss, millrace.WebSocket, url);
+  wss.on('connection', (ws) => millrace.relay(ws, millrace.connect(url, UPSTREAM_OPTIONS)));
+}
+
 const serve = { echo, loop, publish: options?.history ? publishNumbered : publish, relay }[mode];
-serve(createServer());
+const wss = createServer();
+program.shutdown = () => wss.shutdown();
+if (upstream === undefined) serve(wss);
+else forward(wss, upstream);

@@ -1,5 +1,6 @@
 /** What every server is asked to do, and how it answers the harness. */
 import { type IntervalHistogram, monitorEventLoopDelay } from 'node:perf_hooks';
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { Figures } from '../../model.js';
 import { emit, followHarness, readConfig } from '../harness.js';
 import type { ServerOptions } from '../libraries.js';
@@ -10,6 +11,8 @@ export interface ServerConfig {
    * command. `relay` publishes or sends it as its label says. `loop` sends it to every other client.
    */
   mode: 'echo' | 'publish' | 'relay' | 'loop';
+  /** Takes the place of `mode`. Each client's messages go to and from its own connection to this URL. */
+  upstream?: string;
   deflate?: boolean;
   level?: number;
   /** Decodes each message and sends the string. */
@@ -37,6 +40,9 @@ export const NO_IDLE_TIMEOUT = 0;
 /** The sockets that have reached the backpressure limit. */
 export const limited = new Set<object>();
 
+/** A server that can be asked to close its connections puts the way to do it here. */
+export const program: { shutdown?(): Promise<unknown> } = {};
+
 let loopDelay: IntervalHistogram;
 
 function answers(collectGarbage: () => void) {
@@ -59,6 +65,13 @@ function answers(collectGarbage: () => void) {
       loopP99: loopDelay.percentile(99) / 1e6,
       loopMax: loopDelay.max / 1e6,
     }),
+    async shutdown(): Promise<Figures> {
+      // The monitor sees a stall only between two of its own samples.
+      await sleep(10);
+      await program.shutdown?.();
+      await sleep(10);
+      return {};
+    },
     limited: (): Figures => ({ limited: limited.size }),
   };
 }

@@ -50,3 +50,19 @@ export function relayOn(wss: WebSocketServer, topics: Omit<Library<WebSocket>, '
     ws.on('message', (data: Buffer, binary: boolean) => onMessage(ws, data, binary));
   });
 }
+
+export const UPSTREAM_OPTIONS = { perMessageDeflate: false };
+
+export function forwardByListeners(
+  wss: WebSocketServer,
+  Client: typeof WebSocket,
+  url: string,
+): void {
+  wss.on('connection', (ws: WebSocket) => {
+    const upstream = new Client(url, UPSTREAM_OPTIONS);
+    ws.pause();
+    upstream.on('open', () => ws.resume());
+    ws.on('message', (data: Buffer, binary: boolean) => upstream.send(data, { binary }));
+    upstream.on('message', (data: Buffer, binary: boolean) => ws.send(data, { binary }));
+  });
+}

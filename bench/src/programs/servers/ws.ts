@@ -1,7 +1,7 @@
 import { loadWs, type WebSocket, type WebSocketServer } from '../libraries.js';
 import { isCommand, Lists, obey, TOPIC_END, TOPIC_START } from './commands.js';
-import { config } from './shared.js';
-import { echo, loop, outgoing, relayOn, serverOptions } from './ws-program.js';
+import { config, program } from './shared.js';
+import { echo, forwardByListeners, loop, outgoing, relayOn, serverOptions } from './ws-program.js';
 
 const topics = new Lists<WebSocket>();
 
@@ -23,4 +23,12 @@ function relay(wss: WebSocketServer): void {
 }
 
 const serve = { echo, loop, publish, relay }[config.mode];
-serve(new (loadWs().WebSocketServer)(serverOptions()));
+const library = loadWs();
+const wss = new library.WebSocketServer(serverOptions());
+program.shutdown = () =>
+  new Promise((resolve) => {
+    wss.close(resolve);
+    for (const client of wss.clients) client.close(1001);
+  });
+if (config.upstream === undefined) serve(wss);
+else forwardByListeners(wss, library.WebSocket, config.upstream);
