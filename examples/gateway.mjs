@@ -1,16 +1,16 @@
-// An authenticated gateway on an HTTPS server. It answers each message with who sent it.
-//   TLS_CERT=cert.pem TLS_KEY=key.pem TOKEN=secret PORT=8443 node examples/gateway.mjs
-// A client sends the header `Authorization: Bearer secret`.
+// A gateway that ends TLS, checks a token, and relays each client to an upstream of its own.
+//   TLS_CERT=cert.pem TLS_KEY=key.pem TOKEN=secret UPSTREAM_URL=ws://127.0.0.1:8080 \
+//     node examples/gateway.mjs
+// A client sends the header `Authorization: Bearer secret`. echo-server.mjs can be the upstream.
 
 import { createHash, timingSafeEqual } from 'node:crypto';
 import { readFileSync } from 'node:fs';
-import { createServer } from 'node:https';
-import { handle, WebSocketServer } from 'millrace-ws';
+import { connect, relay, WebSocketServer } from 'millrace-ws';
 
-const { TLS_CERT, TLS_KEY, TOKEN, PORT = 8443 } = process.env;
-if (!TLS_CERT || !TLS_KEY || !TOKEN) {
+const { TLS_CERT, TLS_KEY, TOKEN, UPSTREAM_URL, PORT = 8443 } = process.env;
+if (!TLS_CERT || !TLS_KEY || !TOKEN || !UPSTREAM_URL) {
   console.error(
-    'Set TLS_CERT and TLS_KEY to PEM files, and TOKEN to the secret that clients send.',
+    'Set TLS_CERT and TLS_KEY to PEM files, TOKEN to the secret that clients send, and UPSTREAM_URL.',
   );
   process.exit(2);
 }
@@ -18,36 +18,32 @@ if (!TLS_CERT || !TLS_KEY || !TOKEN) {
 /** @param {string} text */
 const digest = (text) => createHash('sha256').update(text).digest();
 
-const server = createServer({ cert: readFileSync(TLS_CERT), key: readFileSync(TLS_KEY) });
 const wss = new WebSocketServer({
-  server,
-  origins: ['https://app.example'],
-  authorize: async ({ headers }) =>
-    timingSafeEqual(digest(headers.authorization ?? ''), digest(`Bearer ${TOKEN}`)) && {
-      user: 'trader',
-    },
+  host: '127.0.0.1',
+  port: Number(PORT),
+  tls: { cert: readFileSync(TLS_CERT), key: readFileSync(TLS_KEY) },
   maxConnections: 10_000,
-  maxPayload: 64 * 1024,
-  rateLimit: { messages: 100 },
+  maxPayload: 1024 * 1024,
   heartbeat: { interval: 30_000 },
+  // The upstream is dialled first, so that the client gets the subprotocol that it chose.
+  async authorize({ headers }, { signal }) {
+    if (!timingSafeEqual(digest(headers.authorization ?? ''), digest(`Bearer ${TOKEN}`))) {
+      return { status: 401 };
+    }
+    const protocols = headers['sec-websocket-protocol']?.split(/\s*,\s*/);
+    const options = { protocols, signal, handshakeTimeout: 5000, heartbeat: { interval: 30_000 } };
+    const upstream = await connect(UPSTREAM_URL, options).catch(() => undefined);
+    if (upstream === undefined) return { status: 502 };
+    signal.addEventListener('abort', () => upstream.close(1001));
+    return { upstream };
+  },
+  handleProtocols: (_offered, _request, { upstream }) => upstream.protocol,
 });
 
-wss.on('connection', (ws, _request, { user }) => {
-  handle(
-    ws,
-    ({ data, state }) => JSON.stringify({ user, number: ++state.count, said: `${data}` }),
-    {
-      state: { count: 0 },
-    },
-  );
+wss.on('connection', async (ws, _request, { upstream }) => {
+  const { code, error } = await relay(ws, upstream);
+  console.log(`A relay ended with ${code}`, error?.message ?? '');
 });
 
-process.once('SIGTERM', async () => {
-  await wss.shutdown({ reason: 'Restarting' });
-  server.close();
-});
-
-server.listen(Number(PORT), '127.0.0.1', () => {
-  const { port } = /** @type {import('node:net').AddressInfo} */ (server.address());
-  console.log(`wss://127.0.0.1:${port}`);
-});
+wss.on('listening', () => console.log(`wss://127.0.0.1:${wss.address()?.port}`));
+process.once('SIGTERM', () => wss.shutdown({ code: 1012, spread: 5000 }));

@@ -1,5 +1,5 @@
 // Runs each program of docs/recipes.md as it is on the page, with the real packages.
-// Tools: openssl
+// Tools: openssl, redis-server
 // Transports: direct
 
 import { once } from 'node:events';
@@ -11,12 +11,15 @@ import { join } from 'node:path';
 import { pipeline } from 'node:stream';
 import { json, text } from 'node:stream/consumers';
 import test from 'ava';
+import { transformSync } from 'esbuild';
 import { connect, ReconnectingWebSocket } from 'millrace-ws';
 import { io } from 'socket.io-client';
 import { blocksOf, readPage } from '../support/manual.mjs';
 import { start } from './support/child.mjs';
-import { HOST, listen, serve } from './support/network.mjs';
+import { freePort, HOST, listen, serve } from './support/network.mjs';
 import { filesOf, makeProject } from './support/project.mjs';
+import { startRedis } from './support/redis-server.mjs';
+import { SECRET, tokenFor } from './support/tokens.mjs';
 import { folder, root } from './support/tools.mjs';
 import { until } from './support/wait.mjs';
 
@@ -73,6 +76,97 @@ recipe(['socket-io.mjs'], 'Millrace serves it beside the real ws', async (t, { n
   t.is((await server.stop()).stderr.match(/\] upgraded/g).length, 2);
 });
 
+recipe(['relay.mjs'], 'tokens expire, and each user has a limit', async (t, { node, host }) => {
+  const waiting = [];
+  const authorize = ({ headers }) =>
+    headers['x-user'] !== 'hasty' || new Promise((admit) => waiting.push(admit));
+  const { wss, url } = await serve(t, { authorize });
+  const heard = [];
+  wss.on('connection', (ws, { headers }) => {
+    ws.on('message', (data) => heard.push(`${data}`) && ws.send(`${headers['x-user']}: ${data}`));
+  });
+  const gateway = await listening(node(['relay.mjs'], { UPSTREAM_URL: url, SECRET }));
+  const enter = (token, options) => dial(t, `ws://${host}/?token=${token}`, options);
+  const statusOf = (token) =>
+    enter(token).then(
+      () => 101,
+      (error) => error.status,
+    );
+
+  const forged = tokenFor('ada').replace('ada', 'eve');
+  for (const token of ['', 'a.b.c', forged, tokenFor('ada', -1)]) t.is(await statusOf(token), 401);
+  const burst = await Promise.all(Array(5).fill(tokenFor('ada')).map(statusOf));
+  t.deepEqual(burst.sort(), [101, 101, 101, 429, 429]);
+
+  const leaving = new AbortController();
+  const hasty = [1, 2, 3].map(() => t.throwsAsync(enter(tokenFor('hasty'), leaving)));
+  await until('three dials', () => waiting.length === 3);
+  leaving.abort();
+  await Promise.all(hasty);
+  await until('a free place', () => {
+    void statusOf(tokenFor('hasty'));
+    return waiting.length > 3;
+  });
+
+  const ws = await enter(tokenFor('bob', 3000));
+  t.is(await ask(ws, 'in time'), 'bob: in time');
+  const upstream = [...wss.clients].at(-1);
+  ws.pause();
+  t.like(await upstream.whenClosed(), { code: 4001 });
+  ws.send('too late');
+  ws.resume();
+  t.like(await ws.whenClosed(), { code: 4001, reason: 'Token expired' });
+  t.deepEqual([heard, (await gateway.stop()).stderr], [['in time'], '']);
+});
+
+recipe(['rooms.mjs'], 'a restart loses no leave', async (t, { node }) => {
+  const { url: REDIS_URL } = await startRedis(t);
+  async function startProcess(PORT) {
+    const program = node(['rooms.mjs'], { PORT, REDIS_URL });
+    await program.printed(/is up/);
+    return program;
+  }
+  async function enter(port, name, room = 'lobby') {
+    const ws = await dial(t, `ws://${HOST}:${port}/?room=${room}&name=${name}`);
+    const view = { ws, members: new Map(), said: [] };
+    ws.on('message', (data) => {
+      const { here = [], left, member, said } = JSON.parse(data);
+      for (const { id, name } of here) view.members.set(id, name);
+      view.members.delete(left?.id);
+      if (member) view.said.push(`${member.name}: ${said}`);
+    });
+    return view;
+  }
+  const sees = (view, names) =>
+    until(`${names}`, () => `${[...view.members.values()].sort()}` === `${names.toSorted()}`);
+
+  const ports = [await freePort(), await freePort()];
+  const [, second] = await Promise.all(ports.map(startProcess));
+  const guests = Array.from({ length: 150 }, (_, index) => `guest${index}`);
+  const [ada, outsider] = [await enter(ports[0], 'ada'), await enter(ports[0], 'eve', 'attic')];
+  const views = await Promise.all(guests.map((name) => enter(ports[1], name)));
+  for (const view of [ada, views[0]]) await sees(view, ['ada', ...guests]);
+  views[0].ws.send('hello');
+  await until('the greeting', () => ada.said.length);
+
+  t.like(await second.stop('SIGTERM'), { code: 0, stderr: '' });
+  await sees(ada, ['ada']);
+  await startProcess(ports[1]);
+  for (const view of [await enter(ports[1], 'bob'), ada]) await sees(view, ['ada', 'bob']);
+  t.deepEqual([ada.said, [...outsider.members.values()]], [['guest0: hello'], ['eve']]);
+});
+
+recipe(['typed.mts'], 'a revoked client is served no more', async (t, { cwd, node, host }) => {
+  const { code } = transformSync(readFileSync(join(cwd, 'typed.mts')), { loader: 'ts' });
+  const server = await listening(node(['--input-type=module', '--eval', code]));
+  const options = { headers: { Authorization: 'Bearer abc' } };
+  const ws = await dial(t, `ws://${host}`, options);
+  for (const text of ['buy', 'log out', 'sell']) ws.send(text);
+  t.like(await ws.whenClosed(), { code: 1008 });
+  t.like(await t.throwsAsync(connect(`ws://${host}`, options)), { status: 401 });
+  t.is((await server.stop()).stdout, 'Listening\nOrder 1 of ada: buy\n');
+});
+
 recipe(['tls.mjs', 'tls-client.mjs'], 'a renewal drops nobody', async (t, { cwd, node, host }) => {
   const command = blocksOf(PAGE).find(({ source }) => source.startsWith('openssl')).source;
   async function renew() {
@@ -118,28 +212,20 @@ recipe(['proxy.mjs'], 'the client goes through the tunnel', async (t, { node }) 
   t.deepEqual(tunnels, [url]);
 });
 
-recipe(['exchange.mjs'], 'it pings while streaming, and subscribes again', async (t, { node }) => {
+// __test__/gateways/exchange.test.mjs holds it to an exchange's rules, with its times shortened.
+recipe(['exchange.mjs'], 'it subscribes again, unless its key is wrong', async (t, { node }) => {
   const authorize = ({ headers }) => headers.authorization === 'Bearer right';
   const { wss, url } = await serve(t, { authorize });
-  const requests = [];
-  wss.on('connection', (ws) => {
-    const price = requests.push([]);
-    ws.on('message', (data) => {
-      const { op, symbols } = JSON.parse(data);
-      requests[price - 1].push(op);
-      if (op === 'ping') return ws.terminate();
-      const trade = JSON.stringify({ type: 'trade', symbol: symbols[0], price });
-      const trading = setInterval(() => ws.send(trade), 20);
-      ws.on('close', () => clearInterval(trading));
-    });
+  let price = 0;
+  wss.on('connection', async (ws) => {
+    const { symbol } = JSON.parse((await ws.receive()).data);
+    ws.send(JSON.stringify({ type: 'trade', symbol, price: ++price }));
+    if (price === 1) ws.close(1001);
   });
 
   const client = node(['exchange.mjs'], { FEED_URL: url, API_KEY: 'right' });
   await client.printed(/ACME 2/);
-  const { code, stdout, stderr } = await client.stop('SIGINT');
-  t.is(code, 0, stderr);
-  t.regex(stdout, /^(ACME 1\n)+(ACME 2\n)+$/);
-  t.deepEqual([requests[0], requests[1][0]], [['subscribe', 'ping'], 'subscribe']);
+  t.like(await client.stop('SIGINT'), { code: 0, stdout: 'ACME 1\nACME 2\n' });
 
   const refused = await node(['exchange.mjs'], { FEED_URL: url, API_KEY: 'wrong' }).exited;
   t.is(refused.code, 1);

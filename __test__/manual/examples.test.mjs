@@ -28,22 +28,31 @@ for (const example of ['echo-server.mjs', 'frame-echo.mjs']) {
   });
 }
 
-test('gateway.mjs admits only the token', async (t) => {
+test('gateway.mjs relays for the token only', async (t) => {
   const [folder, { cert, key }] = [mkdtempSync(join(tmpdir(), 'millrace-')), selfSigned()];
   const env = {
     TLS_CERT: join(folder, 'cert.pem'),
     TLS_KEY: join(folder, 'key.pem'),
     TOKEN: 'right',
+    UPSTREAM_URL: (await start(t, 'echo-server.mjs')).url,
   };
   t.teardown(() => rmSync(folder, { recursive: true }));
   writeFileSync(env.TLS_CERT, cert);
   writeFileSync(env.TLS_KEY, key);
   const { url } = await start(t, 'gateway.mjs', env);
-  const as = (token) => connect(url, { ca: cert, headers: { Authorization: `Bearer ${token}` } });
+  const as = (token) =>
+    connect(url, {
+      ca: cert,
+      protocols: ['a', 'b'],
+      headers: { Authorization: `Bearer ${token}` },
+    });
   t.is((await t.throwsAsync(as('wrong'))).status, 401);
   const ws = await as('right');
   ws.send('hi');
-  t.deepEqual(JSON.parse((await ws.receive()).data), { user: 'trader', number: 1, said: 'hi' });
+  t.deepEqual(
+    [ws.protocol, await ws.receive()],
+    ['a', { data: Buffer.from('hi'), isBinary: false }],
+  );
 });
 
 test('feed-client.mjs subscribes again after the feed restarts', async (t) => {

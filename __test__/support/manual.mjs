@@ -15,7 +15,7 @@ export const readPage = (page) => readFileSync(new URL(page, root), 'utf8');
 
 /** A block is a file of its own if its first line is a comment with the file's name. */
 export const fileNameOf = (source) =>
-  /^(?:\/\/|<!--) ([\w.-]+\.(?:[cm]js|html))(?: -->)?\n/.exec(source)?.[1];
+  /^(?:\/\/|<!--) ([\w.-]+\.(?:[cm]js|mts|html))(?: -->)?\n/.exec(source)?.[1];
 
 /** A page's fenced blocks. */
 export function blocksOf(page) {

@@ -1,6 +1,6 @@
 // What a gateway writes.
 
-import { connect, type WebSocket, WebSocketServer } from 'millrace-ws';
+import { connect, relay, type WebSocket, WebSocketServer } from 'millrace-ws';
 
 type Same<A, B> =
   (<T>() => T extends A ? 1 : 2) extends <T>() => T extends B ? 1 : 2 ? true : false;
@@ -46,4 +46,14 @@ export function each<Context>(
 wss.on('connection', (_ws, request) => {
   connect('ws://a', { headers: request.headers });
   connect('ws://a', { headers: { cookie: request.headers.cookie, 'X-Hops': 1 } });
+});
+
+wss.on('connection', async (ws) => {
+  const { error } = await relay<{ count?: number }>(ws, connect('ws://a'), {
+    toUpstream: ({ data, state }) => (state.count ? data : undefined),
+    toClient: async ({ data, isBinary }) => (isBinary ? data : `${data}`),
+  });
+  error?.body?.length;
+  (await ws.whenClosed()).error?.code?.length;
+  await wss.shutdown({ spread: 20_000, code: 1012 });
 });
