@@ -27,9 +27,11 @@ export function startTimeLimit(
   const timer = setTimeout(() => {
     const elapsed = clock() - since;
     since += elapsed;
-    // A late step counts a little, so that the limit still ends in a process that is always late.
-    left -= isLate(elapsed, step) ? step / 4 : Math.max(elapsed, step);
-    if (left > 0) timer.refresh();
+    const isStalled = isLate(elapsed, step);
+    // A stall counts as one step and is never the first to end the limit, as input may wait unread.
+    const isSpared = isStalled && left > 0;
+    left -= isStalled ? step : Math.max(elapsed, step);
+    if (left > 0 || isSpared) timer.refresh();
     else onTimeout();
   }, step);
   return timer;

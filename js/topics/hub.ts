@@ -1,5 +1,4 @@
 import type { Connection, Observer } from '../connection/connection.js';
-import { TopicWatch } from '../connection/limits/topic-watch.js';
 import { OPEN } from '../connection/states.js';
 import { type Payload, snapshot, toBytes } from '../core/payload.js';
 import { SteadyMap } from '../core/steady-map.js';
@@ -9,6 +8,7 @@ import { spend } from '../scheduler/slices.js';
 import { publishStaged } from '../scheduler/turn.js';
 import { flagsOf, ownBytes, ownName, type Publication } from './publication.js';
 import { SharedMessage } from './shared-message.js';
+import { TopicWatch } from './topic-watch.js';
 
 /** Staging copies a message for each subscriber. Past this total, they share one copy instead. */
 const MAX_STAGED = 4 * 1024 * 1024;

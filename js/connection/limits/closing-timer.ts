@@ -1,12 +1,14 @@
 // `closeTimeout`, and the short wait for the end of TCP once both close frames have passed.
 
+import { isReal } from '../../scheduler/clock.js';
 import { startTimeLimit } from '../../scheduler/stalls.js';
 import type { Transport } from '../../transport/transport.js';
 import type { Outbound } from '../outbound/outbound.js';
 import { Outflow } from './outflow.js';
 
+/** Time is counted in steps, so a stall of this process costs the peer only one of them. */
 const LONGEST_STEP = 500;
-const LEAST_STEPS = 4;
+const LEAST_STEPS = 8;
 /** A peer earns a second for each 4 KB that it takes, so a trickle cannot keep a connection. */
 const BYTES_PER_MILLISECOND = 4;
 /** How long the peer has to end TCP itself, when nothing else is left to do. */
@@ -52,14 +54,15 @@ export class ClosingTimer {
 
   private setDeadline(): void {
     clearTimeout(this.deadline);
+    if (isReal(setTimeout)) return;
     this.deadline = startTimeLimit(this.timeLeft, () => this.step(this.timeLeft));
   }
 
   private schedule(): void {
     const { closeTimeout } = this.connection;
     const step = Math.ceil(Math.min(LONGEST_STEP, closeTimeout / LEAST_STEPS, this.timeLeft));
-    this.timer = startTimeLimit(step, () => this.step(step));
-    if (closeTimeout === Infinity) this.timer?.unref?.();
+    this.timer = setTimeout(() => this.step(step), step);
+    if (closeTimeout === Infinity) this.timer.unref?.();
   }
 
   private step(elapsed: number): void {
@@ -68,7 +71,8 @@ export class ClosingTimer {
     clearTimeout(this.timer);
     if (socket.destroyed) return;
     const earned = this.measure() / BYTES_PER_MILLISECOND;
-    const spent = connection.outbound.isPaced && !this.outflow?.isStuck ? 0 : elapsed;
+    const { isPaced, probes } = connection.outbound;
+    const spent = (isPaced && !this.outflow?.isStuck) || probes?.isOnItsWay ? 0 : elapsed;
     this.timeLeft = Math.min(this.timeLeft - spent + earned, connection.closeTimeout);
     if (earned > 0 || spent < elapsed) this.setDeadline();
     const isAgreed = connection.closeFrames.isSent && connection.closeFrames.isReceived;

@@ -41,8 +41,6 @@ export class Lag implements Swept {
   private readonly sweeper: Sweeper;
   private readonly probes: Probes;
   private sweptAt = clock();
-  /** When a probe was last found needless, or sent out of turn. */
-  private restedAt = 0;
   /** The next probe need not wait for its turn. */
   private probesEarly = true;
   private messagesAtProbe = 0;
@@ -63,7 +61,10 @@ export class Lag implements Swept {
     private readonly subscriber: Subscriber,
     private readonly maxLag: number,
   ) {
-    this.sweeper = Sweeper.join(this, Math.ceil(maxLag / SWEEPS_PER_LAG), REAL_TIMERS);
+    const most = maxLag / SWEEPS_PER_LAG;
+    // A period that divides the interval between probes does not stretch it.
+    const period = most > PROBE_INTERVAL ? most : PROBE_INTERVAL / Math.ceil(PROBE_INTERVAL / most);
+    this.sweeper = Sweeper.join(this, Math.ceil(period), REAL_TIMERS);
     this.probes = subscriber.outbound.ensureProbes();
     this.probe();
   }
@@ -89,9 +90,7 @@ export class Lag implements Swept {
     } else if (this.isBehind && now - this.heldAt >= this.maxLag) {
       this.catchUp(now);
     } else if (this.isProbeDue(now)) {
-      const isEarly = this.probesEarly;
       this.probesEarly = false;
-      this.restedAt = isEarly ? now + PROBE_INTERVAL : now;
       if (transport.counters.sent.messages !== this.messagesAtProbe) this.probe();
     }
   }
@@ -136,12 +135,10 @@ export class Lag implements Swept {
   private isProbeDue(now: number): boolean {
     const { maxLag, probes } = this;
     const isSlow = probes.delayOf(probes.unanswered[0], now) > Math.max(maxLag / 2, JITTER);
-    const usual = isSlow ? 0 : Math.max(maxLag / 2, PROBE_INTERVAL);
     // A probe takes the staged publishes with it, which would undo a longer flush interval.
-    const interval = Math.max(usual, this.subscriber.features.flushInterval ?? 0);
-    return (
-      this.probesEarly || now - Math.max(this.restedAt, probes.newest?.sentAt ?? 0) >= interval
-    );
+    const least = Math.max(isSlow ? 0 : maxLag / 2, this.subscriber.features.flushInterval ?? 0);
+    const isRested = now - (probes.newest?.sentAt ?? 0) >= least;
+    return this.probesEarly || (isRested && (isSlow || now >= probes.dueAt));
   }
 
   /**
@@ -187,6 +184,7 @@ export class Lag implements Swept {
     this.isBehind = false;
     this.caughtUpAt = now;
     this.probesEarly = true;
+    this.probes.dueAt = now;
     this.subscriber.outbound.allow(Infinity);
   }
 

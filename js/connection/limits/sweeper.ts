@@ -4,7 +4,7 @@ import { clock, nextTurn } from '../../scheduler/clock.js';
 
 /** A visit may write, so other work gets a turn after this many. */
 const VISITS_PER_TURN = 256;
-/** Time in which this process was busy or stopped is no fault of a peer's, and is left out. */
+/** A longer wait shows that this process was busy or stopped, and counts as one period. */
 const MAX_PERIODS_PER_SWEEP = 2;
 
 export interface Swept {
@@ -74,7 +74,7 @@ export class Sweeper {
     const elapsed = clock() - this.clockAtSweep;
     this.isFastForward = elapsed < this.period / 2 - 1;
     this.stall = elapsed > MAX_PERIODS_PER_SWEEP * this.period ? elapsed - this.period : 0;
-    this.timeAtSweep = Math.max(Math.floor(this.now), this.timeAtSweep + this.period);
+    this.timeAtSweep += Math.max(Math.floor(elapsed - this.stall), this.period);
     this.clockAtSweep = clock();
     this.visit(this.members.values());
   }

@@ -111,7 +111,7 @@ class Watch implements Swept {
     }
     if (isPaused || connection.pieces !== this.pieces) this.messageAt = now;
     this.pieces = connection.pieces;
-    if (now - this.quietSince >= idle) {
+    if (now - this.quietSince >= idle && !connection.outbound.probes?.isOnItsWay) {
       this.drop('WS_ERR_IDLE_TIMEOUT', `Nothing was read for ${idle} ms`);
     } else if (now - this.messageAt >= message) {
       this.drop('WS_ERR_MESSAGE_TIMEOUT', `No message came for ${message} ms`);
@@ -141,6 +141,7 @@ class Watch implements Swept {
     // A peer that has not been asked yet is judged only by whether it takes bytes.
     if (this.isBeatWaiting && !this.outflow?.isStuck) this.awaitedSince = now;
     if (now - (this.awaitedSince ?? now) >= timeout) {
+      if (this.connection.outbound.probes?.isOnItsWay) return;
       return this.drop('WS_ERR_HEARTBEAT_TIMEOUT', `The heartbeat got no answer in ${timeout} ms`);
     }
     const isQuiet = now - this.quietSince >= interval;
@@ -173,10 +174,10 @@ class Watch implements Swept {
   }
 
   private checkWriting(now: number, limit: number): void {
-    const answered = this.connection.outbound.probes?.answered;
+    const { answered, isOnItsWay } = this.connection.outbound.probes ?? {};
     if (!this.outflow?.isStuck || answered !== this.answered) this.flowedAt = now;
     this.answered = answered;
-    if (now - this.flowedAt >= limit) {
+    if (now - this.flowedAt >= limit && !isOnItsWay) {
       this.drop('WS_ERR_WRITE_TIMEOUT', `Nothing was written for ${limit} ms`);
     }
   }

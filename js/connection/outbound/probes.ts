@@ -44,7 +44,6 @@ export interface Probe {
 
 /** The bytes of data between two probes, for a peer that is dropped after `silence` milliseconds. */
 export function probeSpacing(silence: number): number {
-  if (silence === Infinity) return Infinity;
   return Math.min(Math.max(silence * BYTES_PER_MILLISECOND, LEAST_SPACING), MOST_SPACING);
 }
 
@@ -67,6 +66,11 @@ export class Probes {
   roundTrip = FIRST_ROUND_TRIP;
   private hasRoundTrip = false;
   private sent = 0;
+  /** When a peer that keeps up may have the next. A probe that goes sooner puts it off further. */
+  dueAt = 0;
+  private answeredAt = 0;
+  /** The answer since which the peer has never run out of data. */
+  private busySince = { at: 0, wireBytes: 0 };
   /** The peer has returned a whole payload, so a shorter pong of its answers something else. */
   private echoes = false;
   private untilCheck: number;
@@ -91,6 +95,16 @@ export class Probes {
     return now - probe.sentAt - probe.excused - this.roundTrip;
   }
 
+  /** At the pace of its answers through this backlog, the peer may not have met the next probe. */
+  get isOnItsWay(): boolean {
+    const { answered, answeredAt, busySince, unanswered } = this;
+    if (answered === undefined || unanswered.length === 0) return false;
+    const read = answered.wireBytes - busySince.wireBytes;
+    if (read === 0) return false;
+    const pace = Math.max(read / (answeredAt - busySince.at), BYTES_PER_MILLISECOND);
+    return clock() - answeredAt < (2 * (unanswered[0].wireBytes - answered.wireBytes)) / pace;
+  }
+
   /** The next answer tells the round trip anew, even if it has grown. */
   forgetRoundTrip(): void {
     this.hasRoundTrip = false;
@@ -103,7 +117,9 @@ export class Probes {
     const { bytes, wireBytes } = writer.transport.counters.sent;
     const payload = PAYLOADS[this.sent++ % PAYLOADS.length];
     const pings = this.owner.pings?.sent ?? 0;
-    this.newest = { payload, sentAt: clock(), bytes, wireBytes, pings, excused: 0 };
+    const now = clock();
+    this.dueAt = Math.min(Math.max(this.dueAt, now) + PROBE_INTERVAL, now + 4 * PROBE_INTERVAL);
+    this.newest = { payload, sentAt: now, bytes, wireBytes, pings, excused: 0 };
     unanswered.push(this.newest);
     // A flush may run the application's code, whose publishes would pass the one being delivered.
     writer.frame(payload, PING | FIN, undefined, false);
@@ -122,14 +138,13 @@ export class Probes {
     const now = clock();
     const isBurst = wireBytes > this.wireBytesAtCheck && this.isUnusualBurst(wireBytes, now);
     const stretch = wireBytes - (newest?.wireBytes ?? 0);
-    const isTime = now - (newest?.sentAt ?? -Infinity) >= PROBE_INTERVAL;
     const seemsBehind = isBurst || this.delayOf(unanswered[0], now) >= PROBE_INTERVAL;
     const least = Math.max(
       isBurst ? Math.max(spacing, SMALL_BURST) : spacing,
       LEAST_SPACING * 2 ** (unanswered.length / 8),
     );
     this.untilCheck = spacing / 2;
-    if (stretch >= least && (isTime || seemsBehind)) this.send();
+    if (stretch >= least && (now >= this.dueAt || seemsBehind)) this.send();
   }
 
   /** The probes that follow a burst come too soon for its answer to tell how the peer copes. */
@@ -161,10 +176,11 @@ export class Probes {
     if (!isWhole && isOthers) return undefined;
     this.echoes = isWhole;
     this.answered = probe;
-    this.roundTrip = Math.min(
-      this.hasRoundTrip ? this.roundTrip : Infinity,
-      clock() - probe.sentAt,
-    );
+    const now = clock();
+    const wasBusy = probe.sentAt + this.roundTrip < this.answeredAt;
+    if (!wasBusy) this.busySince = { at: now, wireBytes: probe.wireBytes };
+    this.answeredAt = now;
+    this.roundTrip = Math.min(this.hasRoundTrip ? this.roundTrip : Infinity, now - probe.sentAt);
     this.hasRoundTrip = true;
     return unanswered.splice(0, at + 1);
   }

@@ -165,10 +165,12 @@ export class SendQueue implements Sliced {
     if (this.urgent.length > 0 && this.runUrgent()) return true;
     const job = this.jobs.peek();
     if (job === undefined || (this.allowance <= 0 && isPublish(job))) return false;
-    const isForced = ignores === 'room' && job instanceof FrameJob && job.activity === undefined;
+    // A plain send waits only for room, as it would in the socket.
+    const isPlain = job instanceof FrameJob && job.activity === undefined;
+    const isForced = isPlain && ignores === 'room';
     const room = job.opcode === undefined ? this.mark : MAX_IN_SOCKET;
     if ((writer.transport.queued > room && !isForced) || this.awaitsRate(job)) return false;
-    if (ignores !== 'time' && !isForced && !hasTime()) {
+    if (ignores !== 'time' && !isPlain && !hasTime()) {
       if (!this.awaitsSlice) nextSlice(this);
       this.awaitsSlice = true;
       return false;

@@ -1,4 +1,4 @@
-import type { Connection } from '../connection.js';
+import type { Connection } from '../connection/connection.js';
 
 /**
  * Tells a topic's subscribers what they must know of its publishes. The addon stages those without
@@ -12,10 +12,8 @@ export class TopicWatch {
 
   joined(connection: Connection): void {
     if (this.hasPublished) connection.expectPublishes(this.conflates);
-    this.untilCheck = Math.min(
-      this.untilCheck,
-      (connection.outbound.probes?.spacing ?? Infinity) / 2,
-    );
+    const spacing = connection.outbound.probes?.spacing ?? Infinity;
+    this.untilCheck = Math.min(this.untilCheck, spacing / 2);
   }
 
   /** Comes before a publish is delivered to `members`. */
