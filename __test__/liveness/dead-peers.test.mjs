@@ -51,7 +51,9 @@ for (const setting of SETTINGS) {
     const ends = await link(t, setting, TIMEOUTS[code]);
     await sleep(LIMIT);
     ends.out.rate = 0;
-    await isFound(t, ends, setting, code, 100_000);
+    // Where the kernel does not say what the peer has taken, its buffer must fill first.
+    ends.ws.send(Buffer.alloc(6 * 2 ** 20), () => {});
+    await isFound(t, ends, setting, code, 10_000);
   });
 }
 

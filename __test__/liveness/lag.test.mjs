@@ -38,22 +38,22 @@ async function agesAtSlowReader(t, ends, keys, steps) {
     }
   };
   const state = feed(t, ends, { keys, onStep });
-  await until(() => state.count > steps * 50);
+  while (state.count <= steps * 50) await sleep(100);
   return ages;
 }
 
-for (const security of SECURITIES) {
-  for (const perMessageDeflate of [false, true]) {
-    const name = `${security}, ${perMessageDeflate ? 'compressed' : 'not compressed'}`;
-    test(`a slow reader's ticks stay fresh (${name})`, async (t) => {
-      const options = { ...LAG, perMessageDeflate };
-      const ends = await link(t, { ...SERVER, security }, options, { autoPong: false });
-      ends.out.capacity = Infinity;
-      const ages = await agesAtSlowReader(t, ends, 50, 750);
-      t.true(Math.max(...ages) < 3000, `${Math.max(...ages)} ms`);
-      t.true(ages.length > 750 * 4, `${ages.length} ticks`);
-    });
-  }
+for (const [at, setting] of SERVER_SETTINGS.entries()) {
+  const perMessageDeflate = at % 2 === 1;
+  const name = `${setting.name}, ${perMessageDeflate ? 'compressed' : 'not compressed'}`;
+  test(`a slow reader's ticks stay fresh (${name})`, async (t) => {
+    const options = { ...LAG, perMessageDeflate };
+    const ends = await link(t, setting, options, { autoPong: false });
+    ends.out.capacity = Infinity;
+    const ages = await agesAtSlowReader(t, ends, 50, 750);
+    // The feed of one more round trip has gone by the time a lag shows.
+    t.true(Math.max(...ages) < 3000 + 6 * setting.roundTrip, `${Math.max(...ages)} ms`);
+    t.true(ages.length > 750 * 4, `${ages.length} ticks`);
+  });
 }
 
 test('a reader stays fresh when more keys wait than it can take at once', async (t) => {
@@ -71,6 +71,34 @@ for (const setting of SERVER_SETTINGS) {
     state.stop();
     await until(() => ticks.at(-1) === state.count);
     t.is(ticks.length, state.count);
+  });
+}
+
+for (const roundTrip of [190, 300]) {
+  test(`${roundTrip} ms of distance hold back nothing under a maxLag of 100`, async (t) => {
+    const ends = await link(t, { ...SERVER, roundTrip }, { backpressure: { maxLag: 100 } });
+    const ages = collect(ends.peer, 'message', (data) => ((state.count - Number(data)) / 5) * STEP);
+    const state = feed(t, ends, { perStep: 5, keys: 0 });
+    await until(() => ages.length > 1500);
+    const median = ages.toSorted((a, b) => a - b)[750];
+    t.true(median <= roundTrip, `${median} ms`);
+  });
+}
+
+for (const [kind, length] of [
+  ['cut short', 2],
+  ['empty', 0],
+]) {
+  test(`pongs that are ${kind} are answers`, async (t) => {
+    const ends = await link(t, SERVER, { backpressure: { maxLag: 500 } }, { autoPong: false });
+    ends.peer.on('ping', (data) => ends.peer.pong(data.subarray(0, length), () => {}));
+    const [ticks, pongs] = [collect(ends.peer, 'message', Number), collect(ends.ws, 'pong')];
+    const state = feed(t, ends, { perStep: 1, keys: 1 });
+    await until(() => state.count > 200);
+    state.stop();
+    ends.ws.ping('own');
+    await until(() => ticks.at(-1) === state.count && pongs.length > 0);
+    t.deepEqual([ticks.length, pongs], [state.count, ['own'.slice(0, length)]]);
   });
 }
 

@@ -92,6 +92,11 @@ for (const setting of [SERVER, CLIENT]) {
   });
 }
 
+test('a steady reader behind a proxy has the time that a long message takes it', async (t) => {
+  const sent = [...pieces(300, 1000), ...pieces(1, MIB)];
+  await survives(t, await link(t, SERVER, HEARTBEAT), PROXY, sent);
+});
+
 test('a long message keeps its bytes, its place and its callback', async (t) => {
   const ends = await link(t, CLIENT, HEARTBEAT);
   const [arrived, pongs, calls] = [messages(ends, 2), collect(ends.ws, 'pong'), []];

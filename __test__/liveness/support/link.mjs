@@ -3,7 +3,7 @@ import { createServer as createHttpsServer } from 'node:https';
 import * as millrace from 'millrace-ws';
 import { createServer as createAddonServer } from 'millrace-ws/tls';
 import { selfSigned } from '../../support/certificate.mjs';
-import { HOST, listen, once } from '../../support/harness.mjs';
+import { HOST, listen, once, sleep } from '../../support/harness.mjs';
 import { relay } from './relay.mjs';
 
 const credentials = selfSigned();
@@ -16,7 +16,10 @@ const SERVERS = {
 
 export const SECURITIES = Object.keys(SERVERS);
 
-export const ROUND_TRIPS = [0, 50, 300];
+const ROUND_TRIPS = [0, 50, 300];
+
+/** A file that repeats the tests for another system takes one distance for each kind of socket. */
+const roundTripsOf = (at) => (process.env.FEW_DISTANCES ? [ROUND_TRIPS[at % 3]] : ROUND_TRIPS);
 
 /**
  * Each role over each kind of socket at each distance, with words for a test's title. A client has
@@ -26,8 +29,8 @@ export const SETTINGS = [
   ...SECURITIES.map((security) => ['server', security]),
   ['client', 'plain'],
   ['client', "Node's TLS"],
-].flatMap(([role, security]) =>
-  ROUND_TRIPS.map((roundTrip) => ({
+].flatMap(([role, security], at) =>
+  roundTripsOf(at).map((roundTrip) => ({
     role,
     security,
     roundTrip,
@@ -37,11 +40,16 @@ export const SETTINGS = [
 
 export const SERVER_SETTINGS = SETTINGS.filter(({ role }) => role === 'server');
 
+/** Links open one after another, so that a file's tests do not all want the CPU at once. */
+let turn = Promise.resolve();
+
 /**
  * Joins `ws`, which has `role` and `options`, to a `peer` through a relay. `out` is the lane that
  * carries what `ws` sends, and `back` is the other. `errors` gathers the codes of `ws`.
  */
 export async function link(t, setting, options, peerOptions = {}) {
+  turn = turn.then(() => sleep(40));
+  await turn;
   const { role, security = 'plain', roundTrip } = setting;
   const { library = millrace, ...rest } = peerOptions;
   const ours = { library: millrace, options };
@@ -56,6 +64,7 @@ export async function link(t, setting, options, peerOptions = {}) {
   for (const end of [server, client]) t.teardown(() => end.terminate());
   const [ws, peer, out, back] =
     role === 'server' ? [server, client, down, up] : [client, server, up, down];
+  [down.sender, up.sender] = [server._socket, client._socket];
   const errors = [];
   ws.on('error', (error) => errors.push(error.code));
   peer.on('error', () => {});

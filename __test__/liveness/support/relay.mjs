@@ -1,10 +1,13 @@
 import { spawnSync } from 'node:child_process';
 import { connect, createServer } from 'node:net';
+import { engine } from '../../../dist/native/engine.js';
 import { HOST, listen } from '../../support/harness.mjs';
 
 const STEP = 10;
-/** Node cannot set the receive buffer of a TCP socket. */
-const NARROW = 'use Socket; open(S, "+<&=3"); setsockopt(S, SOL_SOCKET, SO_RCVBUF, 65536)';
+/** Node cannot size the kernel's buffers of a TCP socket. */
+const NARROW = `use Socket;
+  open(R, "+<&=3"); setsockopt(R, SOL_SOCKET, SO_RCVBUF, 65536);
+  open(S, "+<&=4"); setsockopt(S, SOL_SOCKET, SO_SNDBUF, 65536) if $ARGV[0];`;
 
 /** One direction of a relay: a buffer, and then a link. Its fields may be changed while it runs. */
 class Lane {
@@ -18,6 +21,8 @@ class Lane {
   window = 8 * 2 ** 20;
   /** It goes on reading, and passes nothing on. */
   isBlackHole = false;
+  /** The socket that writes into it. */
+  sender;
   #from;
   #buffer = [];
   #size = 0;
@@ -25,11 +30,16 @@ class Lane {
   #unacknowledged = [];
   #inFlight = 0;
 
-  /** Makes it a slow link. Left alone, the relay's kernel would hide megabytes, as a proxy does. */
+  /**
+   * Makes it a slow link. On loopback both kernels would hide megabytes, as a proxy does, but the
+   * sender's is left alone if it says what it holds.
+   */
   slowTo(rate) {
     this.rate = rate;
-    const { fd } = this.#from._handle;
-    if (fd >= 0) spawnSync('perl', ['-e', NARROW], { stdio: ['ignore', 'ignore', 'inherit', fd] });
+    const descriptors = [this.#from, this.sender].map((socket) => socket._handle.fd);
+    if (descriptors.some((descriptor) => descriptor < 0)) return;
+    const stdio = ['ignore', 'ignore', 'inherit', ...descriptors];
+    spawnSync('perl', ['-e', NARROW, engine.tcpProgress(descriptors[1]) ? 0 : 1], { stdio });
   }
 
   join(from, to) {
