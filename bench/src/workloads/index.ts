@@ -4,6 +4,7 @@ import { COMPRESSION } from './compression.js';
 import { CONNECT } from './connect.js';
 import { ECHO } from './echo.js';
 import { FAN } from './fan.js';
+import { FAR } from './far.js';
 import { FEEDS } from './feeds.js';
 import { FRESHNESS } from './freshness.js';
 import { GATEWAY } from './gateway.js';
@@ -23,6 +24,7 @@ export const WORKLOADS: Workload[] = [
   ...PACED,
   ...THREADS,
   ...FRESHNESS,
+  ...FAR,
   ...CLIENT,
   ...COMPRESSION,
   ...MEMORY,
