@@ -37,6 +37,7 @@ export { MessageData, SendData } from './core/payload.js';
 export {
   FollowedMessage,
   FollowListener,
+  Gap,
   HistoryOptions,
   Snapshot,
   SnapshotFunction,

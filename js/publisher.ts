@@ -8,8 +8,8 @@ import { OPEN } from './connection/states.js';
 import { codedError } from './core/errors.js';
 import { Feeds } from './feeds/feeds.js';
 import {
+  type FeedPolicy,
   type FollowListener,
-  type HistoryLimits,
   readStart,
   type SubscribeOptions,
   type SubscribeResult,
@@ -19,14 +19,14 @@ import { Notices } from './topics/notices.js';
 import {
   checkTopic,
   type MessageOptions,
+  type Publication,
   type PublishData,
   toPublication,
 } from './topics/publication.js';
 
-export interface PublisherPolicy {
+export interface PublisherPolicy extends FeedPolicy {
   features: Features;
   backplane: Backplane | undefined;
-  history: HistoryLimits;
   maxSubscriptions: number;
 }
 
@@ -40,6 +40,8 @@ export interface TopicStats {
   historyBytes: number;
   /** How many `gap` events there have been. */
   gaps: number;
+  /** How many messages with `previous` have been dropped, because the topic had them already. */
+  duplicates: number;
   /** How many snapshots have been sent, counting one for each subscriber. */
   snapshots: number;
   /** How many subscriptions have resumed from history. */
@@ -89,8 +91,8 @@ export class Publisher {
       this.broadcasts = true;
       for (const connection of this.connections) this.welcome(connection);
     }
-    this.link?.send(publication);
-    if (this.feeds === undefined && publication.seq === undefined && !publication.retain) {
+    if (this.isPlain(publication)) {
+      this.link?.send(publication, false);
       return this.hub.deliver(publication, except);
     }
     const count = this.useFeeds().publish(publication, except);
@@ -141,6 +143,11 @@ export class Publisher {
     this.feeds?.forget(topic, key);
   }
 
+  resync(topic: string): void {
+    this.useFeeds().resync(topic);
+    this.notices.flush();
+  }
+
   /** A message was dropped at the connection's limit. */
   dropped(connection: Connection, topic: string | undefined): void {
     if (topic !== undefined) this.feeds?.dropped(connection, topic);
@@ -156,7 +163,13 @@ export class Publisher {
       topics: this.hub.topicCount,
       subscriptions: this.hub.subscriptionCount,
       historyBytes: this.feeds?.store.bytes ?? 0,
-      ...(this.feeds?.counters ?? { gaps: 0, snapshots: 0, replays: 0, evictions: 0 }),
+      ...(this.feeds?.counters ?? {
+        gaps: 0,
+        duplicates: 0,
+        snapshots: 0,
+        replays: 0,
+        evictions: 0,
+      }),
     };
   }
 
@@ -165,9 +178,14 @@ export class Publisher {
     await this.link?.close();
   }
 
+  /** A plain publish goes straight to the hub. */
+  private isPlain({ topic, seq, retain }: Publication): boolean {
+    return seq === undefined && !retain && (topic === undefined || !this.feeds?.has(topic));
+  }
+
   private useFeeds(): Feeds {
     const { hub, link, notices, server, policy } = this;
-    this.feeds ??= new Feeds(hub, link, notices, server, policy.history, policy.features.log);
+    this.feeds ??= new Feeds(hub, link, notices, server, policy, policy.features.log);
     return this.feeds;
   }
 
@@ -206,8 +224,7 @@ export class Publisher {
   private receive({ origin, topic, items }: Packet): void {
     const sender = origin.toString('latin1');
     for (const item of items) {
-      const isPlain = item.kind === 'message' && !item.stamp && !item.publication.retain;
-      if (isPlain && (this.feeds === undefined || topic === undefined)) {
+      if (item.kind === 'message' && this.isPlain(item.publication)) {
         this.hub.deliver(item.publication, undefined);
       } else {
         this.useFeeds().receive(sender, topic as string, item);

@@ -22,7 +22,7 @@ const TYPES = words(`
   BinaryType Callback CertMeta ClientInfo ClientOptions CloseEvent CodecOptions ConnectionOptions
   ConnectOptions ControlCallback Data DeflateParameters DeflateSetting Dropped ErrorEvent Event
   EventHandler EventListenerOptions ExtensionConfiguration ExtensionOptions ExtensionParameters
-  Extensions Feature FinishRequestCallback FollowedMessage FollowListener FrameOptions
+  Extensions Feature FinishRequestCallback FollowedMessage FollowListener FrameOptions Gap
   HandleOptions Handler HandleResult HandshakeError HeartbeatOptions HistoryOptions Limit
   Listener Logger LogLevel LogTopic Message MessageData MessageEvent MessageStream OpenOptions
   Optional Pem PerMessageDeflateOptions PublishData PublishOptions RateLimitOptions RawData
@@ -81,7 +81,7 @@ const MEMBERS = [
   [
     imported.WebSocketServer,
     `address broadcast close follow forget getStats getSubscribers getTopics handleUpgrade publish
-    shouldHandle shutdown subscriberCount`,
+    resync shouldHandle shutdown subscriberCount`,
   ],
   [imported.ReconnectingWebSocket, 'close readyState receive send socket'],
   [protocol.Protocol, 'close dispose ping pong receive send'],

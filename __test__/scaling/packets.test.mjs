@@ -19,18 +19,28 @@ const NUMBERS = [0, 1, -1, 2 ** 53 - 1, 1 - 2 ** 53, 0n, 12n, 2n ** 128n - 1n, 1
 function randomItem(random, topic) {
   const { pick, chance, below } = random;
   const key = pick([undefined, '', ...NAMES]);
-  const stamp = { run: below(2 ** 32), runAt: 0, previous: pick(NUMBERS), previousAt: 0 };
-  const kind = topic === undefined ? 'plain' : pick(['plain', 'numbered', 'beacon', 'forget']);
+  const stamp = { run: below(2 ** 32), runAt: 0, prior: pick(NUMBERS), priorAt: 0 };
+  const kind =
+    topic === undefined ? 'plain' : pick(['plain', 'numbered', 'beacon', 'forget', 'resync']);
   if (kind === 'forget') return [{ kind, key }, encodeForget(key)];
-  if (kind === 'beacon') return [{ kind, stamp }, encodeBeacon(stamp)];
-  if (chance(30)) stamp.previous = undefined;
+  const isChained = chance(50);
+  if (kind === 'beacon')
+    return [{ kind, stamp, isChained }, encodeBeacon(stamp, isChained ? 'chained' : 'message')];
+  if (chance(30)) stamp.prior = undefined;
+  if (kind === 'resync') {
+    stamp.run = 2 ** 31 + below(2 ** 31);
+    return [{ kind, stamp }, encodeBeacon(stamp, kind)];
+  }
+  const seq = kind === 'numbered' ? pick(NUMBERS) : undefined;
   const publication = {
     topic,
     payload: chance(50) ? random.text(below(40)) : random.bytes(below(40)),
     binary: chance(50),
     compress: chance(50),
     conflate: key,
-    seq: kind === 'numbered' ? pick(NUMBERS) : undefined,
+    seq,
+    previous:
+      seq !== undefined && isChained ? pick(NUMBERS.filter((one) => one <= seq)) : undefined,
     retain: topic !== undefined && chance(30),
   };
   const item = { kind: 'message', publication, stamp: kind === 'numbered' ? stamp : undefined };
@@ -51,7 +61,7 @@ function randomPacket(random) {
 function meaning({ publication, stamp, ...rest }) {
   const payload = publication && Buffer.from(publication.payload).toString('hex');
   return JSON.stringify(
-    [rest, { ...publication, payload }, { ...stamp, runAt: 0, previousAt: 0 }].map((part) =>
+    [rest, { ...publication, payload }, { ...stamp, runAt: 0, priorAt: 0 }].map((part) =>
       Object.entries(part)
         .filter(([, value]) => value !== undefined)
         .sort(),

@@ -1,11 +1,12 @@
 import { randomBytes } from 'node:crypto';
 import type { Log } from '../connection/log.js';
-import { codedError, ignore } from '../core/errors.js';
+import { codedError, rethrowLater } from '../core/errors.js';
 import { SteadyMap } from '../core/steady-map.js';
 import { clock, nextTick } from '../scheduler/clock.js';
 import type { Address, Interest } from '../topics/hub.js';
 import type { Publication } from '../topics/publication.js';
 import type { Backplane } from './backplane.js';
+import { Confirmation } from './confirmation.js';
 import {
   decodePacket,
   encodeBeacon,
@@ -16,7 +17,7 @@ import {
   type Packet,
   versionOf,
 } from './packet.js';
-import { Stamper } from './stamper.js';
+import { type Deed, type Stamp, Stamper } from './stamper.js';
 
 const MAX_BATCH = 64 * 1024;
 const TOPIC_PREFIX = 'topic:';
@@ -40,15 +41,27 @@ export interface LinkListener {
   /** Packets flow again, but some of one topic, or else of any, may have been lost. */
   interrupted(topic: string | undefined): void;
   stateChanged(state: BackplaneState, error: Error | undefined): void;
-  refused(error: BackplaneError): void;
+  /** Returns whether the application listens for it. */
+  refused(error: BackplaneError): boolean;
 }
 
-interface Channel {
+/** This process's use of one channel. */
+interface Membership {
   users: number;
   liveSince: number;
   /** Set while the broker has not answered. */
-  confirmation: Promise<void> | undefined;
+  confirmation: Confirmation | undefined;
   isRefused: boolean;
+}
+
+/** The items of the next packet. */
+interface Batch {
+  topic: Address;
+  /** The topic whose channel it goes on. */
+  via: Address;
+  version: number;
+  items: Buffer[];
+  size: number;
 }
 
 /** The packet names its topic exactly, so two topics may safely share a channel. */
@@ -71,11 +84,12 @@ function refusal(topic: Address, cause: unknown): BackplaneError {
 export class Link implements Interest {
   private readonly origin = randomBytes(ORIGIN_LENGTH);
   private readonly startedAt = clock();
-  private readonly channels = new SteadyMap<string, Channel>();
+  private readonly channels = new SteadyMap<string, Membership>();
   private stamper: Stamper | undefined = undefined;
-  private batch: { topic: Address; version: number; items: Buffer[]; size: number } | undefined;
+  private batch: Batch | undefined = undefined;
   private state: BackplaneState | undefined = undefined;
   private upSince = 0;
+  private hasWarnedOfClosing = false;
   private closing: Promise<void> | undefined = undefined;
 
   constructor(
@@ -89,7 +103,7 @@ export class Link implements Interest {
       packet: (packet) => this.receive(packet),
       up: () => this.enter('up'),
       down: (error) => this.enter('down', error),
-      refused: (channel, error) => this.reportRefusal(refusal(addressOf(channel), error)),
+      refused: (channel, error) => this.reportRefusal(channel, error),
       restored: (channel) => this.restore(channel),
     });
     // Joined before any connection, so that the first one misses no broadcast.
@@ -113,6 +127,7 @@ export class Link implements Interest {
     const channel = this.channels.get(name);
     if (channel === undefined || --channel.users > 0) return;
     this.channels.delete(name);
+    channel.confirmation?.resolve();
     this.backplane.unsubscribe(name);
   }
 
@@ -120,8 +135,9 @@ export class Link implements Interest {
   whenLive(topic: string): Promise<void> | undefined {
     const name = channelOf(topic);
     const channel = this.channels.get(name);
-    if (channel?.isRefused) this.subscribe(name, channel);
-    return channel?.confirmation;
+    if (!channel?.isRefused) return channel?.confirmation?.promise;
+    const { promise } = this.subscribe(name, channel);
+    return channel.isRefused || channel.confirmation ? promise : undefined;
   }
 
   /** Every packet of the topic that was published after this time should have arrived. */
@@ -129,18 +145,29 @@ export class Link implements Interest {
     return Math.max(this.upSince, this.channels.get(channelOf(topic))?.liveSince ?? Infinity);
   }
 
-  send(publication: Publication): void {
-    if (this.closing !== undefined) return;
-    const { topic, seq } = publication;
-    if (seq === undefined) return this.add(topic, encodeMessage(publication, undefined));
-    this.stamper ??= new Stamper(this.startedAt, (quiet, stamp) =>
-      this.add(quiet, encodeBeacon(stamp)),
-    );
-    this.add(topic, encodeMessage(publication, this.stamper.stamp(topic as string, seq)));
+  /** With `isFirst`, this process knows of no earlier number of the topic that still counts. */
+  send(publication: Publication, isFirst: boolean): void {
+    const { topic, seq, previous } = publication;
+    if (this.isTooLate(topic)) return;
+    const stamp =
+      seq === undefined
+        ? undefined
+        : this.useStamper().stamp(topic as string, seq, previous !== undefined, isFirst);
+    this.add(topic, encodeMessage(publication, stamp));
+  }
+
+  /** Tells every process of a resync, which begins the run with this number. */
+  resync(topic: string, run: number): void {
+    if (!this.isTooLate(topic)) this.beacon(topic, this.useStamper().resync(topic, run), 'resync');
+  }
+
+  /** Another process has called `resync`. */
+  resynced(topic: string, run: number): void {
+    if (this.stamper?.has(topic)) this.stamper.resync(topic, run);
   }
 
   forget(topic: string, key: string | undefined): void {
-    if (this.closing === undefined) this.add(topic, encodeForget(key));
+    if (!this.isTooLate(topic)) this.add(topic, encodeForget(key));
   }
 
   close(): Promise<void> {
@@ -154,43 +181,101 @@ export class Link implements Interest {
     return this.closing;
   }
 
-  private subscribe(name: string, channel: Channel): void {
+  /** Once the backplane has closed, no other process hears of anything, and that must not be silent. */
+  private isTooLate(topic: Address): boolean {
+    if (this.closing === undefined) return false;
+    const error = refusal(topic, new Error('it has closed with its server'));
+    const isFirst = !this.hasWarnedOfClosing;
+    this.hasWarnedOfClosing = true;
+    if (isFirst) this.log?.write('tcp', 'error', error.message);
+    nextTick(() => {
+      const isHeard = this.listener.refused(error) || this.log !== undefined;
+      if (isFirst && !isHeard) process.emitWarning(error);
+    });
+    return true;
+  }
+
+  private useStamper(): Stamper {
+    this.stamper ??= new Stamper(this.startedAt, (...args) => this.beacon(...args));
+    return this.stamper;
+  }
+
+  /** A resync goes on the channel of broadcasts, because a publisher need not be on its topic's. */
+  private beacon(topic: string, stamp: Stamp, deed: Deed): void {
+    const item = encodeBeacon(stamp, deed);
+    this.addVia(deed === 'resync' ? undefined : topic, topic, item);
+  }
+
+  /** A backplane may refuse by throwing, by rejecting, or by calling `refused` at any time. */
+  private subscribe(name: string, channel: Membership): Confirmation {
+    const confirmation = new Confirmation();
+    const refuse = (cause: unknown): void => {
+      if (channel.confirmation === confirmation)
+        this.refuse(channel, refusal(addressOf(name), cause));
+    };
     channel.isRefused = false;
-    const answer = this.backplane.subscribe(name) as PromiseLike<void> | undefined;
-    if (typeof answer?.then !== 'function') return;
-    channel.confirmation = Promise.resolve(answer).then(
-      () => {
-        channel.confirmation = undefined;
-        channel.liveSince = clock();
-      },
-      (cause) => {
-        channel.confirmation = undefined;
-        channel.isRefused = true;
-        throw refusal(addressOf(name), cause);
-      },
-    );
-    // A plain `subscribe` does not wait for the answer.
-    channel.confirmation.catch(ignore);
+    channel.confirmation = confirmation;
+    try {
+      const answer = this.backplane.subscribe(name) as PromiseLike<void> | undefined;
+      if (typeof answer?.then === 'function') {
+        Promise.resolve(answer).then(() => {
+          if (channel.confirmation === confirmation) this.confirm(channel);
+        }, refuse);
+      } else if (!channel.isRefused) {
+        this.confirm(channel);
+      }
+    } catch (cause) {
+      refuse(cause);
+    }
+    return confirmation;
+  }
+
+  private confirm(channel: Membership): void {
+    channel.confirmation?.resolve();
+    channel.confirmation = undefined;
+    channel.isRefused = false;
+    channel.liveSince = clock();
+  }
+
+  private refuse(channel: Membership, error: BackplaneError): void {
+    channel.confirmation?.reject(error);
+    channel.confirmation = undefined;
+    channel.isRefused = true;
+  }
+
+  private add(topic: Address, item: Buffer): void {
+    this.addVia(topic, topic, item);
   }
 
   /** Only neighbours on one topic share a packet, which keeps the order across topics. */
-  private add(topic: Address, item: Buffer): void {
+  private addVia(via: Address, topic: Address, item: Buffer): void {
     const version = versionOf(item[0]);
     const { batch } = this;
+    const fits = batch?.topic === topic && batch?.via === via && batch?.version === version;
     if (batch === undefined) nextTick(() => this.flush());
-    else if (batch.topic !== topic || batch.version !== version || batch.size >= MAX_BATCH)
-      this.flush();
-    this.batch ??= { topic, version, items: [], size: 0 };
-    this.batch.items.push(item);
-    this.batch.size += item.length;
+    if (batch !== undefined && fits && batch.size < MAX_BATCH) {
+      batch.items.push(item);
+      batch.size += item.length;
+    } else {
+      // The backplane's code may publish, and must find this item ahead of its own.
+      this.batch = { topic, via, version, items: [item], size: item.length };
+      if (batch !== undefined) this.dispatch(batch);
+    }
   }
 
   private flush(): void {
     const { batch } = this;
     this.batch = undefined;
-    if (batch === undefined) return;
-    const { version, topic, items } = batch;
-    this.backplane.publish(channelOf(topic), encodePacket(version, this.origin, topic, items));
+    if (batch !== undefined) this.dispatch(batch);
+  }
+
+  private dispatch({ topic, via, version, items }: Batch): void {
+    try {
+      this.backplane.publish(channelOf(via), encodePacket(version, this.origin, topic, items));
+    } catch (error) {
+      // It is not the fault of the publish that came after these.
+      rethrowLater(error);
+    }
   }
 
   private receive(bytes: Buffer): void {
@@ -215,7 +300,10 @@ export class Link implements Interest {
     this.listener.interrupted(undefined);
   }
 
-  private reportRefusal(error: BackplaneError): void {
+  private reportRefusal(name: string, cause: Error): void {
+    const error = refusal(addressOf(name), cause);
+    const channel = this.channels.get(name);
+    if (channel?.confirmation !== undefined) this.refuse(channel, error);
     if (this.closing !== undefined) return;
     this.log?.write('tcp', 'error', error.message);
     nextTick(() => this.listener.refused(error));
@@ -225,8 +313,7 @@ export class Link implements Interest {
     const channel = this.channels.get(name);
     const topic = addressOf(name);
     if (channel === undefined || topic === undefined) return;
-    channel.isRefused = false;
-    channel.liveSince = clock();
+    this.confirm(channel);
     this.listener.interrupted(topic);
   }
 }

@@ -3,8 +3,8 @@
 import { byteLength, type Payload } from '../core/payload.js';
 import { clock } from '../scheduler/clock.js';
 import type { Publication } from '../topics/publication.js';
-import { isSeq, type Seq } from '../topics/seq.js';
-import type { Stamp } from './stamper.js';
+import { isAtMost, isSeq, type Seq } from '../topics/seq.js';
+import { type Deed, isResync, type Stamp } from './stamper.js';
 
 const MAGIC = 0x4d52;
 export const ORIGIN_LENGTH = 12;
@@ -18,6 +18,14 @@ const RETAIN = 8;
 const HAS_STAMP = 16;
 const BEACON = 32;
 const FORGET = 64;
+/** The stamp has a message's `previous`, or the beacon is of such messages. */
+const CHAINED = 128;
+const RESYNC = CHAINED | FORGET;
+const BEACON_FLAGS: Record<Deed, number> = {
+  message: BEACON,
+  chained: BEACON | CHAINED,
+  resync: RESYNC,
+};
 
 /** Names are UTF-16, which unlike UTF-8 keeps every two JavaScript strings apart. */
 const NAMES = 'utf16le';
@@ -28,7 +36,8 @@ const NUMBER = /^-?\d{1,39}n?$/;
 /** One thing that a packet says about its topic. */
 export type Item =
   | { kind: 'message'; publication: Publication; stamp: Stamp | undefined }
-  | { kind: 'beacon'; stamp: Stamp }
+  | { kind: 'beacon'; stamp: Stamp; isChained: boolean }
+  | { kind: 'resync'; stamp: Stamp }
   | { kind: 'forget'; key: string | undefined };
 
 export interface Packet {
@@ -39,6 +48,7 @@ export interface Packet {
 
 /** An item travels in the oldest version that knows its flags, which are its first byte. */
 export function versionOf(flags: number): number {
+  if (flags & CHAINED) return 3;
   return flags & ~VERSION_1_FLAGS ? 2 : 1;
 }
 
@@ -59,13 +69,14 @@ export function encodePacket(
 }
 
 export function encodeMessage(publication: Publication, stamp: Stamp | undefined): Buffer {
-  const { payload, binary, compress, conflate, retain, seq } = publication;
+  const { payload, binary, compress, conflate, retain, seq, previous } = publication;
   const flags = (binary ? BINARY : 0) | (compress ? COMPRESS : 0) | (retain ? RETAIN : 0);
-  return encodeItem(flags, conflate, stamp && encodeStamp(stamp, seq), payload);
+  const stamped = stamp && encodeStamp(stamp, seq, previous);
+  return encodeItem(previous === undefined ? flags : flags | CHAINED, conflate, stamped, payload);
 }
 
-export function encodeBeacon(stamp: Stamp): Buffer {
-  return encodeItem(BEACON, undefined, encodeStamp(stamp, undefined), '');
+export function encodeBeacon(stamp: Stamp, deed: Deed): Buffer {
+  return encodeItem(BEACON_FLAGS[deed], undefined, encodeStamp(stamp, undefined, undefined), '');
 }
 
 export function encodeForget(key: string | undefined): Buffer {
@@ -90,13 +101,18 @@ function encodeItem(
 }
 
 /** Times travel as ages, because the clocks of two machines differ. */
-function encodeStamp({ run, runAt, previous, previousAt }: Stamp, seq: Seq | undefined): Buffer {
-  const numbers = `${formatSeq(previous)} ${formatSeq(seq)}`;
+function encodeStamp(
+  { run, runAt, prior, priorAt }: Stamp,
+  seq: Seq | undefined,
+  previous: Seq | undefined,
+): Buffer {
+  const chain = previous === undefined ? '' : ` ${formatSeq(previous)}`;
+  const numbers = `${formatSeq(prior)} ${formatSeq(seq)}${chain}`;
   const bytes = Buffer.allocUnsafe(NUMBERS_AT + numbers.length);
   const now = clock();
   bytes.writeUInt32BE(run);
   bytes.writeDoubleBE(now - runAt, 4);
-  bytes.writeDoubleBE(now - previousAt, 12);
+  bytes.writeDoubleBE(now - priorAt, 12);
   bytes.write(numbers, NUMBERS_AT, 'latin1');
   return bytes;
 }
@@ -111,12 +127,12 @@ function parseSeq(text: string): Seq | undefined {
   return isSeq(seq) ? seq : undefined;
 }
 
-function decodeStamp(bytes: Buffer | undefined): [Stamp, Seq | undefined] | undefined {
+function decodeStamp(bytes: Buffer | undefined): [Stamp, ...(Seq | undefined)[]] | undefined {
   if (bytes === undefined || bytes.length <= NUMBERS_AT) return undefined;
-  const [previous, seq] = bytes.toString('latin1', NUMBERS_AT).split(' ', 2).map(parseSeq);
+  const [prior, ...numbers] = bytes.toString('latin1', NUMBERS_AT).split(' ', 3).map(parseSeq);
   const now = clock();
-  const [runAt, previousAt] = [now - bytes.readDoubleBE(4), now - bytes.readDoubleBE(12)];
-  return [{ run: bytes.readUInt32BE(), runAt, previous, previousAt }, seq];
+  const [runAt, priorAt] = [now - bytes.readDoubleBE(4), now - bytes.readDoubleBE(12)];
+  return [{ run: bytes.readUInt32BE(), runAt, prior, priorAt }, ...numbers];
 }
 
 function writeField(target: Buffer, at: number, field: Payload): number {
@@ -134,7 +150,7 @@ function writeText(target: Buffer, at: number, text: string): number {
 /** Returns nothing unless `bytes` are a whole packet of a version that this release reads. */
 export function decodePacket(bytes: Buffer): Packet | undefined {
   const version = bytes.length < TOPIC_AT || bytes.readUInt16BE(0) !== MAGIC ? 0 : bytes[2];
-  if (version !== 1 && version !== 2) return undefined;
+  if (version < 1 || version > 3) return undefined;
   let at = TOPIC_AT;
   const field = (): Buffer | undefined => {
     const start = at + 4;
@@ -164,13 +180,19 @@ function decodeItem(
   field: () => Buffer | undefined,
 ): Item | undefined {
   const key = flags & HAS_KEY ? nameIn(field()) : undefined;
-  const [stamp, seq] = (flags & HAS_STAMP ? decodeStamp(field()) : undefined) ?? [];
+  const [stamp, seq, previous] = (flags & HAS_STAMP ? decodeStamp(field()) : undefined) ?? [];
   const payload = field();
   if (payload === undefined || (topic === undefined && versionOf(flags) > 1)) return undefined;
   if (flags & HAS_KEY && key === undefined) return undefined;
+  const isChained = (flags & CHAINED) !== 0;
+  if (isChained && flags & FORGET) {
+    return stamp !== undefined && isResync(stamp.run) ? { kind: 'resync', stamp } : undefined;
+  }
   if (flags & FORGET) return { kind: 'forget', key };
-  if (flags & BEACON) return stamp?.previous === undefined ? undefined : { kind: 'beacon', stamp };
+  if (flags & BEACON)
+    return stamp?.prior === undefined ? undefined : { kind: 'beacon', stamp, isChained };
   if (flags & HAS_STAMP && seq === undefined) return undefined;
+  if (isChained && !isAtMost(previous, seq)) return undefined;
   const publication = {
     topic,
     payload,
@@ -178,6 +200,7 @@ function decodeItem(
     compress: (flags & COMPRESS) !== 0,
     conflate: key,
     seq,
+    previous: isChained ? previous : undefined,
     retain: (flags & RETAIN) !== 0,
   };
   return { kind: 'message', publication, stamp };

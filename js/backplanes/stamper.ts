@@ -1,5 +1,6 @@
 // What a publishing process tells the others, so that they can notice a lost packet.
 
+import { randomInt } from 'node:crypto';
 import { clock } from '../scheduler/clock.js';
 import { Expiry, Timed } from '../topics/expiry.js';
 import { ownName } from '../topics/publication.js';
@@ -7,13 +8,13 @@ import type { Seq } from '../topics/seq.js';
 
 /** Where a numbered message stands in its publisher's run. Times are on this process's clock. */
 export interface Stamp {
-  /** Tells apart the runs of one process. */
+  /** Tells apart the runs of one process. A run that a resync began has the same number in each. */
   run: number;
   /** The earliest that the run can have begun. */
   runAt: number;
-  /** What the process last published on the topic, even in an earlier run. */
-  previous: Seq | undefined;
-  previousAt: number;
+  /** What the process last published on the topic, even in an earlier run. Of chained messages it is the highest. */
+  prior: Seq | undefined;
+  priorAt: number;
 }
 
 /** A quiet topic's newest stamp is repeated after this long, and then at ever longer intervals. */
@@ -24,11 +25,26 @@ const BEACONS = 14;
 const RECENT = 3;
 const MAX_BYTES = 32 * 1024 * 1024;
 
+const FIRST_RESYNC = 2 ** 31;
+
+/** What a publisher last did on a topic, which its beacons repeat. */
+export type Deed = 'message' | 'chained' | 'resync';
+
+export function isResync(run: number): boolean {
+  return run >= FIRST_RESYNC;
+}
+
+/** Returns the number of the run that a resync begins. */
+export function newResync(): number {
+  return randomInt(FIRST_RESYNC, 2 ** 32);
+}
+
 class Run implements Stamp {
+  deed: Deed = 'message';
   readonly timed = new Timed<Run>(this);
   readonly cost: number;
-  previous: Seq | undefined = undefined;
-  previousAt = 0;
+  prior: Seq | undefined = undefined;
+  priorAt = 0;
 
   constructor(
     readonly topic: string,
@@ -54,7 +70,7 @@ export class Stamper {
 
   constructor(
     startedAt: number,
-    private readonly sendBeacon: (topic: string, stamp: Stamp) => void,
+    private readonly sendBeacon: (topic: string, stamp: Stamp, deed: Deed) => void,
   ) {
     this.completeSince = startedAt;
     this.stages = Array.from({ length: BEACONS }, (_, stage) => {
@@ -63,18 +79,35 @@ export class Stamper {
     });
   }
 
-  stamp(topic: string, seq: Seq): Stamp {
+  /** With `isFirst`, this process knows of no earlier number that still counts. */
+  stamp(topic: string, seq: Seq, isChained: boolean, isFirst: boolean): Stamp {
     const now = clock();
     const run = this.runs.get(topic) ?? this.begin(topic);
-    const { previous, previousAt } = run;
-    if (previous !== undefined && seq <= previous) {
+    const { prior, priorAt } = run;
+    const isLower = prior !== undefined && seq <= prior && run.deed !== 'resync';
+    if (isLower && !isChained) {
       run.run = this.nextRun();
       run.runAt = now;
     }
-    run.previous = seq;
-    run.previousAt = now;
+    if (!isLower || !isChained || isFirst) run.prior = seq;
+    run.priorAt = now;
+    run.deed = isChained ? 'chained' : 'message';
     this.stages[0].add(run.timed);
-    return { run: run.run, runAt: run.runAt, previous, previousAt };
+    return { run: run.run, runAt: run.runAt, prior, priorAt };
+  }
+
+  has(topic: string): boolean {
+    return this.runs.has(topic);
+  }
+
+  /** Begins the run of a resync. Its stamps then tell of it to any process that has missed it. */
+  resync(topic: string, number: number): Stamp {
+    const run = this.runs.get(topic) ?? this.begin(topic);
+    run.run = number;
+    run.runAt = clock();
+    run.deed = 'resync';
+    this.stages[0].add(run.timed);
+    return run;
   }
 
   /** Starts every topic's beacons again, because those sent during an outage were lost. */
@@ -84,7 +117,7 @@ export class Stamper {
 
   close(): void {
     for (const [stage, list] of this.stages.entries()) {
-      for (const run of list.clear()) if (stage < RECENT) this.sendBeacon(run.topic, run);
+      for (const run of list.clear()) if (stage < RECENT) this.sendBeacon(run.topic, run, run.deed);
     }
     this.runs.clear();
   }
@@ -101,7 +134,7 @@ export class Stamper {
   }
 
   private nextRun(): number {
-    return this.runsBegun++ >>> 0;
+    return this.runsBegun++ % FIRST_RESYNC;
   }
 
   /** Without a next stage, this is the topic's last beacon. */
@@ -114,6 +147,6 @@ export class Stamper {
     } else {
       next.add(run.timed);
     }
-    this.sendBeacon(run.topic, run);
+    this.sendBeacon(run.topic, run, run.deed);
   }
 }

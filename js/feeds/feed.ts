@@ -1,57 +1,59 @@
 import type { Connection } from '../connection/connection.js';
+import { clock } from '../scheduler/clock.js';
 import { Timed } from '../topics/expiry.js';
 import type { Notices } from '../topics/notices.js';
 import type { Publication } from '../topics/publication.js';
-import { before, type Seq } from '../topics/seq.js';
-import { Backlog } from './backlog.js';
-import { Continuity, type Verdict } from './continuity.js';
+import { isAtMost, isBelow, type Seq } from '../topics/seq.js';
 import { Entry } from './entry.js';
-import type { FollowListener, SnapshotFunction } from './options.js';
-import type { Point, SnapshotCall } from './snapshot-call.js';
+import { type Anchor, Intake, type IntakeHost, type IntakeServices } from './intake.js';
+import type { FollowListener, Gap, SnapshotFunction, Start, SubscribeResult } from './options.js';
+import type { Outlet } from './outlet.js';
+import { Restart } from './restart.js';
+import type { Answer } from './snapshot-call.js';
+import { Snapshots, type SnapshotsHost } from './snapshots.js';
 import { Shelf, type Store } from './store.js';
-import type { Services, Subscription, SubscriptionHost } from './subscription.js';
+import {
+  type Services,
+  type Subscribers,
+  Subscription,
+  type SubscriptionHost,
+} from './subscription.js';
+import { type Appended, Tail } from './tail.js';
 
-export interface FeedServices extends Services {
-  readonly store: Store;
-  readonly notices: Notices;
-  reportGap(topic: string): void;
-}
+export type FeedServices = Services &
+  IntakeServices & {
+    readonly store: Store;
+    readonly notices: Notices;
+    reportGap(topic: string, gap: Gap): void;
+  };
 
 export interface Follower {
   listener: FollowListener | undefined;
 }
 
-/** A publish that went into the backlog. */
-interface Waiting {
-  size: number;
-  recipients: number;
-  /** The subscriptions that this publish may have taken past their backpressure limit. */
-  toCheck: Subscription[];
-}
-
-const NOBODY: Waiting = { size: 0, recipients: 0, toCheck: [] };
-
-/** What only a topic with subscriptions or followers needs. Most that have history have neither. */
-class Audience {
-  readonly subscriptions = new Map<Connection, Subscription>();
-  readonly followers = new Set<Follower>();
-  readonly waiting = new Set<Subscription>();
-  readonly ahead = new Set<Subscription>();
-  readonly calls = new Map<SnapshotFunction, SnapshotCall>();
-  end = new Backlog(0);
-}
+type Except = ReadonlySet<Connection> | undefined;
 
 /** One topic that is numbered, retained, followed, or subscribed to with options. */
-export class Feed implements SubscriptionHost {
-  readonly continuity = new Continuity();
+export class Feed implements IntakeHost, SubscriptionHost, SnapshotsHost {
+  readonly intake = new Intake(this);
   readonly shelf: Shelf;
-  /** Its place among the topics that nothing uses. */
+  /** Lists it among the topics that nothing uses. */
   readonly idle = new Timed<Feed>(this);
-  /** Its place among the topics whose publisher has not confirmed its last message. */
-  readonly unconfirmed = new Timed<Feed>(this);
   /** Another process has published to it since this one joined its channel. */
   hasRemote = false;
-  private made: Audience | undefined = undefined;
+  /** Rises with each gap. */
+  epoch = 0;
+  runEpoch = 0;
+  // Most topics that have history have neither of these.
+  followers: Set<Follower> | undefined = undefined;
+  private subscribers: Subscribers | undefined = undefined;
+  /** The backplane's confirmation that subscriptions wait for. */
+  private awaited: Promise<void> | undefined = undefined;
+  /** Where the numbers stood when they were last known, while they are not. */
+  private ended: Seq | undefined = undefined;
+  /** The number of the newest snapshot that was believed. */
+  private answered: Seq | undefined = undefined;
+  private restart: Restart | undefined = undefined;
 
   constructor(
     readonly topic: string,
@@ -60,159 +62,188 @@ export class Feed implements SubscriptionHost {
     this.shelf = new Shelf(topic, services.store);
   }
 
-  get audience(): Audience {
-    this.made ??= new Audience();
-    return this.made;
-  }
-
-  get waiting(): Set<Subscription> {
-    return this.audience.waiting;
-  }
-
-  get ahead(): Set<Subscription> {
-    return this.audience.ahead;
-  }
-
-  get calls(): Map<SnapshotFunction, SnapshotCall> {
-    return this.audience.calls;
-  }
-
-  get end(): Backlog {
-    return this.audience.end;
-  }
-
-  get now(): Point {
-    return { backlog: this.end, seq: this.continuity.last };
+  get last(): Seq | undefined {
+    return this.intake.sequencer.last;
   }
 
   /** It has a subscriber or a follower, so this process is on its channel. */
   get isWanted(): boolean {
-    return Boolean(this.made?.followers.size) || this.services.hub.count(this.topic) > 0;
+    return Boolean(this.followers?.size) || this.services.hub.count(this.topic) > 0;
   }
 
-  subscriptionOf(connection: Connection): Subscription | undefined {
-    return this.made?.subscriptions.get(connection);
-  }
-
-  remove(subscription: Subscription): void {
-    this.audience.subscriptions.delete(subscription.outlet.connection);
-    this.ahead.delete(subscription);
+  subscribe(outlet: Outlet, start: Start): Promise<SubscribeResult> {
+    if (this.subscribers === undefined) {
+      const tail = new Tail();
+      const snapshots = new Snapshots(this, tail);
+      this.subscribers = { all: new Set(), ahead: new Set(), tail, snapshots };
+    }
+    const subscription = new Subscription(this, this.subscribers, outlet, start);
+    const started = subscription.whenStarted();
+    const live = this.services.link?.whenLive(this.topic);
+    if (live === undefined) subscription.joined();
+    else if (live !== this.awaited) this.join(live);
+    return started;
   }
 
   /** Nobody here wants it any more, so what came from other processes would go out of date. */
   abandon(): void {
-    this.made = undefined;
+    this.subscribers?.snapshots.close();
+    this.subscribers = this.followers = this.awaited = undefined;
     if (!this.hasRemote) return;
     this.hasRemote = false;
-    this.unconfirmed.leave();
-    this.continuity.reset();
+    this.ended = this.last ?? this.ended;
+    this.intake.abandon();
     this.shelf.restart(undefined);
     this.shelf.forgetAll(true);
   }
 
   /** Gives up the history and the retained messages. */
   forget(): void {
-    this.shelf.restart(this.continuity.last);
+    this.shelf.restart(this.last);
     this.shelf.forgetAll(false);
   }
 
-  /** Acts on what a message with `seq`, or a beacon, shows. `previous` came before it. */
-  judge(verdict: Verdict, previous: Seq | undefined, seq: Seq | undefined): void {
-    if (verdict === 'next') return;
-    let floor = this.continuity.last;
-    if (seq !== undefined)
-      floor = previous !== undefined && previous < seq ? previous : before(seq);
-    if (verdict === 'gap') return this.gap(floor);
-
+  anchor(anchor: Anchor, floor: Seq | undefined): void {
+    const { verdict, previous, seq, reason } = anchor;
+    const { subscribers, ended } = this;
+    const isNewRun = isAtMost(seq ?? floor, ended);
+    if (isNewRun) this.restarted(ended);
+    if (floor !== undefined) this.ended = undefined;
     this.shelf.restart(floor);
-    for (const call of this.made?.calls.values() ?? []) {
-      if (verdict !== 'first') call.seal();
-      else if (call.start !== undefined) call.start.seq = previous;
+    if (verdict === 'first') {
+      for (const { start } of subscribers?.snapshots.calls.values() ?? []) {
+        if (start !== undefined) start.floor = previous;
+      }
+    } else {
+      this.raiseEpoch(verdict === 'begun');
     }
     let isMissed = false;
     let guarded = 0;
-    for (const subscription of this.made?.subscriptions.values() ?? []) {
-      if (subscription.anchor(verdict, verdict === 'begun' ? floor : previous, seq))
-        isMissed = true;
+    for (const subscription of subscribers?.all ?? []) {
+      if (subscription.anchor(anchor, isNewRun)) isMissed = true;
       if (subscription.snapshot !== undefined) guarded++;
     }
     // Only a snapshot can show that what was lost does not matter.
-    const listeners = this.services.hub.count(this.topic) + (this.made?.followers.size ?? 0);
-    if (isMissed || (verdict === 'late' && listeners > guarded))
-      this.services.reportGap(this.topic);
+    const listeners = this.services.hub.count(this.topic) + (this.followers?.size ?? 0);
+    if (isMissed || (verdict === 'late' && listeners > guarded)) {
+      this.services.reportGap(this.topic, { reason, previous, seq });
+    }
   }
 
-  /** Messages were missed, or may have been. The topic is unbroken again after `floor`. */
-  gap(floor: Seq | undefined): void {
+  gap(gap: Gap, floor: Seq | undefined, isNewRun: boolean): void {
+    const { reason, last = this.ended } = gap;
+    const { subscribers } = this;
+    isNewRun ||= isAtMost(gap.seq ?? floor, this.ended);
+    this.intake.doubts.gap(reason === 'restart');
+    if (floor !== undefined && gap.seq === undefined) this.intake.doubts.note(floor);
+    this.ended = floor === undefined ? last : undefined;
+    if (isNewRun) this.restarted(last);
     this.shelf.restart(floor);
-    for (const call of this.made?.calls.values() ?? []) if (call.isMade) call.seal();
-    for (const subscription of this.made?.subscriptions.values() ?? []) subscription.gap(floor);
-    this.services.reportGap(this.topic);
+    this.raiseEpoch(isNewRun || floor === undefined);
+    subscribers?.snapshots.gap(gap);
+    // A snapshot that reaches past the missing messages has made up for them.
+    const isKnown = !isNewRun && reason !== 'silence' && reason !== 'outage';
+    for (const subscription of subscribers?.all ?? []) {
+      if (!(isKnown && isAtMost(floor, subscription.position))) subscription.gap(floor);
+    }
+    this.services.reportGap(this.topic, gap);
   }
 
   /** Returns how many subscribers get the message, now or after their snapshot. */
-  deliver(
-    publication: Publication,
-    except: ReadonlySet<Connection> | undefined,
-    isRemote: boolean,
-  ): number {
+  deliver(publication: Publication, except: Except, isRemote: boolean): number {
     try {
       return this.handOut(publication, except, isRemote);
     } catch (error) {
-      if (publication.seq !== undefined) this.gap(publication.seq);
+      const { seq } = publication;
+      if (seq !== undefined) this.gap({ reason: 'failed', seq }, seq, false);
       throw error;
     }
   }
 
-  private handOut(
-    publication: Publication,
-    except: ReadonlySet<Connection> | undefined,
-    isRemote: boolean,
-  ): number {
+  isSuspect(snapshot: SnapshotFunction, { seq, asked }: Answer): boolean {
+    const { last, restart } = this;
+    if (seq === undefined || asked.epoch < this.runEpoch) return false;
+    if (restart !== undefined && last !== undefined) {
+      const isDoubted = !this.intake.doubts.trusts(seq);
+      const evidence = { seq, lastAtCall: asked.last, last, isDoubted, now: clock() };
+      if (!restart.trusts(snapshot, evidence)) return true;
+    }
+    this.answered = seq;
+    return false;
+  }
+
+  /** A snapshot that is ahead may be of a run that ended unheard. A later one that is lower shows it. */
+  auditAhead(): void {
+    const { subscribers, epoch } = this;
+    const [sample] = subscribers?.ahead ?? [];
+    if (typeof sample?.snapshot !== 'function') return;
+    const position = sample.position;
+    subscribers?.snapshots.audit(sample.snapshot, sample.outlet, ({ seq }) => {
+      const { last } = this;
+      if (!isBelow(seq, position) || epoch !== this.epoch || last === undefined) return;
+      this.answered = position;
+      this.gap({ reason: 'restart' }, last, true);
+    });
+  }
+
+  /** One reaction serves all subscriptions, however many come and go before the broker answers. */
+  private join(live: Promise<void>): void {
+    const tell = (act: (subscription: Subscription) => void): void => {
+      if (this.awaited !== live) return;
+      this.awaited = undefined;
+      for (const subscription of [...(this.subscribers?.all ?? [])]) act(subscription);
+    };
+    this.awaited = live;
+    live.then(
+      () => tell((subscription) => subscription.joined()),
+      (error) => tell((subscription) => subscription.refused(error)),
+    );
+  }
+
+  private restarted(ended: Seq | undefined): void {
+    this.restart = new Restart(this.last as Seq, [ended, this.answered], clock());
+  }
+
+  private raiseEpoch(isNewRun: boolean): void {
+    this.epoch++;
+    if (isNewRun) this.runEpoch = this.epoch;
+    this.subscribers?.snapshots.seal();
+  }
+
+  private handOut(publication: Publication, except: Except, isRemote: boolean): number {
     const { hub, store } = this.services;
     const { seq, retain } = publication;
-    const audience = this.made;
-    const isRecorded = seq !== undefined && store.limits.messages > 0;
-    if (seq !== undefined && !isRecorded) this.shelf.restart(seq);
-    let waiting = NOBODY;
-    if (isRecorded || retain || audience?.waiting.size) {
+    const { subscribers, shelf } = this;
+    const tail = subscribers?.tail.cursors.size ? subscribers.tail : undefined;
+    const isKept = seq !== undefined && store.limits.messages > 0;
+    if (seq !== undefined) {
+      this.intake.doubts.note(seq);
+      if (subscribers !== undefined) subscribers.snapshots.messages++;
+      if (!isKept) shelf.restart(seq);
+    }
+    // Nothing keeps this message for a subscriber that would join a call later.
+    if (tail === undefined && subscribers?.snapshots.calls.size) subscribers.snapshots.seal();
+    let appended: Appended | undefined;
+    if (isKept || retain || tail !== undefined) {
       const entry = new Entry(this.topic, publication, except);
-      if (isRecorded) this.shelf.append(entry);
-      if (retain) this.shelf.retain(entry, isRemote);
-      if (audience?.waiting.size) waiting = this.append(entry);
+      if (isKept) shelf.append(entry);
+      if (retain) shelf.retain(entry, isRemote);
+      appended = tail?.append(entry);
     }
-    if (audience?.followers.size) this.tellFollowers(publication);
-    const isFiltered = seq !== undefined && audience?.ahead.size;
-    const sent = hub.deliver(publication, isFiltered ? this.withThoseAhead(seq, except) : except);
+    if (this.followers?.size) this.tellFollowers(this.followers, publication);
+    const isFiltered = seq !== undefined && subscribers?.ahead.size;
+    const sent = hub.deliver(
+      publication,
+      isFiltered ? withThoseAhead(subscribers, seq, except) : except,
+    );
+    if (appended === undefined) return sent;
     // Closing can run the application's code, so it waits until everyone has the message.
-    for (const subscription of waiting.toCheck) subscription.checkLimit(waiting.size);
-    return sent + waiting.recipients;
+    for (const cursor of appended.toCheck) cursor.checkLimit(appended.size);
+    return sent + appended.recipients;
   }
 
-  private append(entry: Entry): Waiting {
-    const { audience, end } = this;
-    audience.end = end.append(entry);
-    const waiting: Waiting = { size: audience.end.offset - end.offset, recipients: 0, toCheck: [] };
-    for (const subscription of audience.waiting) {
-      const { outlet } = subscription;
-      if (entry.isFor(outlet.connection)) waiting.recipients++;
-      if (outlet.wait(waiting.size)) waiting.toCheck.push(subscription);
-    }
-    return waiting;
-  }
-
-  private withThoseAhead(seq: Seq, except: ReadonlySet<Connection> | undefined): Set<Connection> {
-    const all = new Set(except);
-    for (const subscription of this.ahead) {
-      const position = subscription.position as Seq;
-      if (position >= seq) all.add(subscription.outlet.connection);
-      if (position <= seq) this.ahead.delete(subscription);
-    }
-    return all;
-  }
-
-  private tellFollowers({ payload, binary, seq }: Publication): void {
-    for (const follower of this.audience.followers) {
+  private tellFollowers(followers: Set<Follower>, { payload, binary, seq }: Publication): void {
+    for (const follower of followers) {
       if (follower.listener === undefined) continue;
       const message = { data: Buffer.from(payload as Uint8Array), isBinary: binary, seq };
       this.services.notices.post(() => {
@@ -221,4 +252,15 @@ export class Feed implements SubscriptionHost {
       });
     }
   }
+}
+
+function withThoseAhead({ ahead, snapshots }: Subscribers, seq: Seq, except: Except): Except {
+  const all = new Set(except);
+  for (const subscription of ahead) {
+    const position = subscription.position as Seq;
+    if (position >= seq) all.add(subscription.outlet.connection);
+    if (position <= seq) ahead.delete(subscription);
+  }
+  if (ahead.size > 0) snapshots.skipped();
+  return all;
 }

@@ -1,7 +1,7 @@
 import type { EventEmitter } from 'node:events';
 import type { Link } from '../backplanes/link.js';
 import type { Item } from '../backplanes/packet.js';
-import { FIRST_BEACON, type Stamp } from '../backplanes/stamper.js';
+import { FIRST_BEACON } from '../backplanes/stamper.js';
 import type { Connection } from '../connection/connection.js';
 import type { Log } from '../connection/log.js';
 import { SteadyMap } from '../core/steady-map.js';
@@ -9,49 +9,50 @@ import { Expiry } from '../topics/expiry.js';
 import type { Hub } from '../topics/hub.js';
 import type { Notices } from '../topics/notices.js';
 import { ownName, type Publication } from '../topics/publication.js';
-import type { Seq } from '../topics/seq.js';
-import { MEMORY } from './continuity.js';
+import { MEMORY } from './doubts.js';
 import { Feed, type FeedServices, type Follower } from './feed.js';
-import type { FollowListener, HistoryLimits, Start, SubscribeResult } from './options.js';
+import type { Intake } from './intake.js';
+import type { FeedPolicy, FollowListener, Gap, Start, SubscribeResult } from './options.js';
 import { Outlet } from './outlet.js';
+import { Reorder } from './reorder.js';
 import { Store } from './store.js';
-import { RETRY_DELAY, Subscription } from './subscription.js';
 import { WorkQueue } from './work-queue.js';
 
 /** A publisher that is silent this long after a message has lost four beacons, or has died. */
 const SILENCE = 12 * FIRST_BEACON;
-/** How often a reader that has no room for its snapshot or replay is looked at. */
+/** How often a connection that has no room for its snapshot or replay is looked at. */
 const POLL_INTERVAL = 20;
 /** The most that is spent on remembering the last numbers of topics that nothing uses. */
-const MAX_IDLE_BYTES = 8 * 1024 * 1024;
+const MAX_IDLE_BYTES = 16 * 1024 * 1024;
 
-const idleCost = (feed: Feed): number => 512 + 2 * feed.topic.length;
+const idleCost = (feed: Feed): number => 1024 + 2 * feed.topic.length;
 
 /** The feeds of one server. It is made when the first is needed. */
 export class Feeds implements FeedServices {
-  readonly counters = { gaps: 0, snapshots: 0, replays: 0, evictions: 0 };
+  readonly counters = { gaps: 0, duplicates: 0, snapshots: 0, replays: 0, evictions: 0 };
   readonly store: Store;
+  readonly reorder: Reorder | undefined;
   readonly work = new WorkQueue();
-  readonly blocked = new Expiry<Subscription>(POLL_INTERVAL, (one) => one.advance());
-  readonly retrying = new Expiry<Subscription>(RETRY_DELAY, (one) => one.ask());
+  readonly unconfirmed = new Expiry<Intake>(SILENCE, (intake) => intake.interrupt('silence'));
   private readonly feeds = new SteadyMap<string, Feed>();
   private readonly outlets = new Map<Connection, Outlet>();
+  private readonly polled = new Expiry<Outlet>(POLL_INTERVAL, (outlet) => outlet.poll());
   private readonly idle = new Expiry<Feed>(MEMORY, (feed) => this.discard(feed));
   private idleBytes = 0;
-  private readonly unconfirmed = new Expiry<Feed>(SILENCE, (feed) => {
-    feed.continuity.interrupt();
-    feed.gap(undefined);
-  });
 
   constructor(
     readonly hub: Hub,
-    private readonly link: Link | undefined,
+    readonly link: Link | undefined,
     readonly notices: Notices,
     private readonly server: EventEmitter,
-    limits: HistoryLimits,
-    log: Log | undefined,
+    { history, reorderTimeout }: FeedPolicy,
+    readonly log: Log | undefined,
   ) {
-    this.store = new Store(limits, {
+    this.reorder =
+      reorderTimeout === undefined
+        ? undefined
+        : new Reorder(reorderTimeout, (topic) => this.review(topic));
+    this.store = new Store(history, {
       emptied: (topic) => this.review(topic),
       evicted: (topic, key) => {
         this.counters.evictions++;
@@ -63,44 +64,60 @@ export class Feeds implements FeedServices {
     });
   }
 
-  /** Returns how many subscribers get the message. */
+  /** Whether even a plain publish must pass through the topic's feed. */
+  has(topic: string): boolean {
+    return this.feeds.has(topic);
+  }
+
+  /** Relays and delivers a publish, and returns how many subscribers get it. */
   publish(publication: Publication, except: ReadonlySet<Connection> | undefined): number {
-    const { seq } = publication;
-    const feed = this.feedFor(publication);
-    if (feed === undefined) return this.hub.deliver(publication, except);
-    if (seq !== undefined) feed.judge(feed.continuity.hearLocal(seq), undefined, seq);
-    const count = feed.deliver(publication, except, false);
-    this.review(feed.topic);
-    return count;
+    const topic = publication.topic as string;
+    if (publication.seq === undefined) this.link?.send(publication, false);
+    const feed = this.open(topic);
+    try {
+      return publication.seq === undefined
+        ? feed.deliver(publication, except, false)
+        : feed.intake.publish(publication, except);
+    } finally {
+      this.review(topic);
+    }
   }
 
   /** Takes one item of a packet from the process `origin`. */
   receive(origin: string, topic: string, item: Item): void {
     // A packet can still arrive after this process has left the channel.
-    if (!(this.feeds.get(topic)?.isWanted ?? this.hub.count(topic) > 0)) return;
+    const isWanted = this.feeds.get(topic)?.isWanted ?? this.hub.count(topic) > 0;
+    if (item.kind === 'resync') {
+      // It also concerns a process that only publishes the topic.
+      if (isWanted || this.has(topic)) this.open(topic).intake.hearResync(item.stamp);
+      return this.review(topic);
+    }
+    if (!isWanted) return;
     if (item.kind === 'forget') return this.forget(topic, item.key);
-    if (item.kind === 'beacon') return this.hear(this.open(topic), origin, item.stamp, undefined);
-    const { publication, stamp } = item;
-    const feed = this.feedFor(publication);
-    if (feed === undefined) return void this.hub.deliver(publication, undefined);
-    if (publication.retain) feed.hasRemote = true;
-    if (stamp !== undefined) this.hear(feed, origin, stamp, publication.seq);
-    feed.deliver(publication, undefined, true);
+    const feed = this.open(topic);
+    if (item.stamp !== undefined || (item.kind === 'message' && item.publication.retain)) {
+      feed.hasRemote = true;
+    }
+    if (item.kind === 'beacon') feed.intake.hearBeacon(origin, item.stamp, item.isChained);
+    else if (item.stamp === undefined) feed.deliver(item.publication, undefined, true);
+    else feed.intake.hearMessage(origin, item.stamp, item.publication);
+  }
+
+  resync(topic: string): void {
+    this.open(topic).intake.resync();
+    this.review(topic);
   }
 
   /** The connection is a subscriber in the hub already. */
   subscribe(connection: Connection, topic: string, start: Start): Promise<SubscribeResult> {
-    const feed = this.open(topic);
-    const outlet = this.outlets.get(connection) ?? new Outlet(connection);
+    const outlet = this.outlets.get(connection) ?? new Outlet(connection, this.polled);
     this.outlets.set(connection, outlet);
-    feed.subscriptionOf(connection)?.end();
-    const subscription = new Subscription(feed, outlet, start.snapshot);
-    feed.audience.subscriptions.set(connection, subscription);
-    return subscription.start(start.after, this.link?.whenLive(topic));
+    outlet.byTopic.get(topic)?.end();
+    return this.open(topic).subscribe(outlet, start);
   }
 
   unsubscribed(connection: Connection, topic: string): void {
-    this.feeds.get(topic)?.subscriptionOf(connection)?.end();
+    this.outlets.get(connection)?.byTopic.get(topic)?.end();
     this.review(topic);
   }
 
@@ -109,11 +126,13 @@ export class Feeds implements FeedServices {
   }
 
   dropped(connection: Connection, topic: string): void {
-    this.feeds.get(topic)?.subscriptionOf(connection)?.dropped();
+    this.outlets.get(connection)?.byTopic.get(topic)?.dropped();
   }
 
   follow(topic: string, listener: FollowListener | undefined): () => void {
-    const { followers } = this.open(topic).audience;
+    const feed = this.open(topic);
+    feed.followers ??= new Set();
+    const { followers } = feed;
     const follower: Follower = { listener };
     followers.add(follower);
     this.link?.gained(topic);
@@ -135,16 +154,14 @@ export class Feeds implements FeedServices {
   /** The backplane may have lost packets of one topic, or else of any. */
   interrupted(topic: string | undefined): void {
     for (const feed of topic === undefined ? this.feeds.values() : [this.feeds.get(topic)]) {
-      if (!feed?.isWanted || feed.continuity.isLocal) continue;
-      feed.unconfirmed.leave();
-      feed.continuity.reset();
-      feed.gap(undefined);
+      if (feed?.isWanted) feed.intake.interrupt('outage');
     }
   }
 
-  reportGap(topic: string): void {
+  reportGap(topic: string, gap: Gap): void {
+    const known = Object.entries(gap).filter(([, value]) => value !== undefined);
     this.counters.gaps++;
-    this.notices.post(() => this.server.emit('gap', topic));
+    this.notices.post(() => this.server.emit('gap', topic, Object.fromEntries(known)));
   }
 
   /** Stops the timers, which would keep all that is stored from being collected. */
@@ -152,26 +169,6 @@ export class Feeds implements FeedServices {
     this.store.close();
     this.unconfirmed.clear();
     for (const feed of this.idle.clear()) this.discard(feed);
-  }
-
-  /** Without `seq`, the stamp is a beacon. */
-  private hear(feed: Feed, origin: string, stamp: Stamp, seq: Seq | undefined): void {
-    const { continuity } = feed;
-    const source = `${origin}${stamp.run}`;
-    const liveSince = (): number => (this.link as Link).liveSince(feed.topic);
-    feed.hasRemote = true;
-    if (seq === undefined) {
-      if (source === continuity.source) feed.unconfirmed.leave();
-      feed.judge(continuity.hearBeacon(source, stamp, liveSince), stamp.previous, seq);
-    } else {
-      this.unconfirmed.add(feed.unconfirmed);
-      feed.judge(continuity.hearRemote(source, stamp, seq, liveSince), stamp.previous, seq);
-    }
-  }
-
-  private feedFor({ topic, seq, retain }: Publication): Feed | undefined {
-    if (topic === undefined) return undefined;
-    return seq !== undefined || retain ? this.open(topic) : this.feeds.get(topic);
   }
 
   /** The caller reviews the topic afterwards, unless it is wanted. */
@@ -196,8 +193,9 @@ export class Feeds implements FeedServices {
     if (feed === undefined || feed.isWanted) return;
     this.wake(feed);
     feed.abandon();
-    if (!feed.shelf.isEmpty) return;
-    if (feed.continuity.isBlank) return void this.feeds.delete(topic);
+    const { sequencer, doubts } = feed.intake;
+    if (!feed.shelf.isEmpty || sequencer.isWaiting) return;
+    if (sequencer.last === undefined && doubts.isEmpty) return void this.feeds.delete(topic);
     this.idle.add(feed.idle);
     this.idleBytes += idleCost(feed);
     while (this.idleBytes > MAX_IDLE_BYTES) this.discard(this.idle.oldest as Feed);

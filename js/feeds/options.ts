@@ -74,6 +74,36 @@ export interface FollowedMessage {
 /** Is called for each publish of a followed topic, from this process or another. */
 export type FollowListener = (message: FollowedMessage) => void;
 
+/** Why a topic has a gap, with the numbers that are known. */
+export interface Gap {
+  /**
+   * Names the cause, such as `'skipped'` when a message's `previous` did not come within
+   * `reorderTimeout`. The manual's page on feeds explains each.
+   */
+  reason:
+    | 'skipped'
+    | 'overflow'
+    | 'resync'
+    | 'restart'
+    | 'lost'
+    | 'takeover'
+    | 'silence'
+    | 'outage'
+    | 'failed';
+  /** The topic's newest `seq` before the gap. */
+  last?: Seq | undefined;
+  /** The `seq` of the newest message that is missing. */
+  previous?: Seq | undefined;
+  /** The `seq` of the message that showed the gap. */
+  seq?: Seq | undefined;
+}
+
+export interface FeedPolicy {
+  history: HistoryLimits;
+  /** Absent when early messages do not wait. */
+  reorderTimeout: number | undefined;
+}
+
 export interface HistoryLimits {
   /** 0 when only retained messages are kept. */
   messages: number;

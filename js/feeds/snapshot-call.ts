@@ -5,30 +5,34 @@ import { clearRealTimeout, clock, setRealTimeout } from '../scheduler/clock.js';
 import { type Sliced, spend } from '../scheduler/slices.js';
 import { toPublication } from '../topics/publication.js';
 import { checkSeq, type Seq } from '../topics/seq.js';
-import type { Backlog } from './backlog.js';
 import { Entry } from './entry.js';
 import type { Snapshot, SnapshotFunction } from './options.js';
+import type { Outlet } from './outlet.js';
+import type { Point } from './tail.js';
 
 /** Without a limit, one call that never settled would hold up every later subscriber. */
 const TIMEOUT = 30_000;
 
-/** A point in a topic's publishes, with the newest number known there. */
-export interface Point {
-  backlog: Backlog;
-  seq: Seq | undefined;
+/** Where a topic stood when a snapshot was asked for. */
+export interface Moment {
+  epoch: number;
+  /** The offset of the tail's end. */
+  offset: number;
+  last: Seq | undefined;
 }
 
 /** What a snapshot function returned. */
 export class Answer {
   readonly entry: Entry;
   readonly seq: Seq | undefined;
+  /** It may be of the run before a restart. */
+  isSuspect = false;
   private hash: string | undefined = undefined;
 
-  /** `askedAt` is the offset of the backlog when the function was called. */
   constructor(
     topic: string,
     snapshot: Snapshot,
-    readonly askedAt: number,
+    readonly asked: Moment,
   ) {
     if (!isMessageData(snapshot?.data)) {
       throw invalidArgument('A snapshot must be an object whose "data" is a string or bytes');
@@ -53,35 +57,38 @@ export interface Caller {
 
 export interface CallHost {
   readonly topic: string;
-  readonly now: Point;
   /** The calls that a subscriber may still join. */
   readonly calls: Map<SnapshotFunction, SnapshotCall>;
+  /** A call is being made. */
+  calling(): { point: Point; moment: Moment };
+  judge(snapshot: SnapshotFunction, answer: Answer): void;
 }
 
 /** One call of a snapshot function, for all who wait on it. */
 export class SnapshotCall implements Sliced {
   isMade = false;
-  /** Where the topic stood when the call was made. A later caller needs the publishes from there. */
-  start: Point | undefined = undefined;
+  /** A caller that joins once the call is made needs the publishes from here. */
+  start: { point: Point; floor: Seq | undefined } | undefined = undefined;
   private readonly callers = new Set<Caller>();
+  /** The connections that the call counts against. */
+  private outlets: Outlet[] = [];
   private timer: NodeJS.Timeout | undefined = undefined;
 
   constructor(
     private readonly host: CallHost,
     private readonly snapshot: SnapshotFunction,
-  ) {
-    host.calls.set(snapshot, this);
-  }
+  ) {}
 
-  join(caller: Caller): void {
+  join(caller: Caller, outlet: Outlet): void {
+    if (this.callers.size === 0) this.timer?.ref();
     this.callers.add(caller);
+    if (outlet.beginCall(this)) this.outlets.push(outlet);
   }
 
+  /** The call goes on without callers, because the same client may ask again. */
   leave(caller: Caller): void {
     this.callers.delete(caller);
-    if (this.callers.size > 0) return;
-    this.seal();
-    clearRealTimeout(this.timer);
+    if (this.callers.size === 0) this.timer?.unref();
   }
 
   /** Stops further subscribers from joining this call. */
@@ -93,26 +100,34 @@ export class SnapshotCall implements Sliced {
 
   /** Makes the call, unless it has been made or nobody waits for it. */
   resumeSlice(): void {
-    if (this.isMade || this.callers.size === 0) return;
+    if (this.isMade) return;
     this.isMade = true;
-    this.start = this.host.now;
+    if (this.callers.size === 0) return this.finish(() => {});
+    const { point, moment } = this.host.calling();
+    this.start = { point, floor: moment.last };
     const since = clock();
-    this.ask(this.start.backlog.offset).then(
-      (answer) => this.finish((caller) => caller.answered(answer)),
+    this.ask(moment).then(
+      (answer) => {
+        if (answer !== undefined) this.host.judge(this.snapshot, answer);
+        this.finish((caller) => (answer ? caller.answered(answer) : undefined));
+      },
       (error) => this.finish((caller) => caller.fail(error)),
     );
     spend(since);
   }
 
-  private async ask(askedAt: number): Promise<Answer> {
+  private async ask(moment: Moment): Promise<Answer | undefined> {
     const { snapshot, host } = this;
-    const result = snapshot(host.topic);
+    let result = snapshot(host.topic);
     // A result that is ready is copied at once, before the application can change its bytes.
-    if (typeof (result as PromiseLike<Snapshot> | undefined)?.then !== 'function') {
-      return new Answer(host.topic, result as Snapshot, askedAt);
+    if (typeof (result as PromiseLike<Snapshot> | undefined)?.then === 'function') {
+      this.timer = setRealTimeout(() => this.expire(), TIMEOUT);
+      if (this.callers.size === 0) this.timer.unref();
+      result = await result;
     }
-    if (this.callers.size > 0) this.timer = setRealTimeout(() => this.expire(), TIMEOUT);
-    return new Answer(host.topic, await result, askedAt);
+    if (this.callers.size > 0) return new Answer(host.topic, result as Snapshot, moment);
+    this.seal();
+    return undefined;
   }
 
   private expire(): void {
@@ -121,10 +136,15 @@ export class SnapshotCall implements Sliced {
   }
 
   private finish(tell: (caller: Caller) => void): void {
+    const { outlets } = this;
     this.seal();
+    clearRealTimeout(this.timer);
+    this.timer = undefined;
+    this.outlets = [];
     for (const caller of this.callers) {
-      this.leave(caller);
+      this.callers.delete(caller);
       tell(caller);
     }
+    for (const outlet of outlets) outlet.endCall(this);
   }
 }

@@ -1,26 +1,27 @@
 import { codedError } from '../core/errors.js';
 import { clock } from '../scheduler/clock.js';
 import { hasTime, type Sliced, spend } from '../scheduler/slices.js';
-import { type Expiry, Timed } from '../topics/expiry.js';
 import type { Hub } from '../topics/hub.js';
-import { isSame, type Seq } from '../topics/seq.js';
-import type { Backlog } from './backlog.js';
-import type { Continuity, Verdict } from './continuity.js';
+import { isAtMost, isBelow, isSame, type Seq } from '../topics/seq.js';
 import type { Entry } from './entry.js';
+import type { Anchor, Intake } from './intake.js';
 import type { SnapshotFunction, Start, SubscribeResult } from './options.js';
-import type { Outlet } from './outlet.js';
-import { type Answer, type Caller, type CallHost, SnapshotCall } from './snapshot-call.js';
+import type { Outlet, Reader } from './outlet.js';
+import type { Answer, Caller, SnapshotCall } from './snapshot-call.js';
+import type { Snapshots } from './snapshots.js';
 import type { Shelf } from './store.js';
+import { Cursor, type Tail } from './tail.js';
 import type { WorkQueue } from './work-queue.js';
 
-/** A snapshot that is too old is asked for again after this long, this many times. */
-export const RETRY_DELAY = 200;
-const RETRIES = 15;
+/** A snapshot that cannot be used is asked for again, at doubling intervals, for this long in all. */
+const LEAST_RETRY = 10;
+const MOST_RETRY = 200;
+const PATIENCE = 3000;
 /**
  * A snapshot that seems old may be of a new run that the backplane has not brought yet. History
- * is added to it only after this many retries, by when a message or a beacon would have come.
+ * is added to it only after this long, by when a message or a beacon would have come.
  */
-const RETRIES_FOR_NEW_RUN = 2;
+const WAIT_FOR_NEW_RUN = 300;
 /** How many messages are queued between two looks at the clock. */
 const BATCH = 64;
 
@@ -29,100 +30,135 @@ export interface Services {
   readonly hub: Hub;
   readonly work: WorkQueue;
   readonly counters: { snapshots: number; replays: number };
-  /** Subscriptions that wait for their reader, and are advanced again shortly. */
-  readonly blocked: Expiry<Subscription>;
-  /** Subscriptions that will ask for a newer snapshot. */
-  readonly retrying: Expiry<Subscription>;
+}
+
+/** What the subscriptions of one topic share. */
+export interface Subscribers {
+  readonly all: Set<Subscription>;
+  /** Live ones whose snapshot may include publishes that are still to come. */
+  readonly ahead: Set<Subscription>;
+  readonly tail: Tail;
+  readonly snapshots: Snapshots;
 }
 
 /** What a subscription needs of its topic. */
-export interface SubscriptionHost extends CallHost {
+export interface SubscriptionHost {
+  readonly topic: string;
   readonly services: Services;
-  readonly continuity: Continuity;
+  readonly intake: Intake;
   readonly shelf: Shelf;
-  /** Those for whom publishes wait in the backlog. */
-  readonly waiting: Set<Subscription>;
-  /** Live ones whose snapshot may include publishes that are still to come. */
-  readonly ahead: Set<Subscription>;
-  readonly end: Backlog;
-  remove(subscription: Subscription): void;
+  readonly last: Seq | undefined;
+  readonly epoch: number;
+  /** The epoch from which the numbers are known to be of one run. */
+  readonly runEpoch: number;
 }
 
-type Phase =
-  /** It waits for the backplane, or to ask for a newer snapshot. */
-  | 'pending'
-  /** It waits for a snapshot call. */
-  | 'asking'
-  /** The snapshot or replay is being queued, and then the publishes that waited. */
-  | 'sending'
-  | 'live'
-  | 'ended';
+/**
+ * Publishes wait at the `cursor`. Where it is absent, something was missed, and only another snapshot
+ * can mend that. `waited` is the time spent on snapshots that could not be used, and `position` the
+ * number that the snapshot ends at.
+ */
+type State =
+  /** It waits for the backplane. */
+  | { name: 'joining'; cursor: Cursor; after: Seq | undefined }
+  | { name: 'awaitingRoom'; cursor: Cursor | undefined; waited: number }
+  /** Without a call, it rests before it asks. */
+  | {
+      name: 'awaitingSnapshot';
+      cursor: Cursor | undefined;
+      waited: number;
+      call: SnapshotCall | undefined;
+    }
+  | CatchingUp
+  | { name: 'live'; cursor: undefined; position: Seq | undefined }
+  | { name: 'ended'; cursor: undefined };
+
+/** The opening, a snapshot or a replay, is being queued, and then the publishes that waited. */
+interface CatchingUp {
+  name: 'catchingUp';
+  cursor: Cursor | undefined;
+  position: Seq | undefined;
+  opening: Iterator<Entry> | undefined;
+  upNext: Entry | undefined;
+  /** What `upNext` counts toward the outlet's snapshots. */
+  held: number;
+  resumed: boolean;
+}
+
+const ENDED: State = { name: 'ended', cursor: undefined };
 
 /**
  * A subscriber that starts from a snapshot or a replay. It is suspended in the hub until it has
  * caught up, and again whenever it needs a fresh snapshot. While it is live it costs a publish nothing.
  */
-export class Subscription implements Sliced, Caller {
-  /** Its snapshot includes the publishes up to this number. */
-  position: Seq | undefined = undefined;
-  private phase: Phase = 'pending';
-  /** It has missed something, so another snapshot must follow what is being asked for or sent. */
-  private isStale = false;
-  /** The publishes that wait for it. */
-  private backlog: Backlog | undefined = undefined;
-  /** The newest number before the backlog, which a snapshot must reach. */
-  private floor: Seq | undefined = undefined;
-  /** The backlog may lack messages up to `floor`, so a snapshot without a number will not do. */
-  private needsSeq = false;
-  private call: SnapshotCall | undefined = undefined;
-  private retries = 0;
-  /** The snapshot or replay that is sent before the backlog, less the entry that is due next. */
-  private opening: Iterator<Entry> | undefined = undefined;
-  private upNext: Entry | undefined = undefined;
-  /**
-   * The digest of a snapshot that was sent before any publish was heard. A later snapshot with the
-   * same digest is not sent.
-   */
+export class Subscription implements Sliced, Caller, Reader {
+  readonly snapshot: Start['snapshot'];
+  private state: State = ENDED;
+  /** Of a snapshot that was sent before any publish was heard. The same one is not sent again. */
   private digest: string | undefined = undefined;
-  private resumed = false;
   private awaitsSlice = false;
-  private readonly timed = new Timed<Subscription>(this);
   private promise:
     | { resolve(result: SubscribeResult): void; reject(error: unknown): void }
     | undefined;
 
   constructor(
     private readonly host: SubscriptionHost,
+    private readonly subscribers: Subscribers,
     readonly outlet: Outlet,
-    readonly snapshot: Start['snapshot'],
-  ) {}
+    { snapshot, after }: Start,
+  ) {
+    this.snapshot = snapshot;
+    subscribers.all.add(this);
+    outlet.byTopic.set(host.topic, this);
+    this.enter({ name: 'joining', cursor: this.newCursor(host.last), after });
+  }
 
-  /** `live` is the backplane's confirmation, if that is still to come. */
-  start(after: Seq | undefined, live: Promise<void> | undefined): Promise<SubscribeResult> {
+  /** Its snapshot includes the publishes up to this number. */
+  get position(): Seq | undefined {
+    return 'position' in this.state ? this.state.position : undefined;
+  }
+
+  whenStarted(): Promise<SubscribeResult> {
     return new Promise((resolve, reject) => {
       this.promise = { resolve, reject };
-      this.waitFromNow(this.host.continuity.last);
-      if (live === undefined) this.begin(after);
-      else live.then(() => this.begin(after)).catch((error) => this.fail(error));
     });
+  }
+
+  /** The topic's packets arrive. */
+  joined(): void {
+    const { state, host } = this;
+    if (state.name !== 'joining') return;
+    const { cursor, after } = state;
+    const { floor } = cursor;
+    const isKnown = after !== undefined && floor !== undefined && host.intake.doubts.trusts(after);
+    const replay = isKnown ? host.shelf.between(after, floor) : undefined;
+    if (replay === undefined && this.snapshot !== undefined) {
+      this.ask();
+      if (hasTime()) this.call?.resumeSlice();
+    } else {
+      if (replay !== undefined) host.services.counters.replays++;
+      this.catchUp(cursor, replay ?? [], undefined).resumed = replay !== undefined;
+      if (host.services.work.hasTasks) return this.advanceLater();
+    }
+    this.advance();
+  }
+
+  refused(error: unknown): void {
+    if (this.state.name === 'joining') this.fail(error);
   }
 
   /** It was unsubscribed or replaced, or its connection is closing. */
   end(): void {
-    this.phase = 'ended';
-    this.resumed = false;
-    this.opening = this.upNext = undefined;
-    this.call?.leave(this);
-    this.timed.leave();
-    this.moveTo(undefined);
-    this.host.remove(this);
-    this.settle();
+    if (this.state === ENDED) return;
+    this.enter(ENDED);
+    this.subscribers.all.delete(this);
+    this.outlet.byTopic.delete(this.host.topic);
+    this.started(false);
   }
 
   fail(error: unknown): void {
-    if (this.phase === 'ended') return;
-    const { promise, host, outlet } = this;
-    const { connection } = outlet;
+    const { promise, host } = this;
+    const { connection } = this.outlet;
     this.promise = undefined;
     this.end();
     if (promise === undefined) {
@@ -141,101 +177,85 @@ export class Subscription implements Sliced, Caller {
     this.refresh(floor);
   }
 
-  /**
-   * Compares the snapshot with the first thing that is heard of the topic: a message with `seq`, or
-   * a beacon. `previous` is the number before that. Returns whether something was missed.
-   */
-  anchor(verdict: Verdict, previous: Seq | undefined, seq: Seq | undefined): boolean {
-    const { position } = this;
-    const isUnanswered = this.phase === 'pending' || this.phase === 'asking';
-    if (this.snapshot === undefined || this.isStale) return false;
-    if (isUnanswered && (verdict !== 'begun' || !this.call?.isMade)) {
-      this.floor = previous;
-      this.needsSeq = verdict === 'late' && Boolean(this.call?.isMade);
-      return false;
+  /** Compares the snapshot with the first that is heard. Returns whether something was missed. */
+  anchor({ verdict, previous, seq }: Anchor, isNewRun: boolean): boolean {
+    const { state, position } = this;
+    if (this.snapshot === undefined) return false;
+    if (!('position' in state)) {
+      if (state.cursor !== undefined) state.cursor.floor = previous;
+      return verdict === 'begun' && Boolean(this.call?.isMade);
     }
+    if (state.name === 'catchingUp' && state.cursor === undefined) return false;
     const isMissed =
       position === undefined
-        ? verdict === 'late' || isUnanswered
+        ? verdict === 'late'
         : previous !== undefined &&
           (verdict === 'begun' ? !isSame(position, previous) : position < previous);
     if (isMissed) this.gap(seq === undefined ? undefined : previous);
     // The snapshot is either ahead of the publishes or of an earlier run, and only another tells.
-    else if (previous === undefined && (position as Seq) >= (seq as Seq)) this.refresh(undefined);
+    else if ((previous === undefined || isNewRun) && isAtMost(seq, position)) {
+      this.refresh(previous);
+    }
     return isMissed;
   }
 
-  /** A message of the topic was dropped at the connection's limit. */
   dropped(): void {
-    if (this.snapshot === undefined || this.isStale) return;
-    if (this.phase !== 'live') return this.gap(this.host.continuity.last);
+    if (this.snapshot === undefined) return;
+    const { state, call } = this;
     this.digest = undefined;
-    this.markStale();
-    this.suspend();
-    this.phase = 'sending';
-    this.advanceLater();
+    if (state.name === 'live') {
+      this.catchUp(undefined, [], undefined);
+      this.advanceLater();
+    } else if (call?.isMade) {
+      call.seal();
+      this.setCursor(undefined);
+    } else {
+      this.refresh(this.host.last);
+    }
   }
 
-  /** Applies the connection's limit to the backlog, whose newest message has this size. */
-  checkLimit(newest: number): void {
-    while (this.backlog?.next !== undefined && this.outlet.isOverLimit(newest)) {
-      const { entry, rest } = this.backlog.next;
-      this.moveTo(rest);
-      this.outlet.refuse(entry);
-    }
+  /** Asks for a snapshot, once its connection has room for one. */
+  ask(): void {
+    const { state, snapshot } = this;
+    if (snapshot === true) return this.sendRetained();
+    const shared = this.subscribers.snapshots.calls.get(snapshot as SnapshotFunction);
+    if (this.outlet.mayAsk(shared)) this.admitted();
+    else this.awaitRoom('waited' in state ? state.waited : 0);
+  }
+
+  admitted(): void {
+    const { state } = this;
+    const cursor = state.cursor ?? this.newCursor(this.host.last);
+    const call = this.subscribers.snapshots.callOf(this.snapshot as SnapshotFunction);
+    const waited = 'waited' in state ? state.waited : 0;
+    this.enter({ name: 'awaitingSnapshot', cursor, waited, call });
+    call.join(this, this.outlet);
+    if (call.start !== undefined) cursor.rewind(call.start.point, call.start.floor);
+  }
+
+  shed(): void {
+    this.setCursor(undefined);
   }
 
   answered(answer: Answer): void {
-    const { continuity, shelf } = this.host;
-    const { seq, entry } = answer;
-    const { floor } = this;
-    this.call = undefined;
-    const isBehind = seq !== undefined && floor !== undefined && seq < floor;
-    const isOfThisRun = continuity.isLocal || this.retries >= RETRIES_FOR_NEW_RUN;
-    const missing =
-      isBehind && isOfThisRun && !this.isStale ? shelf.between(seq, floor) : undefined;
-    if (isBehind && missing === undefined) return this.retry(seq, floor);
-
-    if (seq === undefined) {
-      if (this.needsSeq) this.markStale();
-      while (this.backlog?.next && this.backlog.offset < answer.askedAt) {
-        this.moveTo(this.backlog.next.rest);
-      }
-    } else if (this.isStale) {
-      continuity.doubt(seq, seq, false);
-    } else {
-      continuity.note(seq);
+    const { host, state } = this;
+    if (state.name !== 'awaitingSnapshot') return;
+    const { seq, asked } = answer;
+    const { cursor, waited } = state;
+    const floor = cursor?.floor;
+    const reaches = isAtMost(floor, seq);
+    // After a gap, the answer to an earlier call will do only if it includes what was lost.
+    if (cursor === undefined || asked.epoch < (reaches ? host.runEpoch : host.epoch)) {
+      const isOld = answer.isSuspect || isBelow(seq, asked.last);
+      return isOld ? this.retry(answer, waited) : this.send(answer, undefined, []);
     }
-    const isRepeat = this.digest !== undefined && this.digest === answer.digest;
-    this.digest = continuity.last === undefined ? answer.digest : undefined;
-    this.position = seq;
-    this.retries = 0;
-    if (!isRepeat) this.host.services.counters.snapshots++;
-    this.send(isRepeat ? [] : chain(entry, missing ?? []));
-    this.advance();
-  }
-
-  /** Asks for a snapshot. A function is called in a later slice, so that others can share the call. */
-  ask(): void {
-    const { host } = this;
-    if (this.isStale || this.snapshot === true) this.waitFromNow(host.continuity.last);
-    if (this.snapshot === true) {
-      host.services.counters.snapshots++;
-      this.send(host.shelf.allRetained());
-      return this.advanceLater();
-    }
-    const snapshot = this.snapshot as SnapshotFunction;
-    this.phase = 'asking';
-    this.call = host.calls.get(snapshot);
-    if (this.call === undefined) {
-      this.call = new SnapshotCall(host, snapshot);
-      host.services.work.add(this.call);
-    }
-    this.call.join(this);
-    const { start } = this.call;
-    if (start === undefined || start.backlog.offset >= (this.backlog as Backlog).offset) return;
-    this.moveTo(start.backlog);
-    this.floor = start.seq;
+    if (answer.isSuspect) return this.retry(answer, waited);
+    if (seq === undefined) cursor.skipTo(asked.offset);
+    if (seq === undefined || floor === undefined || reaches) return this.send(answer, cursor, []);
+    const isOfThisRun = host.intake.sources.isLocal || waited >= WAIT_FOR_NEW_RUN;
+    const missing = isOfThisRun ? host.shelf.between(seq, floor) : undefined;
+    if (missing === undefined) this.retry(answer, waited);
+    else this.send(answer, cursor, missing);
   }
 
   resumeSlice(): void {
@@ -243,140 +263,184 @@ export class Subscription implements Sliced, Caller {
     this.advance();
   }
 
-  /** Sends as much as the reader and this turn of the loop allow. */
+  /** Sends as much as the peer and this turn of the loop allow. */
   advance(): void {
-    while (this.phase === 'sending') {
+    for (let { state } = this; state.name === 'catchingUp'; state = this.state) {
       if (!hasTime()) return this.advanceLater();
       const since = clock();
       let queued = 0;
-      while (queued < BATCH && this.phase === 'sending' && this.queueNext()) queued++;
+      try {
+        while (queued < BATCH && this.state === state && this.queueNext(state)) queued++;
+      } catch (error) {
+        // The message has been passed, and the peer must not go on without it.
+        return this.outlet.connection.terminate(error as Error);
+      }
+      if (queued === 0) this.caughtUp(state);
       spend(since);
-      if (queued > 0) this.outlet.pump();
-      else if (this.upNext !== undefined) return this.host.services.blocked.add(this.timed);
-      else return this.isStale ? this.startOver() : this.goLive();
+      if (queued === 0) return;
+      this.outlet.connection.pump();
+      this.outlet.admit();
     }
   }
 
-  private begin(after: Seq | undefined): void {
-    if (this.phase !== 'pending') return;
-    const { continuity, shelf, services } = this.host;
-    const { floor } = this;
-    const isKnown = after !== undefined && floor !== undefined && continuity.trusts(after);
-    const replay = isKnown && !this.isStale ? shelf.between(after, floor) : undefined;
-    if (replay === undefined && this.snapshot !== undefined) {
-      this.ask();
-      if (hasTime()) this.call?.resumeSlice();
-    } else {
-      this.resumed = replay !== undefined;
-      if (this.resumed) services.counters.replays++;
-      this.send(replay ?? []);
-      if (services.work.hasTasks) return this.advanceLater();
+  private get call(): SnapshotCall | undefined {
+    return this.state.name === 'awaitingSnapshot' ? this.state.call : undefined;
+  }
+
+  /** Every change of state comes through here, and lets go of what only the old one needed. */
+  private enter(next: State): void {
+    const { state, outlet, subscribers, host } = this;
+    this.state = next;
+    if (state.cursor !== next.cursor) state.cursor?.close();
+    if (state.name === 'awaitingSnapshot') {
+      if (state.call === undefined) subscribers.snapshots.resting.delete(this);
+      else state.call.leave(this);
+    } else if (state.name === 'catchingUp') {
+      outlet.held -= state.held;
+    } else if (state.name === 'live') {
+      subscribers.ahead.delete(this);
+    }
+    outlet.forget(this);
+    if (next.name === 'live') host.services.hub.resume(outlet.connection, host.topic);
+    else if (next !== ENDED && (state.name === 'live' || state === ENDED)) {
+      host.services.hub.suspend(outlet.connection, host.topic);
+    }
+  }
+
+  private newCursor(floor: Seq | undefined): Cursor {
+    return new Cursor(this.subscribers.tail, this.outlet, floor);
+  }
+
+  private setCursor(cursor: Cursor | undefined): void {
+    this.state.cursor?.close();
+    this.state.cursor = cursor;
+  }
+
+  private refresh(floor: Seq | undefined): void {
+    const { state } = this;
+    if (this.snapshot === undefined) {
+      if (state.name === 'joining') state.cursor.floor = undefined;
+    } else if (state.name === 'live') {
+      this.askAfter(this.subscribers.snapshots.pause, this.newCursor(floor), 0);
+    } else if (state !== ENDED) {
+      this.setCursor(state.name === 'catchingUp' ? undefined : this.newCursor(floor));
+    }
+  }
+
+  private askAfter(delay: number, cursor: Cursor, waited: number): void {
+    this.enter({ name: 'awaitingSnapshot', cursor, waited, call: undefined });
+    if (delay === 0) this.ask();
+    else this.subscribers.snapshots.rest(this, delay);
+  }
+
+  private awaitRoom(waited: number): void {
+    this.enter({ name: 'awaitingRoom', cursor: this.state.cursor, waited });
+    this.outlet.awaitRoom(this);
+  }
+
+  /** The snapshot is of an earlier run, or older than anything that could follow it. */
+  private retry({ seq, isSuspect }: Answer, waited: number): void {
+    const { last } = this.host;
+    const cursor = this.state.cursor ?? this.newCursor(last);
+    const delay = Math.min(Math.max(waited, LEAST_RETRY), MOST_RETRY);
+    if (waited < PATIENCE) return this.askAfter(delay, cursor, waited + delay);
+    const why = isSuspect
+      ? `and seems to be from before the topic restarted, which is now at ${last}`
+      : `and the messages from there to ${cursor.floor} are not kept`;
+    this.fail(codedError('WS_ERR_STALE_SNAPSHOT', `The snapshot ends at ${seq}, ${why}`));
+  }
+
+  private sendRetained(): void {
+    const { host } = this;
+    this.subscribers.snapshots.calling();
+    host.services.counters.snapshots++;
+    this.catchUp(this.newCursor(host.last), host.shelf.allRetained(), undefined);
+    this.advanceLater();
+  }
+
+  /** Sends the snapshot and then `missing`. Without a cursor, another snapshot must follow. */
+  private send(answer: Answer, cursor: Cursor | undefined, missing: Iterable<Entry>): void {
+    const { host, outlet } = this;
+    const { seq, entry } = answer;
+    const isRepeat = this.digest !== undefined && this.digest === answer.digest;
+    const bytes = isRepeat ? 0 : entry.publication.payload.length;
+    if (!isRepeat && !outlet.mayHold(bytes)) {
+      if (cursor === undefined) this.shed();
+      return this.awaitRoom(0);
+    }
+    if (seq !== undefined && cursor === undefined) host.intake.doubts.doubt(seq, seq, false);
+    else if (seq !== undefined) host.intake.doubts.note(seq);
+    if (seq !== undefined && cursor !== undefined) host.intake.sequencer.expect(seq);
+    this.digest = host.last === undefined ? answer.digest : undefined;
+    const state = this.catchUp(cursor, missing, seq);
+    if (!isRepeat) {
+      host.services.counters.snapshots++;
+      state.upNext = entry;
+      state.held = bytes;
+      outlet.held += bytes;
     }
     this.advance();
   }
 
-  private refresh(floor: Seq | undefined): void {
-    if (this.phase === 'pending' && this.snapshot === undefined) this.floor = undefined;
-    if (this.snapshot === undefined) return;
-    if (this.phase === 'sending' || this.call?.isMade) return this.markStale();
-    const wasLive = this.phase === 'live';
-    this.waitFromNow(floor);
-    if (wasLive) this.ask();
+  private catchUp(
+    cursor: Cursor | undefined,
+    opening: Iterable<Entry>,
+    position: Seq | undefined,
+  ): CatchingUp {
+    const state: CatchingUp = {
+      name: 'catchingUp',
+      cursor,
+      position,
+      opening: opening[Symbol.iterator](),
+      upNext: undefined,
+      held: 0,
+      resumed: false,
+    };
+    this.enter(state);
+    return state;
   }
 
-  /** The snapshot is older than anything that could follow it, as one from a cache may be. */
-  private retry(seq: Seq, floor: Seq): void {
-    if (this.retries++ < RETRIES) {
-      this.phase = 'pending';
-      return this.host.services.retrying.add(this.timed);
-    }
-    const message = `The snapshot ends at ${seq}, and the messages from there to ${floor} are not kept`;
-    this.fail(codedError('WS_ERR_STALE_SNAPSHOT', message));
-  }
-
-  private send(opening: Iterable<Entry>): void {
-    this.phase = 'sending';
-    this.opening = opening[Symbol.iterator]();
-  }
-
-  /** Returns false if nothing is left, or if the reader has no room for the rest of the opening. */
-  private queueNext(): boolean {
-    const { outlet, position } = this;
-    this.upNext ??= this.opening?.next().value;
-    let entry = this.upNext;
+  /** Returns false if nothing is left, or if the peer has no room for the rest of the opening. */
+  private queueNext(state: CatchingUp): boolean {
+    const { outlet } = this;
+    state.upNext ??= state.opening?.next().value;
+    let entry = state.upNext;
     if (entry !== undefined) {
-      if (!outlet.hasRoom(entry)) return false;
-      this.upNext = undefined;
+      if (!outlet.makeRoom(entry)) return false;
+      outlet.held -= state.held;
+      state.held = 0;
+      state.upNext = undefined;
     } else {
-      this.opening = undefined;
-      const next = this.backlog?.next;
-      if (next === undefined) return false;
-      this.moveTo(next.rest);
-      entry = next.entry;
-      const { seq } = entry.publication;
-      if (seq !== undefined && position !== undefined && seq <= position) return true;
+      state.opening = undefined;
+      entry = state.cursor?.take();
+      if (entry === undefined) return false;
+      if (isAtMost(entry.publication.seq, state.position)) return true;
     }
-    if (entry.isFor(outlet.connection)) outlet.queue(entry);
+    if (entry.isFor(outlet.connection)) outlet.connection.queuePublish(entry.message);
     return true;
   }
 
-  private startOver(): void {
-    this.settle();
-    if (this.outlet.isClear) this.ask();
-    else this.host.services.blocked.add(this.timed);
-  }
-
-  private goLive(): void {
-    const { host, position } = this;
-    const { last } = host.continuity;
-    this.phase = 'live';
-    this.moveTo(undefined);
-    host.services.hub.resume(this.outlet.connection, host.topic);
-    if (position !== undefined && (last === undefined || position > last)) host.ahead.add(this);
-    this.settle();
+  /** Nothing more can be queued for now. */
+  private caughtUp({ cursor, upNext, position, resumed }: CatchingUp): void {
+    const { host, outlet, subscribers } = this;
+    if (upNext !== undefined) return outlet.block(this);
+    this.started(resumed);
+    if (cursor === undefined) {
+      if (!outlet.isClear) return outlet.block(this);
+      return this.askAfter(subscribers.snapshots.pause, this.newCursor(host.last), 0);
+    }
+    this.enter({ name: 'live', cursor: undefined, position });
+    if (position !== undefined && !isAtMost(position, host.last)) subscribers.ahead.add(this);
     if (this.snapshot === undefined) this.end();
   }
 
-  private settle(): void {
-    this.promise?.resolve({ resumed: this.resumed });
+  private started(resumed: boolean): void {
+    this.promise?.resolve({ resumed });
     this.promise = undefined;
-  }
-
-  private suspend(): void {
-    this.host.ahead.delete(this);
-    this.host.services.hub.suspend(this.outlet.connection, this.host.topic);
-  }
-
-  private waitFromNow(floor: Seq | undefined): void {
-    this.suspend();
-    this.moveTo(this.host.end);
-    this.floor = floor;
-    this.position = undefined;
-    this.isStale = this.needsSeq = false;
-  }
-
-  /** Nothing need wait any more, because the next snapshot will include it. */
-  private markStale(): void {
-    this.isStale = true;
-    if (this.call?.isMade) this.call.seal();
-    this.moveTo(undefined);
-  }
-
-  private moveTo(backlog: Backlog | undefined): void {
-    const { end, waiting } = this.host;
-    this.outlet.waiting += (this.backlog ?? end).offset - (backlog ?? end).offset;
-    if (backlog === undefined) waiting.delete(this);
-    else if (this.backlog === undefined) waiting.add(this);
-    this.backlog = backlog;
   }
 
   private advanceLater(): void {
     if (!this.awaitsSlice) this.host.services.work.add(this);
     this.awaitsSlice = true;
   }
-}
-
-function* chain(first: Entry, rest: Iterable<Entry>): Iterable<Entry> {
-  yield first;
-  yield* rest;
 }

@@ -3,6 +3,7 @@ import type { Duplex } from 'node:stream';
 import type { BackplaneError, BackplaneState } from '../backplanes/link.js';
 import type { Emitter, Listener } from '../core/emitter.js';
 import type { WebSocketError } from '../core/errors.js';
+import type { Gap } from '../feeds/options.js';
 import type { HandshakeError } from '../handshake/accept.js';
 
 /** The events of a `WebSocketServer`, with their arguments. */
@@ -21,7 +22,7 @@ export interface ServerEvents<Socket, Request, Context> {
   /** The backplane's broker refuses one topic. The other topics go on working. */
   backplaneError: [error: BackplaneError];
   /** This process has missed, or may have missed, publishes of the topic that had a `seq`. */
-  gap: [topic: string];
+  gap: [topic: string, gap: Gap];
   /**
    * The number of the topic's subscribers in this process has changed. A subscriber that closes
    * changes it too.

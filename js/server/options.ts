@@ -141,6 +141,11 @@ export interface ServerOptions<
   backplane?: Feature<Backplane>;
   /** Keeps publishes that have a `seq`, so that subscribers can resume. `true` takes the defaults. */
   history?: Feature<HistoryOptions | true>;
+  /**
+   * How many milliseconds a message whose `previous` has not come waits for the missing ones, before
+   * there is a gap. The default is 0.
+   */
+  reorderTimeout?: Limit;
   /** The most topics of one connection. Past it, `subscribe` fails with `WS_ERR_TOO_MANY_SUBSCRIPTIONS`. */
   maxSubscriptions?: Limit;
   /**
@@ -224,6 +229,7 @@ export function readPolicy(options: ServerOptions): Policy {
     handshakeTimeout: timeLimitOption('handshakeTimeout', options.handshakeTimeout) ?? 60_000,
     backplane: featureOption('backplane', options.backplane, 'a Backplane', isBackplane),
     history: readHistory(options.history),
+    reorderTimeout: timeFeatureOption('reorderTimeout', options.reorderTimeout),
     maxSubscriptions: countLimitOption('maxSubscriptions', options.maxSubscriptions) ?? Infinity,
   };
 }

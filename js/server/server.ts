@@ -123,6 +123,14 @@ export class WebSocketServer<
   }
 
   /**
+   * Declares a gap in the topic, in every process, as when its upstream has restarted. Subscribers
+   * get a fresh snapshot, nobody resumes from before it, and any number may follow.
+   */
+  resync(topic: string): void {
+    this[kLifecycle].roster.publisher.resync(checkTopic(topic));
+  }
+
+  /**
    * Receives a topic in this process even without a subscriber, and calls `listener` for each of
    * its publishes, from any process. Returns a function that stops following.
    */

@@ -21,6 +21,7 @@ export interface Publication {
   compress: boolean;
   conflate: string | undefined;
   seq: Seq | undefined;
+  previous: Seq | undefined;
   retain: boolean;
 }
 
@@ -46,9 +47,14 @@ export interface MessageOptions {
   conflate?: Optional<string | number>;
   /**
    * The application's own number for the message, which rises within a topic. It is not sent to
-   * subscribers. A number that does not rise starts a new run, which is a gap.
+   * subscribers. Without `previous`, a number that does not rise starts a new run, which is a gap.
    */
   seq?: Optional<Seq>;
+  /**
+   * The `seq` that this message follows. With it, a message that the topic has had is dropped, and
+   * one that is early waits up to `reorderTimeout` for those before it.
+   */
+  previous?: Optional<Seq>;
   /** Keeps the message as the topic's newest for its `conflate` key, until `forget`. */
   retain?: Optional<boolean>;
 }
@@ -99,6 +105,10 @@ export function toPublication(
   const payload = isMessageData(data) ? toPayload(data) : joinFragments(data);
   if (typeof options !== 'object') throw invalidArgument('The options must be an object');
   const seq = checkSeq('seq', options.seq);
+  const previous = checkSeq('previous', options.previous);
+  if (previous !== undefined && (seq === undefined || previous > seq)) {
+    throw invalidArgument('"previous" needs a "seq", and must not be above it');
+  }
   const retain = options.retain ?? false;
   if (typeof retain !== 'boolean') throw invalidArgument('"retain" must be a boolean');
   if (topic === undefined && (retain || seq !== undefined)) {
@@ -111,6 +121,7 @@ export function toPublication(
     compress: Boolean(options.compress ?? true),
     conflate: checkKey(options.conflate),
     seq,
+    previous,
     retain,
   };
 }

@@ -19,7 +19,17 @@ export function checkSeq(name: string, value: unknown): Seq | undefined {
 
 /** Unlike `===`, this finds a number equal to a bigint. */
 export function isSame(one: Seq | undefined, other: Seq | undefined): boolean {
-  return one !== undefined && other !== undefined && one <= other && one >= other;
+  return isAtMost(one, other) && isAtMost(other, one);
+}
+
+/** False if either is absent. */
+export function isAtMost(one: Seq | undefined, other: Seq | undefined): boolean {
+  return one !== undefined && other !== undefined && one <= other;
+}
+
+/** False if either is absent. */
+export function isBelow(one: Seq | undefined, other: Seq | undefined): boolean {
+  return one !== undefined && other !== undefined && one < other;
 }
 
 export function before(seq: Seq): Seq {

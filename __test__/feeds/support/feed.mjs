@@ -47,3 +47,16 @@ export function source(seq = 0) {
   };
   return state;
 }
+
+/** Publishes each number as its own text, as the message after the number before it. */
+export const chain = (wss, ...numbers) =>
+  numbers.map((seq) => wss.publish('a', `${seq}`, { seq, previous: seq - 1 }));
+
+/** The second arguments of a server's `gap` events. */
+export const causes = (wss) => collect(wss, 'gap', (_, gap) => gap);
+
+/** A logger, with the warnings that it was given as `lines`. */
+export function warnings() {
+  const [lines, ignore] = [[], () => {}];
+  return { lines, debug: ignore, info: ignore, error: ignore, warn: (line) => lines.push(line) };
+}

@@ -1,3 +1,4 @@
+import { nameAddresses } from '../../transport/connect-error.js';
 import { CHECK_INTERVAL, MAX_SILENT_INTERVALS, timeoutError } from '../rules.js';
 import {
   type ClientOptions,
@@ -82,6 +83,6 @@ export class Connection {
   private lose(error: Error): void {
     if (this.hasEnded) return;
     this.end();
-    this.onLost(error);
+    this.onLost(nameAddresses(error));
   }
 }
