@@ -9,7 +9,7 @@ import { platformName } from './native/platform.js';
 
 const USAGE = `Usage: millrace-ws doctor
 
-Says which binary loads, whether the Direct transport and io_uring work on this machine, which
+Says which binary loads, whether Direct, io_uring and light connections work on this machine, which
 copies of the real ws the project in the current folder still has, and which packages must keep theirs.`;
 
 function print(label: string, text: string): void {
@@ -29,10 +29,11 @@ async function examineAddon(): Promise<boolean> {
     const { probe }: typeof import('./doctor/probe.js') = require('./doctor/probe.js');
     print(label, Object.keys(require.cache).find((path) => path.endsWith('.node')) ?? 'loaded');
     label = 'Loopback';
-    const { direct, ioUring } = await probe();
+    const { direct, ioUring, light } = await probe();
     print(label, 'works');
     print('Direct', direct);
     print('io_uring', ioUring);
+    print('Light', light);
     return true;
   } catch (error) {
     print(label, `FAILED: ${(error as Error).message}`);

@@ -26,13 +26,15 @@ const LANDMARKS = [
   /does pause/,
 ];
 
-async function compare(t) {
+const LIGHT_LANDMARKS = [/sent \S+ null/, /close 4000/, /close 1006/, /does pause/];
+
+async function compare(t, landmarks = LANDMARKS, settings = {}) {
   const folder = mkdtempSync(join(tmpdir(), 'millrace-'));
   t.teardown(() => rmSync(folder, { recursive: true }));
   const path = join(folder, 'socket');
-  let missing = LANDMARKS;
+  let missing = landmarks;
   for (let seed = 0; seed < SEEDS && t.passed; seed++) {
-    const program = generate(seed);
+    const program = { ...generate(seed), seed, ...settings };
     const expected = await traceOf(ws, program, path);
     t.deepEqual(await traceOf(millrace, program, path), expected, `seed ${seed}`);
     missing = missing.filter((landmark) => !expected.some((line) => landmark.test(line)));
@@ -40,7 +42,15 @@ async function compare(t) {
   if (t.passed) t.deepEqual(missing, []);
 }
 
-const TITLE = 'a random program cannot tell Millrace from ws';
-// The order in which sockets become ready is known only for epoll.
-if (process.platform === 'linux') onBothTransports(TITLE, compare);
-else test.skip(TITLE, compare);
+const TESTS = {
+  'a random program cannot tell Millrace from ws': (t) => compare(t),
+  'nor can it on a light connection': (t) =>
+    compare(t, LIGHT_LANDMARKS, { isServer: true, touches: 0 }),
+  'nor when that gets its socket at a random moment': (t) =>
+    compare(t, [...LIGHT_LANDMARKS, /touched$/, /touched late/], { isServer: true, touches: 4 }),
+};
+for (const [title, body] of Object.entries(TESTS)) {
+  // The order in which sockets become ready is known only for epoll.
+  if (process.platform === 'linux') onBothTransports(title, body);
+  else test.skip(title, body);
+}

@@ -18,7 +18,7 @@ function senderOf(connection: Connection): object | null {
   if (known !== undefined) return known;
   const scanner = new FrameScanner();
   const sender = {
-    _socket: connection.socket,
+    _socket: connection.transport.exposedSocket,
     sendFrame(parts: readonly Payload[], callback?: Callback): void {
       const { outbound, state } = connection;
       if (state === OPEN) outbound.sendEncoded(scanner.scan(parts, outbound.inMessage), callback);
@@ -36,7 +36,7 @@ interface Parts {
 }
 
 const VIEWS: Record<string, (parts: Parts) => unknown> = {
-  _socket: ({ connection }) => (connection.hasOpened ? connection.socket : null),
+  _socket: ({ connection }) => (connection.hasOpened ? connection.transport.exposedSocket : null),
   _sender: ({ connection }) => senderOf(connection),
   _extensions: ({ connection: { deflateParameters: params } }) =>
     params ? { [DEFLATE]: { params } } : {},

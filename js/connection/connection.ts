@@ -17,8 +17,8 @@ import type { DeflateParameters } from '../handshake/deflate-options.js';
 import { MASK, PING, type Session } from '../native/engine.js';
 import type { Piece } from '../native/records.js';
 import { nextTick } from '../scheduler/clock.js';
-import { limitUnsent } from '../transport/tcp.js';
 import { Transport, type TransportOwner } from '../transport/transport.js';
+import { prepareSocket } from '../transport/unopened.js';
 import { closeChannel, errorChannel, openChannel } from './diagnostics.js';
 import { type CloseFrames, Ending, NO_CLOSE_FRAMES } from './ending.js';
 import { DEFAULT_FEATURES, type Features } from './features.js';
@@ -40,7 +40,6 @@ import {
 } from './outbound/outbound.js';
 import { Writer } from './outbound/writer.js';
 import { Pings } from './pings.js';
-import { listenTo, prepareSocket, type SocketOwner } from './socket-events.js';
 import { CLOSED, CONNECTING, OPEN, type ReadyState } from './states.js';
 
 export type Observer = ObserverOf<Connection>;
@@ -66,7 +65,7 @@ const MAX_UNSENT = 16 * 1024;
  * The life of one connection: its ready state, and every decision to close it. It calls down to its
  * three parts, and each of them reports straight back to it through the `on` methods.
  */
-export class Connection implements SocketOwner, TransportOwner, InboundOwner, OutboundOwner {
+export class Connection implements TransportOwner, InboundOwner, OutboundOwner {
   readonly delivery: Delivery;
   consumer: Consumer;
 
@@ -135,10 +134,6 @@ export class Connection implements SocketOwner, TransportOwner, InboundOwner, Ou
     return this.outbound !== undefined;
   }
 
-  get socket(): Duplex {
-    return this.transport.socket;
-  }
-
   get session(): Session {
     return this.transport.session;
   }
@@ -170,11 +165,10 @@ export class Connection implements SocketOwner, TransportOwner, InboundOwner, Ou
 
   open(socket: Duplex, head: Uint8Array, options: OpenOptions): void {
     const { features, compression } = this;
-    prepareSocket(socket);
-    const session = openSession(this.isServer, compression, options);
+    const session = openSession(this.isServer, compression, options, prepareSocket(socket));
     const oneEventPerTurn = options.allowSynchronousEvents === false;
     this.inbound = new Inbound(session, { inflates: Boolean(compression), oneEventPerTurn }, this);
-    this.transport = new Transport(session, socket, features, this.inbound, this);
+    this.transport = new Transport(session, socket, head, this.inbound, this);
     const generateMask = options.generateMask || undefined;
     const writer = new Writer(this.transport, compression, generateMask, this);
     this.outbound = new Outbound(writer, features, this);
@@ -184,7 +178,6 @@ export class Connection implements SocketOwner, TransportOwner, InboundOwner, Ou
     this.replies = reply && new Replies(reply, this);
     this.maxPayload = options.maxPayload;
     if (this.streamsMessages) this.liftPartLimits();
-    listenTo(socket, head, this);
     for (const observer of this.observers) observer.opened?.(this);
     if (openChannel.hasSubscribers) openChannel.publish(this.described());
     this.emitter.emit('open');
@@ -227,7 +220,7 @@ export class Connection implements SocketOwner, TransportOwner, InboundOwner, Ou
   /** Comes before the first publish of a topic, and before the first that has a key. */
   expectPublishes(haveKeys: boolean): void {
     if (this.state !== OPEN) return;
-    if (haveKeys) limitUnsent(this.socket, MAX_UNSENT);
+    if (haveKeys) this.transport.limitUnsent(MAX_UNSENT);
     const { maxLag } = this.features.backpressure;
     if (maxLag !== undefined) this.lag ??= new Lag(this, maxLag);
   }
@@ -294,8 +287,7 @@ export class Connection implements SocketOwner, TransportOwner, InboundOwner, Ou
       nextTick(() => this.report(error, true));
     }
     // The application's own `terminate()` reads no more, as in `ws`, unless it reads with promises.
-    if (this.error !== undefined || this.consumer !== this.delivery) this.transport.salvage();
-    this.socket.destroy();
+    this.transport.destroy(this.error !== undefined || this.consumer !== this.delivery);
     for (const observer of this.observers) observer.terminated?.(this);
   }
 
@@ -316,12 +308,6 @@ export class Connection implements SocketOwner, TransportOwner, InboundOwner, Ou
 
   // What the socket reports.
 
-  onSocketData(chunk: Uint8Array): void {
-    this.transport.noteRead();
-    this.inbound.receive(chunk);
-    if (this.inbound.isIdle) this.transport.caughtUp();
-  }
-
   onSocketEnd(): void {
     this.inbound.endInput();
     this.inbound.whenIdle(() => this.endOutput());
@@ -333,7 +319,7 @@ export class Connection implements SocketOwner, TransportOwner, InboundOwner, Ou
     const isReset = /^(ECONNRESET|EPIPE)$/.test(`${(error as NodeJS.ErrnoException).code}`);
     this.log?.write('tcp', isCheck && isReset ? 'debug' : 'warn', error.message);
     this.stopSending();
-    this.socket.destroy();
+    this.transport.destroy();
   }
 
   onSocketClose(): void {
@@ -455,7 +441,7 @@ export class Connection implements SocketOwner, TransportOwner, InboundOwner, Ou
   }
 
   onDrain(): void {
-    if (this.state === CLOSED || this.socket.destroyed) return;
+    if (this.state === CLOSED || this.transport.isDestroyed) return;
     for (const observer of this.observers) observer.drained?.(this);
     this.emitter.emit('drain');
   }
@@ -535,7 +521,8 @@ export class Connection implements SocketOwner, TransportOwner, InboundOwner, Ou
 
   /** Follows the end of what is delivered. The end of the stream is seen only by reading on. */
   private closeWith(close: () => void): void {
-    this.socket.resume();
+    this.transport.adoptPause();
+    this.transport.resume();
     try {
       close();
     } catch (thrown) {
@@ -545,12 +532,13 @@ export class Connection implements SocketOwner, TransportOwner, InboundOwner, Ou
   }
 
   private limitClosing(): void {
-    if (!this.socket.destroyed) this.stopSending().timer ??= new ClosingTimer(this);
+    if (!this.transport.isDestroyed) this.stopSending().timer ??= new ClosingTimer(this);
   }
 
   private endIfAgreed(): void {
     const { isSent, isReceived } = this.closeFrames;
-    if (isSent && (isReceived || this.inbound.isStopped) && this.socket.writable) this.socket.end();
+    if (isSent && (isReceived || this.inbound.isStopped) && this.transport.isWritable)
+      this.transport.end();
   }
 
   /** Ends this side of the socket without a closing handshake. */

@@ -26,6 +26,10 @@ export class Fifo<T> {
     return item;
   }
 
+  *[Symbol.iterator](): Iterator<T> {
+    for (let at = this.head; at < this.items.length; at++) yield this.items[at] as T;
+  }
+
   retain(keep: (item: T) => boolean): void {
     this.items = (this.items.slice(this.head) as T[]).filter(keep);
     this.head = 0;

@@ -5,6 +5,7 @@ import {
   EMPTY,
   engine,
   IS_SERVER,
+  NONE,
   REQUIRE_GAIN,
   type Session,
   VALIDATE_UTF8,
@@ -37,6 +38,7 @@ export function openSession(
   isServer: boolean,
   compression: Compression | undefined,
   options: ReceiveOptions,
+  reused?: Session,
 ): Session {
   const session = engine.open(
     (isServer ? IS_SERVER : 0) |
@@ -48,6 +50,7 @@ export function openSession(
     compression?.sending.dictionary ?? EMPTY,
     compression?.level ?? 0,
     compression?.threshold ?? 0,
+    reused ?? NONE,
   );
   setLimits(session, options);
   return session;

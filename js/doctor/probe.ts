@@ -4,22 +4,17 @@ import { once } from 'node:events';
 import type { AddressInfo } from 'node:net';
 import { engine } from '../native/engine.js';
 import { WebSocketServer } from '../server/server.js';
-import { WebSocket } from '../websocket.js';
+import { connectionOf, WebSocket } from '../websocket.js';
 
 /** With this many clients, one publish has enough writes to use io_uring. */
 const CLIENTS = 8;
 const TIMEOUT = 10_000;
 const MESSAGE = 'Grist to the mill';
 
-/** What libuv has moved for a socket, which leaves out what the addon moved itself. */
-interface Counts {
-  bytesRead: number;
-  bytesWritten: number;
-}
-
 export interface Findings {
   direct: string;
   ioUring: string;
+  light: string;
 }
 
 export async function probe(): Promise<Findings> {
@@ -36,12 +31,16 @@ export async function probe(): Promise<Findings> {
 
     // The first round lets each socket settle after its handshake.
     await exchange(server, clients, signal);
-    const before = countsOf(server);
+    const [{ transport }] = [...server.clients].map(connectionOf);
+    const before = transport.counters;
     await exchange(server, clients, signal);
-    const after = countsOf(server);
-    const isDirect = (count: keyof Counts) => before[count] > 0 && after[count] === before[count];
-    const writes = isDirect('bytesWritten');
-    return { direct: describeDirect(writes, isDirect('bytesRead')), ioUring: describeRing(writes) };
+    const after = transport.counters;
+    const writes = after.directlyWritten > before.directlyWritten;
+    return {
+      direct: describeDirect(writes, after.directlyRead > before.directlyRead),
+      ioUring: describeRing(writes),
+      light: describeLight(transport.isBare, writes),
+    };
   } finally {
     for (const socket of [...clients, ...server.clients]) socket.terminate();
     server.close();
@@ -62,12 +61,6 @@ async function exchange(
   }
 }
 
-function countsOf(server: WebSocketServer): Counts {
-  const [socket] = server.clients;
-  const handle = (socket as { _socket?: { _handle?: Partial<Counts> } })._socket?._handle;
-  return { bytesRead: handle?.bytesRead ?? 0, bytesWritten: handle?.bytesWritten ?? 0 };
-}
-
 function describeDirect(writes: boolean, reads: boolean): string {
   if (writes) return reads ? 'works for reads and writes' : 'works for writes, and Node.js reads';
   const isForced = process.env.MILLRACE_TRANSPORT === 'stream';
@@ -81,4 +74,10 @@ function describeRing(isDirect: boolean): string {
   if (process.env.MILLRACE_IO_URING === 'off')
     return 'not in use, because MILLRACE_IO_URING is off';
   return 'not in use. It needs Linux 6.1 or later, and a seccomp profile and sysctl that allow it';
+}
+
+function describeLight(isBare: boolean, isDirect: boolean): string {
+  if (isBare) return 'in use, on a server with its own port';
+  const reason = isDirect ? 'they need Linux, and no tracer on sockets' : 'they need Direct';
+  return `not in use, because ${reason}. Each connection has a net.Socket`;
 }

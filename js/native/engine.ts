@@ -16,6 +16,9 @@ export type Errno = number & { readonly kind: 'errno' };
 /** Whether so much is staged that it should be flushed now. */
 export type IsFull = boolean;
 
+/** True for all, or else how many bytes the kernel took. With nothing, only Node can go on. */
+export type Written = true | number | undefined;
+
 /** What the addon holds. */
 export interface Census {
   sessions: number;
@@ -56,7 +59,10 @@ interface Engine extends TlsFunctions {
   /** Returns the SHA-1 digest of `text` in base64. */
   sha1(text: string): string;
 
-  /** A direction is 0 for no compression, or its window bits plus `CONTEXT_TAKEOVER`. */
+  /**
+   * A direction is 0 for no compression, or its window bits plus `CONTEXT_TAKEOVER`. A session that
+   * is `reused` keeps its socket.
+   */
   open(
     flags: number,
     receiving: number,
@@ -65,6 +71,7 @@ interface Engine extends TlsFunctions {
     sendingDictionary: Uint8Array,
     level: number,
     threshold: number,
+    reused: Session | typeof NONE,
   ): Session;
   limit(
     session: Session,
@@ -136,6 +143,13 @@ interface Engine extends TlsFunctions {
   takeInto(session: Session, pool: Uint8Array, offset: number): Buffer | number | undefined;
   /** Why the last write failed, if the kernel will not say so a second time. */
   writeError(session: Session): Errno | undefined;
+
+  /** Writes past whatever is staged. With a channel, its own bytes for the peer go first. */
+  write(session: Session, channel: Channel | typeof NONE, bytes: Uint8Array): Written;
+  /** Ends the output, after the `close_notify` of any channel. Repeat it until it returns true. */
+  endOutput(session: Session, channel: Channel | typeof NONE): Written;
+  /** Returns whether the poller now reports when the kernel takes the session's bytes again. */
+  awaitSpace(session: Session, awaits: boolean): boolean;
 
   /** Returns nothing unless this is a TCP socket on Linux. */
   tcpProgress(descriptor: number): TcpProgress | undefined;

@@ -1,12 +1,15 @@
+import { getSystemErrorName } from 'node:util';
 import { constants, type Errno, engine } from './engine.js';
 
 const { MAX_ROUND, READ_BYTES, READ_CHANNEL_CHANGED, READ_END, READ_UNSUPPORTED } = constants;
+const { READ_WRITABLE } = constants;
 
 /**
  * How one socket's read went. `'unsupported'` means that only Node can read it. With `'tls'` there
- * may be bytes, and behind them its TLS has ended, has failed or has a reply.
+ * may be bytes, and behind them its TLS has ended, has failed or has a reply. `'writable'` is no
+ * read, and answers `awaitSpace`.
  */
-export type Read = 'bytes' | 'tls' | 'end' | 'unsupported' | Errno;
+export type Read = 'bytes' | 'tls' | 'writable' | 'end' | 'unsupported' | Errno;
 
 /** Two words for each read: its session's slot, and how it went. */
 const words = new Int32Array(2 * MAX_ROUND);
@@ -27,6 +30,13 @@ export function readInRound(index: number): Read {
   const outcome = words[2 * index + 1];
   if (outcome === READ_BYTES) return 'bytes';
   if (outcome === READ_CHANNEL_CHANGED) return 'tls';
+  if (outcome === READ_WRITABLE) return 'writable';
   if (outcome === READ_END) return 'end';
   return outcome === READ_UNSUPPORTED ? 'unsupported' : (outcome as Errno);
+}
+
+/** The error that Node makes of a failed read. */
+export function readError(errno: Errno): NodeJS.ErrnoException {
+  const code = getSystemErrorName(errno);
+  return Object.assign(new Error(`read ${code}`), { errno, code, syscall: 'read' });
 }

@@ -10,7 +10,7 @@ export function drained(connection: Connection): Promise<void> {
   if (connection.state === CLOSED) return Promise.reject(closedError(connection));
   if (!connection.isCongested) {
     // Without a turn, a loop that sends and waits would keep a closing connection from closing.
-    return connection.state === OPEN && connection.socket.writable
+    return connection.state === OPEN && connection.transport.isWritable
       ? Promise.resolve()
       : new Promise<void>(nextTurn);
   }

@@ -12,6 +12,7 @@ import { featureOption } from '../core/options.js';
 import { refuseOthers, TLS_OPTIONS } from '../tls/options.js';
 import { SecureServer } from '../tls/server.js';
 import { layerOf } from '../transport/tls-layer.js';
+import { acceptBareHandles } from './acceptor.js';
 import type { Policy, ServerOptions } from './options.js';
 import { excuseStalls } from './request-timeout.js';
 
@@ -40,6 +41,7 @@ export class Listener {
     for (const [event, listener] of this.listeners) this.http.on(event, listener as () => void);
     if (!this.isOwn) return;
     excuseStalls(this.http, policy.handshakeTimeout);
+    if (!policy.features.forcesStream) acceptBareHandles(this.http);
     const { port, host, backlog } = options;
     const { reusePort } = policy;
     // Only the positional form takes the path of a Unix socket as its port, as `ws` programs may.

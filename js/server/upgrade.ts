@@ -4,7 +4,6 @@ import type { Duplex } from 'node:stream';
 import { refusedChannel } from '../connection/diagnostics.js';
 import type { Log } from '../connection/log.js';
 import { logPeer, logTls, useAgreement, useFeatures } from '../connection/setup.js';
-import { checkUnused } from '../connection/socket-events.js';
 import { startTimeLimit } from '../core/options.js';
 import {
   acceptanceLines,
@@ -19,6 +18,12 @@ import { formatRefusal, isOneLine } from '../handshake/http.js';
 import { allowsOrigin } from '../handshake/origin.js';
 import { pathOf } from '../handshake/target.js';
 import { nextTick } from '../scheduler/clock.js';
+import {
+  checkUnused,
+  destroyOnError,
+  watchLeaving,
+  writeAcceptance,
+} from '../transport/unopened.js';
 import { connectionOf, kPublisher, WebSocket } from '../websocket.js';
 import type {
   Policy,
@@ -84,7 +89,7 @@ export class Upgrade {
   start(): void {
     const { request, socket, log } = this;
     const { server, policy, roster } = this.host;
-    socket.on('error', destroy);
+    destroyOnError(socket);
     if (log !== undefined) {
       logPeer(log, socket);
       logTls(log, socket);
@@ -208,13 +213,13 @@ export class Upgrade {
       this.refuse({ status: 408 }, 'there was no verdict within "handshakeTimeout"'),
     );
     host.roster.pending.add(refuse);
-    socket.on('end', abandon).on('close', abandon);
+    const stopWatching = watchLeaving(socket, abandon);
     // The client may have left while the application held the request.
     if (!socket.readable) abandon();
     this.stopWaiting = () => {
       clearTimeout(timer);
       host.roster.pending.delete(refuse);
-      socket.off('end', abandon).off('close', abandon);
+      stopWatching();
     };
   }
 
@@ -250,8 +255,7 @@ export class Upgrade {
       const body = 'WS_ERR_INVALID_HEADER: a response header contains a line break';
       return this.respond({ status: 500, body }, body);
     }
-    socket.write(`${lines.join('\r\n')}\r\n\r\n`);
-    socket.off('error', destroy);
+    writeAcceptance(socket, `${lines.join('\r\n')}\r\n\r\n`);
 
     const connection = connectionOf(ws);
     useFeatures(connection, policy.features, this.log);

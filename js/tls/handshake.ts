@@ -10,8 +10,10 @@ import { constants, engine } from '../native/engine.js';
 import type { Channel, Context } from '../native/tls.js';
 import { clock } from '../scheduler/clock.js';
 import { hasTime, nextSlice, type Sliced, spend } from '../scheduler/slices.js';
+import { correctCounts } from '../transport/hooks.js';
+import { bareOf } from '../transport/stand-in.js';
 import { type Gate, Layer } from '../transport/tls-layer.js';
-import { addTlsMembers, noteAgreement } from './socket.js';
+import { agreedMembers, FIRST_MEMBERS } from './socket.js';
 
 const { AWAITING_CONTEXT, CHANNEL_OPEN, CHANNEL_ENDED, HAS_REPLY } = constants;
 
@@ -45,14 +47,15 @@ export class Handshake implements Gate {
     private readonly owner: HandshakeOwner,
     timeout: number,
   ) {
+    const isReal = bareOf(socket) === undefined;
     // A socket that the application passes in may have been read, or paused.
-    const early = socket.readableLength > 0 ? socket.read(socket.readableLength) : null;
-    this.layer = new Layer(socket, this);
-    addTlsMembers(socket);
-    socket.on('error', ignore);
+    const early = isReal && socket.readableLength > 0 ? socket.read(socket.readableLength) : null;
+    this.layer = new Layer(socket, this, FIRST_MEMBERS);
     this.timer = startTimeLimit(timeout, () => {
       socket.destroy(codedError('ERR_TLS_HANDSHAKE_TIMEOUT', 'The TLS handshake has timed out'));
     });
+    if (!isReal) return;
+    correctCounts(socket);
     if (early !== null) this.take(early);
     socket.read(0);
   }
@@ -110,8 +113,8 @@ export class Handshake implements Gate {
     } else if (stage === CHANNEL_OPEN || stage === CHANNEL_ENDED) {
       clearTimeout(this.timer);
       this.isSecure = true;
-      noteAgreement(socket, channel);
-      socket.off('error', ignore);
+      layer.setMembers(agreedMembers(channel));
+      if (bareOf(socket) === undefined) socket.off('error', ignore);
       try {
         owner.onSecure(socket);
       } catch (error) {

@@ -4,6 +4,7 @@ import type { Duplex } from 'node:stream';
 import { codedError, invalidArgument } from '../core/errors.js';
 import { IS_NODE } from '../native/runtime.js';
 import { nextTick } from '../scheduler/clock.js';
+import { bareOf } from '../transport/stand-in.js';
 import { Contexts } from './contexts.js';
 import { readCredentials, type TlsContextOptions } from './credentials.js';
 import { Handshake, type HandshakeOwner } from './handshake.js';
@@ -23,7 +24,9 @@ const HOST_NAME = /^(\*|[\w-]+)(\.[\w-]+)*\.?$/;
 /** An `http.Server` whose connections use the TLS of the addon. */
 export class SecureServer extends Server {
   readonly #contexts: Contexts;
-  readonly #handshaking = new Set<Duplex>();
+  /** The sockets in their handshake, each with what to do after it if that is not to serve HTTP. */
+  readonly #handshaking = new Map<Duplex, (() => void) | undefined>();
+  readonly #owner = this.#makeOwner();
   #takesClusterKeys = false;
 
   /** @internal */
@@ -37,12 +40,18 @@ export class SecureServer extends Server {
     const serveHttp = this.listeners('connection') as ((socket: Duplex) => void)[];
     this.removeAllListeners('connection');
     for (const serve of serveHttp) this.on('secureConnection', serve);
-    const owner = this.#owner();
     this.on('connection', (socket: Duplex) => {
-      if (socket.destroyed) return;
-      this.#handshaking.add(socket);
-      new Handshake(socket, owner, contexts.rules.handshakeTimeout);
+      if (!socket.destroyed) this._shakeHands(socket, undefined);
     });
+  }
+
+  /**
+   * `onSecure` is called in the place of `secureConnection`, if the socket is still a stand-in.
+   * @internal
+   */
+  _shakeHands(socket: Duplex, onSecure: (() => void) | undefined): void {
+    this.#handshaking.set(socket, onSecure);
+    new Handshake(socket, this.#owner, this.#contexts.rules.handshakeTimeout);
   }
 
   /**
@@ -105,14 +114,16 @@ export class SecureServer extends Server {
   }
 
   #closeHandshaking(): void {
-    for (const socket of this.#handshaking) socket.destroy();
+    for (const socket of this.#handshaking.keys()) socket.destroy();
   }
 
-  #owner(): HandshakeOwner {
+  #makeOwner(): HandshakeOwner {
     return {
       contextFor: (serverName) => this.#contexts.find(serverName),
       onSecure: (socket) => {
+        const onSecure = this.#handshaking.get(socket);
         this.#handshaking.delete(socket);
+        if (bareOf(socket) !== undefined) return onSecure?.();
         // HTTP would leave a socket paused that was accepted with `pauseOnConnect`.
         socket.resume();
         this.emit('secureConnection', socket);

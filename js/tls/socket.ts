@@ -6,7 +6,7 @@ import type { Duplex } from 'node:stream';
 import type { CipherNameAndProtocol, DetailedPeerCertificate, PeerCertificate } from 'node:tls';
 import { engine } from '../native/engine.js';
 import type { Channel, ChannelDetails } from '../native/tls.js';
-import { countPlaintext } from '../transport/hooks.js';
+import { TLS_MEMBERS } from '../transport/stand-in.js';
 import { layerOf } from '../transport/tls-layer.js';
 
 /** A socket of Millrace's own TLS. It is a `net.Socket`, and not an instance of `tls.TLSSocket`. */
@@ -38,28 +38,39 @@ export interface TlsSocket extends Socket {
   isSessionReused(): boolean | null;
 }
 
-export function addTlsMembers(socket: Duplex): void {
-  const target = socket as TlsSocket;
-  target.encrypted = true;
-  target.authorized = false;
-  target.authorizationError = null;
-  target.servername = false;
-  target.alpnProtocol = false;
-  target.getProtocol = getProtocol;
-  target.getCipher = getCipher;
-  target.getPeerCertificate = getPeerCertificate;
-  target.getPeerX509Certificate = getPeerX509Certificate;
-  target.isSessionReused = isSessionReused;
-  countPlaintext(socket);
-}
+type Members = Omit<TlsSocket, keyof Socket>;
 
-export function noteAgreement(socket: Duplex, channel: Channel): void {
-  const target = socket as TlsSocket;
-  target.servername = engine.serverName(channel) ?? false;
-  target.alpnProtocol = engine.alpnProtocol(channel) ?? false;
+/** What a socket has until its handshake has ended. */
+export const FIRST_MEMBERS: Members = {
+  encrypted: true,
+  authorized: false,
+  authorizationError: null,
+  servername: false,
+  alpnProtocol: false,
+  getProtocol,
+  getCipher,
+  getPeerCertificate,
+  getPeerX509Certificate,
+  isSessionReused,
+};
+for (const name of Object.keys(FIRST_MEMBERS)) TLS_MEMBERS.add(name);
+
+/** One handshake nearly always agrees on what the one before it did, and then shares its record. */
+let last = FIRST_MEMBERS;
+
+export function agreedMembers(channel: Channel): Members {
+  const servername = engine.serverName(channel) ?? false;
+  const alpnProtocol = engine.alpnProtocol(channel) ?? false;
   const trust = engine.clientTrust(channel);
-  target.authorized = trust === true;
-  if (typeof trust === 'string') target.authorizationError = trust;
+  const authorized = trust === true;
+  const authorizationError = typeof trust === 'string' ? trust : null;
+  const isSame =
+    servername === last.servername &&
+    alpnProtocol === last.alpnProtocol &&
+    authorized === last.authorized &&
+    authorizationError === last.authorizationError;
+  if (!isSame) last = { ...last, servername, alpnProtocol, authorized, authorizationError };
+  return last;
 }
 
 function detailsOf(socket: Duplex): ChannelDetails | undefined {

@@ -4,20 +4,14 @@
 
 import { executionAsyncId } from 'node:async_hooks';
 import type { Duplex } from 'node:stream';
-import { getSystemErrorName } from 'node:util';
-import { type Errno, engine, type Session } from '../native/engine.js';
-import type { Read } from '../native/round.js';
-import { type Handle, hasEnded } from './handle.js';
+import { engine, type Session } from '../native/engine.js';
+import { type Read, readError } from '../native/round.js';
+import { type Handle, hasEnded, passOnWriteError } from './handle.js';
 import { watchReading } from './hooks.js';
 import { ReadContext } from './read-context.js';
-import { type Served, unwatch, watch } from './rounds.js';
+import { type Served, stopServing, watch } from './rounds.js';
 import { layerOf } from './tls-layer.js';
-
-export interface Reader {
-  /** Handles the bytes that the poller has read for the session. */
-  receiveUnread(): void;
-  fail(thrown: unknown): void;
-}
+import type { Reader } from './wire.js';
 
 export class Direct implements Served {
   private context: ReadContext | undefined = undefined;
@@ -46,24 +40,30 @@ export class Direct implements Served {
     engine.setWritable(this.session, false);
   }
 
-  /** If the addon's write met an error that the kernel reports once, Node's next write gets it. */
-  passOnWriteError(): void {
-    const errno = engine.writeError(this.session);
-    if (errno !== undefined) this.handle.writeBuffer = this.handle.writev = () => errno;
+  /** Comes before each write of the library's through Node. */
+  leaveWritingToNode(): void {
+    this.forbidWrites();
+    passOnWriteError(this.session, this.handle);
   }
 
+  /** Comes before a read of Node's is handled. */
   noteContext(): void {
     if (this.context === undefined && this.isInNodesRead) this.context = new ReadContext();
   }
 
+  /** Follows a read of Node's that has been handled in full. */
+  caughtUp(): void {
+    if (this.isInNodesRead) this.takeReading(this.context);
+  }
+
   /** Takes reading over from Node, if Node holds no bytes and nobody else wants them. */
-  takeReading(): void {
+  takeReading(context: ReadContext | undefined): void {
+    this.context = context;
     const { socket, handle } = this;
     const isPlain =
       this.mayRead &&
       !this.isReading &&
-      this.context !== undefined &&
-      this.isInNodesRead &&
+      context !== undefined &&
       socket.readableFlowing === true &&
       socket.readableLength === 0 &&
       !hasEnded(socket) &&
@@ -138,12 +138,6 @@ export class Direct implements Served {
   private stopReading(): void {
     this.isReading = false;
     this.context?.returnStores(this.handle);
-    unwatch(this.session);
+    stopServing(this.session);
   }
-}
-
-/** The error that Node makes of a failed read. */
-function readError(errno: Errno): NodeJS.ErrnoException {
-  const code = getSystemErrorName(errno);
-  return Object.assign(new Error(`read ${code}`), { errno, code, syscall: 'read' });
 }

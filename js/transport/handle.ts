@@ -2,6 +2,7 @@
 
 import { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
+import { engine, type Session } from '../native/engine.js';
 import { IS_NODE } from '../native/runtime.js';
 import { layerOf } from './tls-layer.js';
 
@@ -17,6 +18,17 @@ export interface Handle {
   /** These two return 0, or the number of an error. */
   writeBuffer(): number;
   writev(): number;
+}
+
+/** What the system's end of a socket tells, whatever lies above it. */
+export interface SystemHandle {
+  fd?: number;
+  /** All that Node was asked to write. */
+  bytesWritten?: number;
+  /** The part of it that the kernel has not taken. */
+  writeQueueSize?: number;
+  /** Under TLS, the handle of the TCP socket. */
+  _parent?: SystemHandle | null;
 }
 
 interface Internals {
@@ -38,6 +50,18 @@ export function findHandle(socket: Duplex): Handle | undefined {
   return fits ? handle : undefined;
 }
 
+export function handleUnder(socket: Duplex): SystemHandle | undefined {
+  let handle = (socket as { _handle?: SystemHandle | null })._handle;
+  while (handle?._parent) handle = handle._parent;
+  return handle ?? undefined;
+}
+
+/** If the addon's write met an error that the kernel reports once, Node's next write gets it. */
+export function passOnWriteError(session: Session, handle: Handle): void {
+  const errno = engine.writeError(session);
+  if (errno !== undefined) handle.writeBuffer = handle.writev = () => errno;
+}
+
 /** Whether Node has met the end of the stream, which it may not have reported yet. */
 export function hasEnded(socket: Duplex): boolean {
   return (socket as Internals)._readableState?.ended !== false;
@@ -46,7 +70,7 @@ export function hasEnded(socket: Duplex): boolean {
 /** The classes of handle that have passed. Reading a class's name is slow. */
 const plainClasses = new Set<object>();
 
-function isPlainHandle(handle: Handle | null | undefined): handle is Handle {
+export function isPlainHandle(handle: Handle | null | undefined): handle is Handle {
   if (typeof handle?.reading !== 'boolean') return false;
   const kind = handle.constructor;
   if (plainClasses.has(kind)) return true;

@@ -5,6 +5,7 @@
 import { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { layerOf } from './tls-layer.js';
+import type { WriteCallback } from './wire.js';
 
 export interface SocketWatcher {
   beforeWrite(): void;
@@ -14,16 +15,23 @@ export interface SocketWatcher {
   beforeHandOver(): void;
   /** Comes before `pause`, `unref` and a new listener for the bytes. */
   beforeReadChange(): void;
-  /** What `bytesRead` and `bytesWritten` must add to Node's counts. */
-  readonly bypassed: { directlyRead: number; directlyWritten: number };
+  flushAndCount(): Bypassed;
+}
+
+/** What `bytesRead` and `bytesWritten` must add to Node's counts. */
+export interface Bypassed {
+  directlyRead: number;
+  directlyWritten: number;
 }
 
 type Method = (this: Watched, ...args: unknown[]) => unknown;
 
 const kWatcher = Symbol('millrace.watcher');
+const kEarlier = Symbol('millrace.earlier');
 
 interface Watched {
   [kWatcher]?: SocketWatcher;
+  [kEarlier]?: Bypassed | undefined;
   [method: string]: unknown;
 }
 
@@ -45,8 +53,36 @@ const BYTES_WRITTEN = countWith('bytesWritten', 'directlyWritten', 'writeOverhea
 
 const sharedByPrototype = new WeakMap<object, Hooked>();
 
-export function isWatched(socket: Duplex): boolean {
-  return kWatcher in socket;
+/** The socket whose next `write` or `cork` is its watcher's own. A call within that one is not. */
+let expected: unknown;
+
+export function watcherOf(socket: Duplex): SocketWatcher | undefined {
+  return (socket as unknown as Watched)[kWatcher];
+}
+
+/** It calls the socket's present method, since a program may have replaced that to see the bytes. */
+export function writeAsWatcher(socket: Duplex, bytes: Uint8Array, callback: WriteCallback): void {
+  expected = socket;
+  try {
+    socket.write(bytes, callback);
+  } finally {
+    expected = undefined;
+  }
+}
+
+export function corkAsWatcher(socket: Duplex): void {
+  expected = socket;
+  try {
+    socket.cork();
+  } finally {
+    expected = undefined;
+  }
+}
+
+function takeExpected(socket: Watched): boolean {
+  const isExpected = expected === socket;
+  if (isExpected) expected = undefined;
+  return isExpected;
 }
 
 // Each method is assigned by name, which V8 does many times faster than in a loop.
@@ -71,9 +107,13 @@ export function watchReading(socket: Duplex): void {
   socket.on('newListener', onNewListener);
 }
 
-/** Makes a socket with the TLS of the addon count plaintext, as Node's TLS sockets do. */
-export function countPlaintext(socket: Duplex): void {
+/**
+ * Makes a socket count the plaintext of the addon's TLS, as Node's TLS sockets do, and the `earlier`
+ * bytes of its bare handle.
+ */
+export function correctCounts(socket: Duplex, earlier?: Bypassed): void {
   if (!(socket instanceof Socket)) return;
+  (socket as unknown as Watched)[kEarlier] = earlier;
   Object.defineProperty(socket, 'bytesRead', BYTES_READ);
   Object.defineProperty(socket, 'bytesWritten', BYTES_WRITTEN);
 }
@@ -111,10 +151,13 @@ function hooksOver(original: Watched): Hooked {
   return {
     // It has code of its own, because V8 is slow in code that several methods share.
     write(...args) {
-      this[kWatcher]?.beforeWrite();
+      if (!takeExpected(this)) this[kWatcher]?.beforeWrite();
       return (original.write as Method).apply(this, args);
     },
-    cork: hook('cork', (watcher) => watcher.beforeCorkOrEnd()),
+    cork(...args) {
+      if (!takeExpected(this)) this[kWatcher]?.beforeCorkOrEnd();
+      return (original.cork as Method).apply(this, args);
+    },
     end: hook('end', (watcher) => watcher.beforeCorkOrEnd()),
     destroy: hook('destroy', (watcher, error) => watcher.beforeDestroy(error)),
     setTimeout: hook('setTimeout', (watcher) => watcher.beforeHandOver()),
@@ -127,16 +170,17 @@ function hooksOver(original: Watched): Hooked {
 
 function countWith(
   property: string,
-  counter: keyof SocketWatcher['bypassed'],
+  counter: keyof Bypassed,
   overhead: 'readOverhead' | 'writeOverhead',
 ): PropertyDescriptor {
   return {
     configurable: true,
     get(this: Watched & Duplex): number {
-      // Reading `bypassed` flushes, which may change Node's count, so it comes first.
-      const bypassed = this[kWatcher]?.bypassed[counter] ?? 0;
+      // A flush may change Node's count, so it comes first.
+      const bypassed = this[kWatcher]?.flushAndCount()[counter] ?? 0;
+      const earlier = this[kEarlier]?.[counter] ?? 0;
       const byNode = Reflect.get(Socket.prototype, property, this);
-      return bypassed + byNode - (layerOf(this)?.[overhead] ?? 0);
+      return earlier + bypassed + byNode - (layerOf(this)?.[overhead] ?? 0);
     },
   };
 }

@@ -24,7 +24,7 @@ export function watch(session: Session, socket: Served): boolean {
   return true;
 }
 
-export function unwatch(session: Session): void {
+export function stopServing(session: Session): void {
   watched[slotOf(session)] = undefined;
   engine.unwatch(session);
 }

@@ -4,7 +4,7 @@ import { readSync } from 'node:fs';
 import { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { TLSSocket } from 'node:tls';
-import { layerOf } from './tls-layer.js';
+import { type Layer, layerOf } from './tls-layer.js';
 
 const CHUNK = 64 * 1024;
 /** More than a kernel keeps for one socket, so that a peer which still writes cannot hold us here. */
@@ -29,6 +29,10 @@ export function salvage(socket: Duplex): Buffer[] {
   const { _read, push } = Socket.prototype;
   const wire = layer?.isOutermost ? layer.wire : socket;
   if (socket._read !== _read || wire.push !== push) return [];
+  return salvageHandle(handle, layer);
+}
+
+export function salvageHandle(handle: Handle, layer: Layer | undefined): Buffer[] {
   return readAll(handle).flatMap((chunk) => (layer ? (layer.decrypt(chunk) ?? []) : chunk));
 }
 

@@ -1,6 +1,7 @@
-// TLS beneath a socket's stream. The socket stays the object that Node accepted, with its timeouts,
-// addresses and backpressure, and only the methods between its buffers and the wire are replaced.
-// A write is encrypted when its turn comes, so the stream's order is the order of the records.
+// TLS beneath a socket's stream, or above a bare handle. The socket stays the object that Node
+// accepted, with its timeouts, addresses and backpressure, and only the methods between its buffers
+// and the wire are replaced. A write is encrypted when its turn comes, so the stream's order is the
+// order of the records. A bare handle has no methods to replace, and has the addon encrypt its writes.
 
 import type { Duplex } from 'node:stream';
 import { type CodedError, codedError, ignore } from '../core/errors.js';
@@ -8,6 +9,7 @@ import { failureError } from '../core/failures.js';
 import { type Payload, toBytes } from '../core/payload.js';
 import { constants, EMPTY, engine } from '../native/engine.js';
 import type { Channel } from '../native/tls.js';
+import { type Bare, bareOf } from './stand-in.js';
 
 const { CHANNEL_OPEN, CHANNEL_ENDED, CHANNEL_FAILED, HAS_REPLY } = constants;
 
@@ -18,7 +20,7 @@ const SLICE = 256 * 1024;
  * Holds the place of TLS's own bytes in the stream's queue, and is not sent. It has a length so
  * that the queue does not look empty while those bytes are on their way.
  */
-const REPLY = Buffer.alloc(1);
+export const REPLY: Buffer = Buffer.alloc(1);
 
 type Done = (error?: Error | null) => void;
 type Wire = Pick<Duplex, 'push' | '_write' | '_writev' | '_destroy'> &
@@ -36,7 +38,8 @@ const kLayer = Symbol('millrace.tls');
 type Layered = Duplex & { [kLayer]: Layer; _handle?: { _consumed?: boolean } | null };
 
 export function layerOf(socket: Duplex): Layer | undefined {
-  return (socket as Partial<Layered>)[kLayer];
+  const bare = bareOf(socket) as Bare<Layer> | undefined;
+  return bare === undefined ? (socket as Partial<Layered>)[kLayer] : bare.layer;
 }
 
 export class Layer {
@@ -46,13 +49,27 @@ export class Layer {
   readOverhead = 0;
   writeOverhead = 0;
   /** The methods that the socket had, which now carry ciphertext. */
-  readonly wire: Wire;
+  wire!: Wire;
 
-  // The methods are own properties for the reason that `hooks.ts` gives.
   constructor(
     private readonly socket: Duplex,
     public gate: Gate | undefined,
+    /** What programs find on the socket, such as `encrypted`. */
+    public members: object,
   ) {
+    const bare = bareOf(socket);
+    if (bare === undefined) this.attach();
+    else bare.layer = this;
+  }
+
+  setMembers(members: object): void {
+    this.members = members;
+    if (bareOf(this.socket) === undefined) Object.assign(this.socket, members);
+  }
+
+  /** Takes its place in a real socket. The methods are own properties for the reason in `hooks.ts`. */
+  attach(): void {
+    const { socket } = this;
     const { push, _write, _writev, _final, _destroy } = socket;
     this.wire = { push, _write, _writev, _final, _destroy };
     const target = socket as Layered;
@@ -62,6 +79,9 @@ export class Layer {
     target._writev = onWritev;
     target._final = onFinal;
     target._destroy = onDestroy;
+    Object.assign(socket, this.members);
+    // During the handshake, a failure goes to the gate.
+    if (this.gate !== undefined) socket.on('error', ignore);
     // Node's HTTP parser would otherwise read the ciphertext straight from the handle.
     if (target._handle) target._handle._consumed = true;
   }
@@ -79,7 +99,7 @@ export class Layer {
 
   /** Like `receive`, for what has come through the gate. */
   pass(chunk: Uint8Array | null): boolean {
-    if (chunk === null) return this.wire.push.call(this.socket, null);
+    if (chunk === null) return this.push(null);
     return this.deliver(this.decrypt(chunk));
   }
 
@@ -100,8 +120,8 @@ export class Layer {
 
   /** Gives the stream what was decrypted, and then acts on whatever came behind it. */
   deliver(plaintext: Buffer | undefined): boolean {
-    const { socket, wire } = this;
-    const wantsMore = wire.push.call(socket, plaintext ?? EMPTY);
+    const { socket } = this;
+    const wantsMore = this.push(plaintext ?? EMPTY);
     if (this.channel === undefined) return false;
     const status = engine.channelStatus(this.channel);
     if (status === CHANNEL_OPEN) return wantsMore;
@@ -112,10 +132,10 @@ export class Layer {
       socket.destroy(this.failure());
       return false;
     }
-    if (status !== stage && socket.writable) socket.write(REPLY);
+    if (status !== stage) this.sendReply();
     if (stage !== CHANNEL_ENDED) return wantsMore;
-    wire.push.call(socket, null);
-    socket.read(0);
+    this.push(null);
+    if (bareOf(socket) === undefined) socket.read(0);
     return false;
   }
 
@@ -139,11 +159,25 @@ export class Layer {
   }
 
   destroy(error: Error | null, done: Done): void {
+    this.release(error);
+    this.wire._destroy.call(this.socket, error, done);
+  }
+
+  release(error: Error | null): void {
     if (this.channel !== undefined) engine.releaseChannel(this.channel);
     this.channel = undefined;
     this.gate?.onDestroy(error);
     this.gate = undefined;
-    this.wire._destroy.call(this.socket, error, done);
+  }
+
+  private push(plaintext: Uint8Array | null): boolean {
+    return bareOf(this.socket)?.push(plaintext) ?? this.wire.push.call(this.socket, plaintext);
+  }
+
+  private sendReply(): void {
+    const bare = bareOf(this.socket);
+    if (bare?.writable) bare.write(EMPTY, ignore);
+    else if (bare === undefined && this.socket.writable) this.socket.write(REPLY);
   }
 
   /** A write that ends at once continues the loop, so that the stack does not grow. */

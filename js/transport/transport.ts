@@ -1,121 +1,132 @@
 import type { Duplex } from 'node:stream';
 import { type Callback, codedError } from '../core/errors.js';
-import { failureError, isLibraryFailure } from '../core/failures.js';
+import { failureError } from '../core/failures.js';
 import { type Counters, readCounters } from '../native/counters.js';
-import { EMPTY, engine, type IsFull, NONE, type Session } from '../native/engine.js';
+import { EMPTY, engine, type IsFull, type Session, type TcpProgress } from '../native/engine.js';
 import { takePooled } from '../native/take.js';
 import { type Flushable, register, sendStaged, unregister } from '../scheduler/turn.js';
+import { type BareOwner, BareWire, unopenedWireOf } from './bare-wire.js';
 import { Callbacks, type Pending, settle } from './callbacks.js';
-import { Direct, type Reader } from './direct.js';
-import { findHandle } from './handle.js';
-import { type SocketWatcher, watchHandle, watchSocket } from './hooks.js';
 import { PIECE, Pieces } from './pieces.js';
-import { type Borrower, type RecordReader, readRecords } from './record-reader.js';
-import { salvage } from './salvage.js';
-import { tcpProgress } from './tcp.js';
-import { layerOf } from './tls-layer.js';
+import type { ReadContext } from './read-context.js';
+import { SocketWire, type WireOptions } from './socket-wire.js';
+import { type Intake, kernelIntake, limitUnsent, tcpProgress } from './tcp.js';
+import type { Reader, Wire } from './wire.js';
 
+/** Nothing follows `onSocketClose`. */
 export interface TransportOwner {
+  readonly features: WireOptions;
+  onSocketEnd(): void;
+  onSocketError(error: Error): void;
+  onSocketClose(): void;
+  /** The socket is about to be written to, corked or ended by other code. */
+  onSocketUsed(): void;
   /** Staged bytes have been lost, so the socket must be destroyed. */
   onTransportFailed(error: Error): void;
   /** The socket's queue grew or shrank. */
   onQueueChanged(): void;
-  /** The socket is about to be written to, corked or ended by other code. */
-  onSocketUsed(): void;
 }
 
-export interface TransportOptions {
-  /** Leaves all reading and writing to Node. */
-  forcesStream: boolean;
-  /** The least time between two writes of publishes. */
-  flushInterval?: number | undefined;
-}
-
-/**
- * Moves a session's staged bytes to any `Duplex`. That alone is the Stream transport; on a TCP or
- * Unix socket, `direct` lets the addon skip the stream.
- */
-export class Transport implements Flushable, SocketWatcher {
+/** A connection's one way to its socket. It moves the session's staged bytes to a wire. */
+export class Transport implements Flushable, BareOwner {
   /** Grows with every write that completes. */
   completedWrites = 0;
   private startedWrites = 0;
-  private direct: Direct | undefined = undefined;
-  private readonly records: RecordReader | undefined;
+  private wire: Wire;
   private callbacks: Callbacks | undefined = undefined;
   /** Made by the first long write. It is `null` if the system shows how far such a write has got. */
   private pieces: Pieces | null | undefined = undefined;
-  private isOwnWrite = false;
   private hasFailed = false;
   /** Whether the transport itself paused the socket, and so may resume it. */
   private hasPaused = false;
-  private salvaged: Buffer[] | undefined = undefined;
   private finalCounters: Counters | undefined = undefined;
 
-  /** Owns `session` from here on. */
+  /** Owns `session` from here on. `head` is what was read of the socket after the handshake. */
   constructor(
     readonly session: Session,
-    readonly socket: Duplex,
-    options: TransportOptions,
-    reader: Reader & Borrower,
+    socket: Duplex,
+    head: Uint8Array,
+    readonly reader: Reader,
     private readonly owner: TransportOwner,
   ) {
-    const handle = options.forcesStream ? undefined : findHandle(socket);
-    this.records = options.forcesStream ? undefined : readRecords(socket, reader);
-    engine.attach(session, handle?.fd ?? NONE, options.flushInterval ?? 0);
+    const { features } = owner;
     register(session, this);
-    watchSocket(socket, this);
-    if (handle === undefined) return;
-    const channel = layerOf(socket)?.channel;
-    if (channel !== undefined) engine.secure(session, channel);
-    watchHandle(handle, this);
-    this.direct = new Direct(session, socket, handle, reader);
-    this.direct.allowWrites();
+    this.wire =
+      unopenedWireOf(socket)?.open(this, head, features.flushInterval ?? 0) ??
+      new SocketWire(socket, head, features, this);
+  }
+
+  /** For the application alone, as `ws._socket`. */
+  get exposedSocket(): Duplex {
+    return this.wire.socket;
   }
 
   get isDirect(): boolean {
-    return this.direct !== undefined;
+    return this.wire.isDirect;
   }
 
-  /** What the kernel has refused so far. */
-  get queued(): number {
-    return (this.socket.writableLength ?? 0) + (this.pieces?.size ?? 0);
+  /** Nothing has needed a `net.Socket` yet. */
+  get isBare(): boolean {
+    return this.wire instanceof BareWire;
+  }
+
+  get isWritable(): boolean {
+    return this.wire.writable;
+  }
+
+  get isPaused(): boolean {
+    return this.wire.isPaused;
+  }
+
+  get isEnded(): boolean {
+    return this.wire.writableEnded;
+  }
+
+  get isDestroyed(): boolean {
+    return this.wire.destroyed;
   }
 
   get isClosed(): boolean {
     return this.finalCounters !== undefined;
   }
 
+  /** What the kernel has refused so far. */
+  get queued(): number {
+    return this.wire.writableLength + (this.pieces?.size ?? 0);
+  }
+
   get counters(): Counters {
     return this.finalCounters ?? readCounters(this.session);
   }
 
-  get bypassed(): Counters {
-    this.flush();
-    return this.counters;
+  tcpProgress(): TcpProgress | undefined {
+    return tcpProgress(this.wire.systemHandle);
   }
 
-  /** Comes before a read of Node's is handled. */
-  noteRead(): void {
-    this.direct?.noteContext();
+  kernelIntake(): Intake | undefined {
+    return this.isBare ? { taken: 0, refused: this.queued } : kernelIntake(this.wire.systemHandle);
   }
 
-  /** Follows a read of Node's that has been handled in full. */
-  caughtUp(): void {
-    this.direct?.takeReading();
+  /**
+   * Where it can, makes the kernel refuse writes while it holds `bytes` that it has not sent. The
+   * lowest limit stays.
+   */
+  limitUnsent(bytes: number): void {
+    limitUnsent(this.wire.systemHandle, bytes);
   }
 
   /** Leaves alone a socket that the application paused itself. */
   pause(): void {
-    if (this.socket.isPaused()) return;
+    if (this.wire.isPaused) return;
     this.hasPaused = true;
-    this.socket.pause();
+    this.wire.pause();
   }
 
   resume(): void {
     // A destroyed stream would drop what it holds, which `takeLeftovers` is to give.
-    if (!this.hasPaused || this.socket.destroyed) return;
+    if (!this.hasPaused || this.wire.destroyed) return;
     this.hasPaused = false;
-    this.socket.resume();
+    this.wire.resume();
   }
 
   /** Lets `resume` also end a pause that the application made on the socket itself. */
@@ -123,19 +134,20 @@ export class Transport implements Flushable, SocketWatcher {
     this.hasPaused = true;
   }
 
-  /** Once the socket has closed: the bytes that had arrived, and that no `data` event gave. */
+  end(): void {
+    this.wire.end();
+  }
+
+  /** With `keepsInput`, what the kernel holds is first read for `takeLeftovers`. */
+  destroy(keepsInput = false): void {
+    // A flush that fails replaces a bare wire.
+    if (!this.isDestroyed) this.flush();
+    if (keepsInput) this.wire.salvage();
+    this.wire.destroy();
+  }
+
   takeLeftovers(): Uint8Array[] {
-    const { socket, salvaged = [] } = this;
-    this.salvaged = undefined;
-    const chunks: Uint8Array[] = [];
-    try {
-      // A size is needed to get all that a flowing stream holds.
-      if (socket.readableLength > 0) chunks.push(socket.read(socket.readableLength));
-      chunks.push(...salvaged, this.records?.take() ?? EMPTY);
-    } catch {
-      // The connection ends in any case, and what is given has no gap.
-    }
-    return chunks.filter((chunk) => chunk?.length > 0);
+    return this.wire.takeLeftovers();
   }
 
   /** Follows each call that stages bytes, and takes that call's result. */
@@ -155,10 +167,9 @@ export class Transport implements Flushable, SocketWatcher {
     } catch (thrown) {
       const error = failureError(thrown);
       settle(carried, error);
-      return this.fail(error);
+      return this.onFailure(error);
     }
     if (rest === undefined) return settle(carried, null);
-    this.direct?.passOnWriteError();
     this.write(rest, carried);
     this.afterWrite(carried);
   }
@@ -170,22 +181,57 @@ export class Transport implements Flushable, SocketWatcher {
     isCompressed: boolean,
   ): void {
     // Corked, the frame leaves whole before a stream in this process can react to its start.
-    this.direct?.forbidWrites();
-    this.isOwnWrite = true;
-    this.socket.cork();
+    this.wire.cork();
     this.flush();
     if (callback !== undefined) this.expect(callback, isCompressed);
     const carried = this.callbacks?.takeStaged();
     for (const [index, part] of parts.entries()) {
       this.write(part, index === parts.length - 1 ? carried : undefined);
     }
-    this.socket.uncork();
+    this.wire.uncork();
     this.afterWrite(carried);
   }
 
-  private fail(error: Error): void {
+  /** Releases the session, once the socket has closed. Callbacks that still wait get an error. */
+  close(): void {
+    this.wire.release();
+    this.finalCounters = this.counters;
+    unregister(this.session);
+    engine.release(this.session);
+    this.callbacks?.runAll(unsentError);
+  }
+
+  // What the wire reports.
+
+  onUse(): void {
+    this.owner.onSocketUsed();
+    this.flush();
+    this.writePieces(true);
+  }
+
+  onEnd(): void {
+    this.owner.onSocketEnd();
+  }
+
+  onError(error: Error): void {
+    this.owner.onSocketError(error);
+  }
+
+  onClose(): void {
+    this.owner.onSocketClose();
+  }
+
+  onFailure(error: Error): void {
     this.hasFailed = true;
     this.owner.onTransportFailed(error);
+  }
+
+  onPromoted(socket: Duplex, context: ReadContext | undefined): void {
+    const { isPaused } = this.wire;
+    const wire = new SocketWire(socket, EMPTY, this.owner.features, this);
+    this.wire = wire;
+    if (isPaused) wire.pause();
+    else wire.goOnReading(context);
   }
 
   private expect(callback: Callback, isCompressed: boolean): void {
@@ -195,106 +241,45 @@ export class Transport implements Flushable, SocketWatcher {
 
   private write(bytes: Uint8Array, carried: Pending[] | undefined): void {
     const isLong = this.pieces !== null && this.queued + bytes.length > PIECE;
-    if (isLong) this.pieces ??= tcpProgress(this.socket) === undefined ? new Pieces() : null;
+    if (isLong) this.pieces ??= this.tcpProgress() === undefined ? new Pieces() : null;
     if (this.pieces && (isLong || this.pieces.hasNext)) this.pieces.push({ bytes, carried });
-    else this.writeToSocket(bytes, carried);
+    else this.writeToWire(bytes, carried);
   }
 
   /** Writes pieces for as long as the socket is done with each at once, or else all that wait. */
   private writePieces(isAll = false): void {
-    const { socket, pieces } = this;
-    while (pieces?.hasNext && socket.writable && (isAll || !socket.writableLength)) {
+    const { pieces } = this;
+    while (pieces?.hasNext && this.isWritable && (isAll || this.wire.writableLength === 0)) {
       const { bytes, carried } = pieces.take(isAll ? Infinity : PIECE);
-      this.writeToSocket(bytes, carried);
+      this.writeToWire(bytes, carried);
     }
   }
 
-  private writeToSocket(bytes: Uint8Array, carried: Pending[] | undefined): void {
-    this.direct?.forbidWrites();
+  private writeToWire(bytes: Uint8Array, carried: Pending[] | undefined): void {
     this.startedWrites++;
-    this.isOwnWrite = true;
-    this.socket.write(bytes, (error) => this.written(carried, error ?? null));
-    this.isOwnWrite = false;
+    this.wire.write(bytes, (error) => this.written(carried, error ?? null));
   }
 
   private afterWrite(carried: Pending[] | undefined): void {
-    const { socket } = this;
     this.writePieces();
-    if (socket.writableCorked) return;
+    const { wire } = this;
+    if (wire.isCorked) return;
     // Node reports even a write that is already done in a later tick, which would be too late.
-    if (carried !== undefined && socket.writableLength === 0 && socket.writable) {
-      settle(carried, null);
-    }
+    if (carried !== undefined && wire.writableLength === 0 && wire.writable) settle(carried, null);
     this.owner.onQueueChanged();
   }
 
   private written(carried: Pending[] | undefined, error: Error | null): void {
     if (error === null) this.writePieces();
     const isLast = ++this.completedWrites === this.startedWrites;
-    if (error === null && isLast) this.direct?.allowWrites();
+    if (error === null && isLast && !this.isClosed) this.wire.allowDirectWrites();
     settle(carried, error);
     this.callbacks?.run();
     if (error !== null || this.isClosed) return;
     // Only the application's own writes are left. An empty one behind them tells when they end.
     const isWaiting = this.completedWrites < this.startedWrites;
-    if (!isWaiting && this.queued > 0 && this.socket.writable) this.writeToSocket(EMPTY, undefined);
+    if (!isWaiting && this.queued > 0 && this.isWritable) this.writeToWire(EMPTY, undefined);
     this.owner.onQueueChanged();
-  }
-
-  beforeWrite(): void {
-    // The application's own frames may be compressed, and then change the peer's window.
-    if (!this.isOwnWrite && !this.isClosed) engine.forgetWindow(this.session);
-    this.beforeCorkOrEnd();
-  }
-
-  beforeCorkOrEnd(): void {
-    if (this.isOwnWrite) {
-      this.isOwnWrite = false;
-      return;
-    }
-    this.owner.onSocketUsed();
-    this.flush();
-    this.writePieces(true);
-    this.direct?.forbidWrites();
-  }
-
-  beforeDestroy(error: unknown): void {
-    if (isLibraryFailure(error)) return this.fail(error);
-    if ((error as NodeJS.ErrnoException | undefined)?.syscall === 'write') this.salvage();
-    this.beforeHandOver();
-  }
-
-  /** Keeps what the kernel holds for `takeLeftovers`. The socket must be destroyed next. */
-  salvage(): void {
-    const { direct, socket } = this;
-    if (socket.destroyed || this.salvaged !== undefined) return;
-    this.beforeHandOver();
-    const unread = direct?.takeUnread();
-    this.salvaged = unread === undefined ? [] : [unread];
-    this.salvaged.push(...salvage(socket));
-  }
-
-  beforeHandOver(): void {
-    this.flush();
-    this.withdraw();
-  }
-
-  beforeReadChange(): void {
-    this.direct?.returnReading();
-  }
-
-  /** Releases the session, once the socket has closed. Callbacks that still wait get an error. */
-  close(): void {
-    this.withdraw();
-    this.finalCounters = this.counters;
-    unregister(this.session);
-    engine.release(this.session);
-    this.callbacks?.runAll(unsentError);
-  }
-
-  private withdraw(): void {
-    this.direct?.withdraw();
-    this.direct = undefined;
   }
 }
 

@@ -1,7 +1,7 @@
 // Runs a program of `program.mjs` on a library, and notes all that the application can observe.
 //
-// Load cannot change a trace. The peers are raw Unix sockets in this process, whose bytes are in the
-// other end's buffer when `write` returns, and time is counted in turns of the event loop.
+// Load cannot change a trace. The peers are raw Unix or loopback sockets in this process, whose bytes
+// are in the other end's buffer when `write` returns, and time is counted in turns of the event loop.
 
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { createHash } from 'node:crypto';
@@ -9,6 +9,7 @@ import { once } from 'node:events';
 import { createServer as createHttpServer } from 'node:http';
 import { connect, createServer } from 'node:net';
 import { setImmediate as nextTurn } from 'node:timers/promises';
+import { seeded } from '../../support/random.mjs';
 import { upgradeRequest } from '../../support/raw-peer.mjs';
 import * as wire from '../../support/wire.mjs';
 import { CONNECTIONS } from './program.mjs';
@@ -58,6 +59,22 @@ async function openAsServer(library, path, options) {
   return { ws, peer };
 }
 
+/** `touch` may use the socket during the handshake. */
+async function openOnOwnPort(library, touch, options) {
+  const verifyClient = ({ req }, allow) => {
+    touch(() => req.socket);
+    setImmediate(allow, true);
+  };
+  const wss = new library.WebSocketServer({ host: '127.0.0.1', port: 0, verifyClient, ...options });
+  wss.on('headers', (_, request) => touch(() => request.socket));
+  await once(wss, 'listening');
+  const peer = connect({ ...wss.address(), host: '127.0.0.1', allowHalfOpen: true, noDelay: true });
+  peer.write(upgradeRequest());
+  const [[ws]] = await Promise.all([once(wss, 'connection'), once(peer, 'data')]);
+  wss.close();
+  return { ws, peer };
+}
+
 async function openAsClient(library, path, options) {
   const server = createServer({ allowHalfOpen: true }).listen(path);
   await once(server, 'listening');
@@ -75,12 +92,24 @@ async function openAsClient(library, path, options) {
 class Run {
   trace = [];
   #ends = [];
+  #touched = new Set();
   #turn = 0;
   /** What the listener does, by the payload that it is given. */
   #reactions = new Map();
 
-  constructor({ isServer, allowSynchronousEvents }) {
-    Object.assign(this, { isServer, allowSynchronousEvents });
+  /** `touches` is the chance, at each moment, that the program uses a socket for the first time. */
+  constructor({ isServer, allowSynchronousEvents, touches, seed }) {
+    Object.assign(this, { isServer, allowSynchronousEvents, touches, random: seeded(seed) });
+  }
+
+  touch(socketOf, on = this.#ends.length) {
+    if (this.#touched.has(on) || !this.random.chance(this.touches ?? 100)) return;
+    this.#touched.add(on);
+    const socket = socketOf();
+    socket.on('error', ({ code }) => this.trace.push(`${on}: socket error ${code}`));
+    if (this.touches === undefined) return;
+    this.trace.push(`${on}: touched${socket.destroyed ? ' late' : ''}`);
+    if (on < this.#ends.length) this.#ends[on].isWarm = false;
   }
 
   add({ ws, peer }) {
@@ -96,7 +125,7 @@ class Run {
     }
     ws.on('error', ({ code }) => this.#observe(on, `error ${code}`));
     ws.on('close', (code, reason) => this.#observe(on, `close ${code} ${reason}`));
-    ws._socket.on('error', ({ code }) => this.trace.push(`${on}: socket error ${code}`));
+    this.touch(() => ws._socket, on);
   }
 
   async step({ actions, bursts, flood, failure, reset }, id) {
@@ -106,7 +135,7 @@ class Run {
     this.#perform(actions, id);
     await written();
     // Among other sockets' events, Direct may act on the end of a stream a little later than Node.
-    const isAlike = ({ on, ending }) => this.#ends[on].isWarm && ending === undefined;
+    const isAlike = ({ on, ending }) => this.#ends[on].isWarm && !ending && !this.touches;
     const [together, apart] = [bursts.filter(isAlike), bursts.filter((it) => !isAlike(it))];
     for (const burst of together) this.#burst(burst, id);
     for (const burst of apart) {
@@ -115,7 +144,8 @@ class Run {
     }
     if (failure !== undefined) this.#failWrite(failure, id);
     if (reset !== undefined) await this.#reset(reset, id);
-    if (flood !== undefined) this.#flood(flood);
+    // Over TCP, how much of a flood each read finds depends on the kernel's windows.
+    if (flood !== undefined && this.touches === undefined) this.#flood(flood);
     await this.#settle();
     for (const [on, { received, peer }] of this.#ends.entries()) {
       const frames = wire.decodeFrames(Buffer.concat(received.splice(0)));
@@ -208,6 +238,7 @@ class Run {
     const states = this.#ends.map(({ ws }) => ws.readyState).join('');
     const where = `turn ${this.#turn}, states ${states}, context ${context.getStore()}`;
     this.trace.push(`${on}: ${what} (${where})`);
+    this.touch(() => this.#ends[on].ws._socket, on);
   }
 
   /** Notes an event, and also when a tick and a microtask that its listener queued come to run. */
@@ -250,12 +281,19 @@ class Run {
   }
 }
 
-/** `path` is where a Unix socket may be made. */
-export async function traceOf(library, { isServer, steps, ...options }, path) {
-  const run = new Run({ isServer, ...options });
+/**
+ * `path` is where a Unix socket may be made. With `touches`, the server has its own port instead, and
+ * the program leaves each socket alone for as long as that chance says.
+ */
+export async function traceOf(library, { isServer, steps, touches, seed, ...options }, path) {
+  const run = new Run({ isServer, touches, seed, ...options });
+  const touch = (socketOf) => run.touch(socketOf);
   for (let on = 0; on < CONNECTIONS; on++) {
-    const open = isServer ? openAsServer : openAsClient;
-    run.add(await context.run(`connection ${on}`, open, library, path, options));
+    const open = () =>
+      touches === undefined
+        ? (isServer ? openAsServer : openAsClient)(library, path, options)
+        : openOnOwnPort(library, touch, options);
+    run.add(await context.run(`connection ${on}`, open));
   }
   for (const [index, step] of steps.entries()) await run.step(step, `${index}`);
   await run.finish();

@@ -27,6 +27,7 @@ pub const READ_BYTES: u32 = 0;
 pub const READ_END: u32 = 1;
 pub const READ_UNSUPPORTED: u32 = 2;
 pub const READ_CHANNEL_CHANGED: u32 = 3;
+pub const READ_WRITABLE: u32 = 4;
 
 /// Added to the stage of a TLS channel.
 pub const HAS_REPLY: u32 = 8;
@@ -58,6 +59,7 @@ pub const ALL: &[(&std::ffi::CStr, u32)] = &[
     (c"READ_END", READ_END),
     (c"READ_UNSUPPORTED", READ_UNSUPPORTED),
     (c"READ_CHANNEL_CHANGED", READ_CHANNEL_CHANGED),
+    (c"READ_WRITABLE", READ_WRITABLE),
     (c"AWAITING_CONTEXT", Stage::AwaitingContext as u32),
     (c"CHANNEL_OPEN", Stage::Open as u32),
     (c"CHANNEL_ENDED", Stage::Ended as u32),

@@ -1,5 +1,6 @@
 //! The functions that JavaScript calls. `js/native/engine.ts` gives their arguments.
 
+mod bare;
 mod handshake;
 mod process;
 mod receiving;
@@ -12,6 +13,7 @@ mod topics;
 use crate::register::Table;
 
 pub const FUNCTIONS: &[Table] = &[
+    bare::FUNCTIONS,
     handshake::FUNCTIONS,
     process::FUNCTIONS,
     receiving::FUNCTIONS,

@@ -1,10 +1,12 @@
 //! The state behind one copy of the JavaScript layer, and the life of its sessions.
 
+mod bare;
 mod channels;
 mod publishing;
 mod receiving;
 mod sending;
 
+pub use bare::Written;
 pub use sending::{Compression, Frame};
 
 use crate::audience::Audiences;
@@ -95,19 +97,23 @@ impl Engine {
         descriptor: Option<i32>,
         flush_interval: Micros,
     ) -> Result<()> {
-        self.detach(id)?;
+        if self.sessions.get(id)?.socket.descriptor != descriptor {
+            self.detach(id)?;
+            self.descriptors += usize::from(descriptor.is_some());
+        }
         let session = self.sessions.get_mut(id)?;
         session.is_attached = true;
         session.place.interval = flush_interval;
         session.socket.descriptor = descriptor;
-        self.descriptors += usize::from(descriptor.is_some());
         Ok(())
     }
 
     /// Withdraws a session's descriptor. Bytes that were read from it and not taken are lost.
     pub fn detach(&mut self, id: SessionId) -> Result<()> {
-        self.unwatch(id)?;
         let socket = &mut self.sessions.get_mut(id)?.socket;
+        if let Some(poller) = &mut self.poller {
+            poller.forget(id, socket);
+        }
         socket.unread = 0..0;
         self.descriptors -= usize::from(socket.descriptor.take().is_some());
         Ok(())

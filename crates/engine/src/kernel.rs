@@ -64,3 +64,13 @@ impl Kernel {
         }
     }
 }
+
+/// Sends the end of the stream. It fails only if the connection is gone, which a read then tells.
+#[cfg_attr(not(unix), allow(unused_variables))]
+pub fn end_output(descriptor: i32) {
+    #[cfg(unix)]
+    // SAFETY: the call takes no pointers.
+    unsafe {
+        libc::shutdown(descriptor, libc::SHUT_WR);
+    }
+}

@@ -29,7 +29,7 @@ mod deferred;
 mod engine;
 
 pub use audience::Message;
-pub use engine::{Census, Compression, Counters, Engine, Frame};
+pub use engine::{Census, Compression, Counters, Engine, Frame, Written};
 pub use error::{Error, Result};
 pub use ids::{AudienceId, ChannelId, ContextId, Id, SLOT_BITS, SessionId};
 pub use kernel::{Errno, MAX_TRANSFERS};

@@ -11,7 +11,7 @@ use crate::panics;
 use crate::session::Sessions;
 use crate::socket::Socket;
 use crate::tls::{Stage, Status};
-use epoll::Epoll;
+use epoll::{Epoll, Interest};
 use std::collections::VecDeque;
 use std::ops::Range;
 
@@ -24,13 +24,15 @@ const STRIDE: usize = ROOM + 320;
 /// A round ends at about this many bytes, so that they are still in the cache when they are decoded.
 const ROUND_BYTES: usize = 96 * 1024;
 
-/// How one socket's read went. After any but the first two, the socket is no longer watched.
+/// How one socket's read went. After any but the first three, the socket is no longer watched.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Read {
     /// They wait as the session's unread bytes, until the next round.
     Bytes,
     /// There may be unread bytes, and after them the status of the TLS channel needs attention.
     ChannelChanged,
+    /// Nothing was read, but the space that the socket awaits is there.
+    Writable,
     End,
     Failed(Errno),
     /// It failed in a way that Node will meet again, or can get round.
@@ -47,6 +49,7 @@ pub struct Poller {
     watched: usize,
     /// The sockets that are still to be read in this turn. One that filled its room goes to the back.
     ready: VecDeque<Ready>,
+    writable: VecDeque<SessionId>,
     is_in_turn: bool,
     /// A room for each read of a round. Only the pages that reads have touched are resident.
     rooms: Vec<u8>,
@@ -62,6 +65,7 @@ impl Poller {
             epoll: Epoll::open()?,
             watched: 0,
             ready: VecDeque::new(),
+            writable: VecDeque::new(),
             is_in_turn: false,
             rooms: vec![0; MAX_TRANSFERS * STRIDE],
             plaintext: Vec::new(),
@@ -79,17 +83,25 @@ impl Poller {
     }
 
     /// Sets `socket.is_watched` if it succeeds.
-    pub fn watch(&mut self, id: SessionId, socket: &mut Socket) {
-        if !socket.is_watched && socket.descriptor.is_some_and(|it| self.epoll.add(it, id)) {
-            socket.is_watched = true;
-            self.watched += 1;
-        }
+    pub fn watch(&mut self, id: SessionId, socket: &mut Socket, reads: bool) {
+        self.change(id, socket, Interest { reads, writes: socket.awaits_space });
     }
 
-    pub fn unwatch(&mut self, socket: &mut Socket) {
-        if std::mem::take(&mut socket.is_watched) {
-            socket.descriptor.inspect(|descriptor| self.epoll.remove(*descriptor));
-            self.watched -= 1;
+    /// Sets `socket.awaits_space` if it succeeds.
+    pub fn await_space(&mut self, id: SessionId, socket: &mut Socket, writes: bool) {
+        self.change(id, socket, Interest { reads: socket.is_watched, writes });
+    }
+
+    pub fn forget(&mut self, id: SessionId, socket: &mut Socket) {
+        self.change(id, socket, Interest::default());
+    }
+
+    fn change(&mut self, id: SessionId, socket: &mut Socket, to: Interest) {
+        let from = Interest { reads: socket.is_watched, writes: socket.awaits_space };
+        let Some(descriptor) = socket.descriptor.filter(|_| from != to) else { return };
+        if self.epoll.change(descriptor, id, from, to) || !to.is_any() {
+            (socket.is_watched, socket.awaits_space) = (to.reads, to.writes);
+            self.watched = self.watched + usize::from(to.is_any()) - usize::from(from.is_any());
         }
     }
 
@@ -106,8 +118,14 @@ impl Poller {
         kernel: &mut Kernel,
     ) -> &[(SessionId, Read)] {
         if !self.is_in_turn {
-            let ready = self.epoll.ready(self.watched.clamp(1, SOCKETS_PER_TURN));
-            self.ready.extend(ready.map(|session| Ready { session, reads_left: READS_PER_TURN }));
+            for (session, is) in self.epoll.ready(self.watched.clamp(1, SOCKETS_PER_TURN)) {
+                if is.reads {
+                    self.ready.push_back(Ready { session, reads_left: READS_PER_TURN });
+                }
+                if is.writes {
+                    self.writable.push_back(session);
+                }
+            }
         }
         for (id, _) in self.round.drain(..) {
             // Bytes that nobody took are about to be overwritten with another session's.
@@ -116,6 +134,13 @@ impl Poller {
             }
         }
         self.plaintext.clear();
+        while self.round.len() < MAX_TRANSFERS
+            && let Some(id) = self.writable.pop_front()
+        {
+            if sessions.get(id).is_ok_and(|session| session.socket.awaits_space) {
+                self.round.push((id, Read::Writable));
+            }
+        }
         while self.round.is_empty() && !self.ready.is_empty() {
             let planned = self.plan(sessions);
             self.read(planned, sessions, kernel);
@@ -180,7 +205,7 @@ impl Poller {
                 Err(_) => Read::Unsupported,
             };
             if !matches!(read, Read::Bytes | Read::ChannelChanged) {
-                self.unwatch(socket);
+                self.watch(session, socket, false);
             }
             self.round.push((session, read));
         }

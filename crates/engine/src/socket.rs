@@ -13,6 +13,8 @@ pub struct Socket {
     pub is_writable: bool,
     /// The poller reads in Node's place.
     pub is_watched: bool,
+    /// The poller reports when the kernel takes bytes again.
+    pub awaits_space: bool,
     /// Why a write failed, if Node cannot find that out by writing again.
     pub write_error: Option<Errno>,
     /// The length of the last read, as a guess at the next.

@@ -7,8 +7,7 @@ import { type Piece, Records } from '../../native/records.js';
 import { clock, nextTick, nextTurn } from '../../scheduler/clock.js';
 import { hasTime, spend, timeSpent } from '../../scheduler/slices.js';
 import { beginRead, endRead } from '../../scheduler/turn.js';
-import type { Reader } from '../../transport/direct.js';
-import type { Borrower } from '../../transport/record-reader.js';
+import type { Reader } from '../../transport/wire.js';
 
 /**
  * Is told what the peer sent, in order. Nothing follows a close frame, a violation or a failure.
@@ -61,7 +60,7 @@ const HEAVY_OUTPUT = 32 * 1024;
  * Decodes a connection's bytes and reports the records in order. Usually that is all: `receive`,
  * `decode`, `dispatch`. What a pause interrupts goes to the backlog, which `proceed` works off.
  */
-export class Inbound implements Reader, Borrower {
+export class Inbound implements Reader {
   /** Grows with every read. */
   reads = 0;
   /** The socket will give no more. */
@@ -92,7 +91,6 @@ export class Inbound implements Reader, Borrower {
     return this.isInputWanted;
   }
 
-  /** Bytes that came now would be handled at once. */
   get isIdle(): boolean {
     return this.isInputWanted && !this.isDispatching && !this.isStopped;
   }
@@ -163,7 +161,6 @@ export class Inbound implements Reader, Borrower {
     this.reviewInput();
   }
 
-  /** Some bytes have been lost. */
   fail(thrown: unknown): void {
     // What follows a close frame is of no interest, so losing it is no failure.
     if (this.isStopped) return;

@@ -67,18 +67,18 @@ export class ClosingTimer {
 
   private step(elapsed: number): void {
     const { connection } = this;
-    const { socket } = connection.transport;
+    const { transport } = connection;
     clearTimeout(this.timer);
-    if (socket.destroyed) return;
+    if (transport.isDestroyed) return;
     const earned = this.measure() / BYTES_PER_MILLISECOND;
     const { isPaced, probes } = connection.outbound;
     const spent = (isPaced && !this.outflow?.isStuck) || probes?.isOnItsWay ? 0 : elapsed;
     this.timeLeft = Math.min(this.timeLeft - spent + earned, connection.closeTimeout);
     if (earned > 0 || spent < elapsed) this.setDeadline();
     const isAgreed = connection.closeFrames.isSent && connection.closeFrames.isReceived;
-    if (isAgreed && !socket.writableLength && this.outflow?.inKernel === 0)
+    if (isAgreed && transport.queued === 0 && this.outflow?.inKernel === 0)
       this.lingered += elapsed;
-    if (this.lingered >= LINGER) socket.destroy();
+    if (this.lingered >= LINGER) transport.destroy();
     else if (this.timeLeft <= 0) connection.onClosingTimeout();
     else this.schedule();
   }

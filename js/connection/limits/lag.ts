@@ -79,7 +79,7 @@ export class Lag implements Swept {
     const { transport, outbound } = this.subscriber;
     const now = clock();
     // An answer may have come and not been read, which says nothing about the peer.
-    const deaf = transport.socket.isPaused() ? now - this.sweptAt : this.sweeper.stall;
+    const deaf = transport.isPaused ? now - this.sweptAt : this.sweeper.stall;
     for (const probe of this.probes.unanswered) probe.excused += Math.min(deaf, now - probe.sentAt);
     this.sweptAt = now;
     if (this.isBehind && outbound.allowance <= 0) {

@@ -1,4 +1,3 @@
-import { kernelIntake, tcpProgress } from '../../transport/tcp.js';
 import type { Transport } from '../../transport/transport.js';
 
 /** Follows how a connection's bytes leave this machine, by the best measure that there is. */
@@ -29,15 +28,15 @@ export class Outflow {
   }
 
   measure(): void {
-    const { socket, completedWrites, queued, counters } = this.transport;
+    const { completedWrites, queued, counters } = this.transport;
     // Any write changes this sum, so a connection at rest costs no system call.
     const written = completedWrites + counters.directlyWritten;
     const hasWritten = written !== this.written;
     this.written = written;
     this.moved = 0;
     if (!hasWritten && queued === 0 && this.inKernel === 0) return;
-    const tcp = tcpProgress(socket);
-    const intake = kernelIntake(socket);
+    const tcp = this.transport.tcpProgress();
+    const intake = this.transport.kernelIntake();
     const total = tcp?.acknowledged ?? (intake && intake.taken + counters.directlyWritten);
     this.inKernel = tcp?.unacknowledged ?? 0;
     if (total !== undefined) this.advance(total, 0);

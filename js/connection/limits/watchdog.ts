@@ -3,7 +3,6 @@
 import { codedError } from '../../core/errors.js';
 import { BINARY, EMPTY, FIN, MASK, PING, PONG, TEXT } from '../../native/engine.js';
 import { setRealTimeout } from '../../scheduler/clock.js';
-import { limitUnsent, tcpProgress } from '../../transport/tcp.js';
 import type { Connection, Observer } from '../connection.js';
 import type { Heartbeat, Timeouts } from '../features.js';
 import { FrameJob } from '../outbound/jobs.js';
@@ -73,7 +72,8 @@ class Watch implements Swept {
     // These are the timers that a test may have faked, so that it can make a time limit pass.
     this.sweeper = Sweeper.join(this, period, { set: setTimeout, clear: clearTimeout });
     this.beatAt = this.flowedAt = this.sweeper.now;
-    if (tcpProgress(connection.socket) === undefined) limitUnsent(connection.socket, MAX_UNSEEN);
+    if (connection.transport.tcpProgress() === undefined)
+      connection.transport.limitUnsent(MAX_UNSEEN);
   }
 
   stop(): void {
@@ -82,7 +82,7 @@ class Watch implements Swept {
 
   sweep(now: number): void {
     const { connection, timeouts } = this;
-    if (connection.socket.destroyed) return;
+    if (connection.transport.isDestroyed) return;
     const { probes } = connection.outbound;
     // Most connections never have much to send, and never ask the kernel anything.
     if (this.outflow !== undefined) this.outflow.measure();
@@ -100,7 +100,7 @@ class Watch implements Swept {
   private checkReading(now: number): void {
     const { connection } = this;
     const { heartbeat, idle = Infinity, message = Infinity } = this.timeouts;
-    const isPaused = connection.socket.isPaused();
+    const isPaused = connection.transport.isPaused;
     const hasRead = connection.inbound.reads !== this.reads;
     this.reads = connection.inbound.reads;
     if (hasRead) this.pingsWhilePaused = 0;
@@ -184,7 +184,7 @@ class Watch implements Swept {
 
   private drop(code: string, message: string): void {
     const { connection, sweeper } = this;
-    if (connection.socket.destroyed || this.grace === 'running') return;
+    if (connection.transport.isDestroyed || this.grace === 'running') return;
     if (this.grace === 'over' || (!sweeper.isFastForward && sweeper.stall === 0)) {
       return connection.terminate(codedError(code, message));
     }

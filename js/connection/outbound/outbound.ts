@@ -249,11 +249,11 @@ export class Outbound {
   /** Ends the socket after what is queued, unless that waits for the application. */
   end(): void {
     const { first } = this;
-    const { socket } = this.writer.transport;
+    const { transport } = this.writer;
     // A second `end` makes an error, stack and all, only to throw it away.
-    if (socket.writableEnded) return;
-    if (first === undefined || first instanceof BlobJob || first.isOpenEnded) socket.end();
-    else this.enqueue(actionJob(0, () => socket.end()));
+    if (transport.isEnded) return;
+    if (first === undefined || first instanceof BlobJob || first.isOpenEnded) transport.end();
+    else this.enqueue(actionJob(0, () => transport.end()));
   }
 
   /** Gives up all that is queued, except for a close frame. */
@@ -332,7 +332,7 @@ export class Outbound {
 
   private blobRead(error: Error | undefined): void {
     if (error !== undefined) this.writer.fail(error);
-    else if (this.writer.transport.socket.writable) this.queue.pump();
+    else if (this.writer.transport.isWritable) this.queue.pump();
     else this.abandon();
   }
 

@@ -70,7 +70,7 @@ export class Writer {
   }
 
   get isWritable(): boolean {
-    return this.failure === undefined && this.transport.socket.writable;
+    return this.failure === undefined && this.transport.isWritable;
   }
 
   /**

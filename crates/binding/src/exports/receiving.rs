@@ -1,6 +1,8 @@
 use crate::addon::Addon;
 use crate::call::{Call, Returned};
-use crate::constants::{READ_BYTES, READ_CHANNEL_CHANGED, READ_END, READ_UNSUPPORTED};
+use crate::constants::{
+    READ_BYTES, READ_CHANNEL_CHANGED, READ_END, READ_UNSUPPORTED, READ_WRITABLE,
+};
 use crate::register::Table;
 use crate::wakeup::Wakeup;
 use millrace_engine::{Errno, Id, Read};
@@ -47,6 +49,7 @@ fn read_round(addon: &mut Addon, call: &Call) -> Returned {
         let outcome = match read {
             Read::Bytes => READ_BYTES,
             Read::ChannelChanged => READ_CHANNEL_CHANGED,
+            Read::Writable => READ_WRITABLE,
             Read::End => READ_END,
             Read::Unsupported => READ_UNSUPPORTED,
             Read::Failed(Errno(number)) => -number as u32,

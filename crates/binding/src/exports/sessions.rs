@@ -2,7 +2,7 @@ use crate::addon::Addon;
 use crate::call::{Call, Result, Returned};
 use crate::constants::{CONTEXT_TAKEOVER, IS_SERVER, REQUIRE_GAIN, VALIDATE_UTF8};
 use crate::register::Table;
-use millrace_engine::Counters;
+use millrace_engine::{Counters, Id, SessionId};
 use millrace_protocol::deflate::{Deflater, Inflater, Params, Tuning};
 use millrace_protocol::{Decoder, Encoder, Limits, Rules};
 
@@ -41,7 +41,11 @@ fn open(addon: &mut Addon, call: &Call) -> Returned {
     };
     let decoder = Decoder::new(rules, params(call, 1)?.map(Inflater::new));
     let encoder = Encoder::new(params(call, 3)?.map(|params| Deflater::new(params, tuning)));
-    call.id_result(addon.engine.open(decoder, encoder))
+    let Some(reused) = call.optional(7)?.map(SessionId::from_number) else {
+        return call.id_result(addon.engine.open(decoder, encoder));
+    };
+    addon.engine.reopen(reused, decoder, encoder)?;
+    call.id_result(reused)
 }
 
 fn limit(addon: &mut Addon, call: &Call) -> Returned {

@@ -29,7 +29,7 @@ impl Engine {
     pub fn watch(&mut self, id: SessionId) -> Result<bool> {
         let socket = &mut self.sessions.get_mut(id)?.socket;
         if let Some(poller) = &mut self.poller {
-            poller.watch(id, socket);
+            poller.watch(id, socket, true);
         }
         Ok(socket.is_watched)
     }
@@ -37,18 +37,19 @@ impl Engine {
     pub fn unwatch(&mut self, id: SessionId) -> Result<()> {
         let socket = &mut self.sessions.get_mut(id)?.socket;
         if let Some(poller) = &mut self.poller {
-            poller.unwatch(socket);
+            poller.watch(id, socket, false);
         }
         Ok(())
     }
 
-    /// Whether the poller reads any socket.
+    /// Whether the poller reads any socket, or waits for space in one.
     pub fn is_watching(&self) -> bool {
         self.poller.as_ref().is_some_and(|poller| poller.watched() > 0)
     }
 
     /// Reads the next few ready sockets. A session whose bytes are not decoded or taken before the
-    /// next call fails. An empty round means that every socket has had its share of this turn of the event loop.
+    /// next call fails. An empty round means that every socket has had its share of this turn of the
+    /// event loop.
     pub fn read_round(&mut self) -> &[(SessionId, Read)] {
         match &mut self.poller {
             Some(poller) => poller.read_round(&mut self.sessions, &mut self.kernel),
