@@ -2,7 +2,8 @@
 
 import { createServer } from 'node:http';
 import test from 'ava';
-import { connect, ReconnectingWebSocket } from 'millrace-ws';
+import { connect, ReconnectingWebSocket, WebSocketServer } from 'millrace-ws';
+import { redisBackplane } from 'millrace-ws/redis';
 import { retryAfter } from '../../dist/reconnecting/retry-after.js';
 import {
   collect,
@@ -139,9 +140,15 @@ test('the error names each address of a name', async (t) => {
   await wss.shutdown();
   const addresses = ['127.0.0.1', '127.0.0.2'].map((address) => ({ address, family: 4 }));
   const lookup = (_name, _options, callback) => callback(null, addresses);
-  await t.throwsAsync(connect(`ws://both.test:${wss.port}`, { lookup, autoSelectFamily: true }), {
-    message: /127\.0\.0\.1:\d+.*127\.0\.0\.2:\d+/,
-  });
+  const both = { lookup, autoSelectFamily: true };
+  const message = /127\.0\.0\.1:\d+.*127\.0\.0\.2:\d+/;
+  await t.throwsAsync(connect(`ws://both.test:${wss.port}`, both), { message });
+
+  const socket = { ...both, host: 'both.test', port: wss.port };
+  const backplane = redisBackplane({ clientOptions: { socket } });
+  const gateway = new WebSocketServer({ noServer: true, backplane });
+  t.teardown(() => gateway.shutdown());
+  t.regex((await next(gateway, 'backplane'))[1].message, message);
 });
 
 test('what no retry can mend throws at construction', (t) => {

@@ -78,6 +78,16 @@ onBothTransports('it takes over from receive(), and listeners still hear', async
   t.deepEqual([heard.join(), received.join()], ['a,b,c', 'a,b,c']);
 });
 
+onBothTransports('a listener that comes while messages flow hears the rest', async (t) => {
+  const { client, near, far, upstream } = await chain(t);
+  relay(near, far);
+  client.send('before');
+  await upstream.receive();
+  const heard = collect(near);
+  client.send('after');
+  t.deepEqual([`${(await upstream.receive()).data}`, heard], ['after', ['after']]);
+});
+
 const ENDS = [
   ['a code and a reason', (ws) => ws.close(4001, 'adieu é'), [4001, 'adieu é'], 4001],
   ['no code', (ws) => ws.close(), [1005, ''], 1005],

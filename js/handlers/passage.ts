@@ -1,32 +1,40 @@
 import type { Connection, Observer } from '../connection/connection.js';
 import type { FrameOptions } from '../connection/outbound/outbound.js';
 import { CLOSED, OPEN } from '../connection/states.js';
-import { Mailbox } from '../promises/mailbox.js';
+import type { Piece } from '../native/records.js';
+import { Mailbox, type StandingReader } from '../promises/mailbox.js';
 import type { Message } from '../promises/receive.js';
-import type { MessageReader } from '../promises/source.js';
 import { type Reply, sendReply } from './reply.js';
 
 /** What a passage tells its relay. */
 interface PassageOwner {
   /** The source has closed, and all that came from it has been passed on or had nowhere to go. */
   onEmptied(): void;
-  onHookFailed(error: unknown): void;
+  /** A message could not be passed on, which is nearly always the hook's doing. */
+  onFailed(error: unknown): void;
 }
 
 type Hook = (message: Message) => Promise<Reply>;
+
+/** Shared by all relays, so that they stay in the processor's cache. */
+const FRAMES: readonly FrameOptions[] = [false, true].flatMap((mask) =>
+  [false, true].map((binary) => ({ binary, compress: true, fin: true, mask, ignoresLimit: true })),
+);
+
+function send(target: Connection, data: Buffer, isBinary: boolean): void {
+  target.send(data, FRAMES[(target.isServer ? 0 : 2) + (isBinary ? 1 : 0)]);
+}
 
 /**
  * One direction of a relay. It asks the source's mailbox for a message whenever the target has
  * room, so the mailbox does the waiting, and stops the reading once too much waits.
  */
-export class Passage implements MessageReader, Observer {
+export class Passage implements StandingReader, Observer {
   /** Without a hook a message goes from the inbox to the target's frame, which is its one copy. */
   readonly copies: boolean;
   private readonly mailbox: Mailbox;
   /** It is `null` if there will never be one. */
   private target: Connection | null | undefined = undefined;
-  private text!: FrameOptions;
-  private binary!: FrameOptions;
   /** A request is with the mailbox, or a message with the hook. */
   private isBusy = false;
 
@@ -48,17 +56,7 @@ export class Passage implements MessageReader, Observer {
   /** Lets the messages go to a connection that has opened, or with `null` to nobody. */
   leadTo(target: Connection | null): void {
     this.target = target;
-    if (target !== null) {
-      this.text = {
-        binary: false,
-        compress: true,
-        fin: true,
-        mask: !target.isServer,
-        ignoresLimit: true,
-      };
-      this.binary = { ...this.text, binary: true };
-      target.observe(this);
-    }
+    target?.observe(this);
     this.ask();
   }
 
@@ -77,8 +75,19 @@ export class Passage implements MessageReader, Observer {
       void this.consult(hook, { data, isBinary }, target);
       return true;
     }
-    target.send(data, isBinary ? this.binary : this.text);
+    try {
+      send(target, data, isBinary);
+    } catch (error) {
+      this.owner.onFailed(error);
+    }
     return this.goOn();
+  }
+
+  takesAlso(piece: Piece): boolean {
+    const { target } = this;
+    if (!this.copies || target?.state !== OPEN || target.isCongested) return false;
+    send(target, piece.borrow(), piece.isBinary);
+    return true;
   }
 
   ended(): void {
@@ -91,7 +100,7 @@ export class Passage implements MessageReader, Observer {
       const reply = await hook(message);
       await sendReply(target, reply, { binary: message.isBinary && undefined, ignoresLimit: true });
     } catch (error) {
-      this.owner.onHookFailed(error);
+      this.owner.onFailed(error);
     }
     this.goOn();
   }

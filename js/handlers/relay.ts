@@ -100,7 +100,7 @@ class Relay {
     const { hook } = side;
     side.passage = new Passage(connection, hook && ((message) => hook(ws, message)), {
       onEmptied: () => this.passEnd(side, connection),
-      onHookFailed: (error) => this.failHook(connection, error),
+      onFailed: (error) => this.failBoth(connection, error),
     });
     if (connection.hasOpened) this.open(side);
     else connection.observe({ opened: () => nextTick(() => this.open(side)) });
@@ -166,7 +166,7 @@ class Relay {
     else this.close(other, closeCode === 1005 ? undefined : closeCode, closeReason);
   }
 
-  private failHook(source: Connection, error: unknown): void {
+  private failBoth(source: Connection, error: unknown): void {
     this.note({ code: 1011, reason: '', error: error as Thrown });
     fail(source, error);
     for (const side of this.sides) this.close(side, 1011);

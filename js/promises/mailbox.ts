@@ -18,12 +18,20 @@ export interface StreamReader extends Reader {
   stream(stream: IncomingMessageStream): void;
 }
 
+/** A request that can take one message after another without losing its place. */
+export interface StandingReader extends MessageReader {
+  /** Returns false to be given the message in the usual way, which ends the request. */
+  takesAlso(piece: Piece): boolean;
+}
+
 /**
  * The consumer of a connection that is read through promises. It has a queue of pieces and a queue
  * of readers, and `match` gives the first of the one to the first of the other. Once nobody asks
  * and there are `message` listeners, it hands them what it has and steps aside.
  */
 export class Mailbox extends Source<MessageReader | StreamReader> implements Consumer, Observer {
+  /** The only reader, while nothing is unread and nobody listens. Whole messages skip the queues. */
+  private standing: StandingReader | undefined = undefined;
   private readonly unread: Unread;
   /** The stream that the pieces of the current message go to. */
   private stream: IncomingMessageStream | undefined = undefined;
@@ -62,6 +70,8 @@ export class Mailbox extends Source<MessageReader | StreamReader> implements Con
   }
 
   take(piece: Piece): void {
+    if (piece.startsMessage && piece.endsMessage && this.standing?.takesAlso(piece)) return;
+    this.standing = undefined;
     const isAwaited = this.readers.length > 0 && this.unread.first === undefined;
     if (!this.lend(piece)) this.unread.push(piece, isAwaited);
     this.match();
@@ -114,6 +124,21 @@ export class Mailbox extends Source<MessageReader | StreamReader> implements Con
       this.endReaders();
     }
     if (this.isLeftToListeners) this.considerHandOver();
+    this.standing = this.findStanding();
+  }
+
+  private findStanding(): StandingReader | undefined {
+    const reader = this.readers.peek();
+    if (reader === undefined || !('takesAlso' in reader) || this.readers.length > 1)
+      return undefined;
+    const isClear = !this.hasUnread && !this.unread.hasGivenUp && !this.hasListeners;
+    return isClear ? (reader as StandingReader) : undefined;
+  }
+
+  /** A listener is being added, or a request has been withdrawn. */
+  protected override considerHandOver(): void {
+    this.standing = undefined;
+    super.considerHandOver();
   }
 
   /** Takes one step with the first piece. Returns false if it has to wait. */

@@ -35,7 +35,7 @@ export interface ShutdownOptions {
  * The most sockets to end in one turn of the event loop. It is a count and not a time, because most
  * of the work comes later, with the peers' answers.
  */
-const SLICE = 100;
+const SLICE = 50;
 
 /** One call of `shutdown`. It gives each connection its turn, and drops those that are late. */
 export class Drain {
