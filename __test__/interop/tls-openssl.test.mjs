@@ -166,6 +166,21 @@ for (const [protocol, version] of Object.entries(VERSIONS)) {
     await t.notThrowsAsync(client.exchange('still here'));
   });
 
+  test.serial(`${protocol}: a client that asks for short records gets them`, async (t) => {
+    const served = await serveTls(t, serverIdentity('feed.test', 'rsa'));
+    const client = await openWebSocket(t, served, version, '-maxfraglen', '512');
+    client.ws.send(`${'.'.repeat(10_000)}the end`);
+    await client.printed(/the end/);
+    client.type(frame(8, [3, 232]));
+    const headers = (await client.exited).stdout.matchAll(
+      /<<< .*RecordHeader.*\n.* (\w\w) (\w\w)$/gm,
+    );
+    const lengths = [...headers].map(([, high, low]) => Number.parseInt(high + low, 16));
+    t.true(lengths.length > 20);
+    // The cipher adds up to 24 bytes.
+    t.true(Math.max(...lengths) <= 512 + 24);
+  });
+
   test.serial(`${protocol}: a closing handshake ends with close_notify`, async (t) => {
     const client = await openWebSocket(t, await serveTls(t), version);
     client.type(frame(8, [3, 232]));

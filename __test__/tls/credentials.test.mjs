@@ -1,12 +1,13 @@
 // Keys, certificates and options as people have them.
 
-import { createPrivateKey, generateKeyPairSync } from 'node:crypto';
+import { createPrivateKey, generateKeyPairSync, X509Certificate } from 'node:crypto';
 import { inspect } from 'node:util';
 import test from 'ava';
 import { WebSocketServer } from 'millrace-ws';
 import { createServer } from 'millrace-ws/tls';
-import { certificate } from '../support/certificate.mjs';
+import { certificate, pemOf } from '../support/certificate.mjs';
 import { serve } from '../support/harness.mjs';
+import { hex } from '../support/wire.mjs';
 import { issue, OWN, ROOT, secureServer, servedName, VERSIONS, visit } from './support/peers.mjs';
 
 const INVALID = { code: 'WS_ERR_INVALID_OPTION' };
@@ -70,6 +71,46 @@ test('intermediates are sent from cert, or else from ca', async (t) => {
   await t.throwsAsync(visit(t, await secureServer(t, { key, cert })), {
     code: 'UNABLE_TO_VERIFY_LEAF_SIGNATURE',
   });
+});
+
+test('a renewal and a host name complete their chains from the ca that they keep', async (t) => {
+  const middle = issue('middle', { isAuthority: true });
+  const leaf = (name) => certificate(name, { issuer: middle });
+  const server = await secureServer(t, { ...leaf('first'), ca: middle.cert });
+  server.setSecureContext(leaf('renewed'));
+  t.is(await servedName(t, server), 'renewed');
+  server.addContext('localhost', leaf('named'));
+  t.is(await servedName(t, server, { servername: 'localhost' }), 'named');
+});
+
+test('what is given in place of PEM is named', (t) => {
+  const key = createPrivateKey(OWN.key);
+  const { raw, publicKey } = new X509Certificate(OWN.cert);
+  const cases = [
+    [/"key".* swapped/, { key: OWN.cert, cert: OWN.key }],
+    [/"cert".* swapped/, { cert: OWN.key }],
+    [/"key".* is DER/, { key: key.export({ type: 'pkcs8', format: 'der' }) }],
+    [/"key".* is DER/, { key: key.export({ type: 'sec1', format: 'der' }) }],
+    [/"key".* is DER/, { key: KINDS.rsa[0].privateKey.export({ type: 'pkcs1', format: 'der' }) }],
+    [/"cert".* is DER/, { cert: raw }],
+    [/"key".* PKCS #12/, { key: hex('3082 0400 020103 3082') }],
+    [/"key".* public key/, { key: publicKey.export({ type: 'spki', format: 'pem' }) }],
+    [/"key".* public key/, { key: publicKey }],
+    [/"key".* OpenSSH/, { key: pemOf('OPENSSH PRIVATE KEY', raw) }],
+    [/"key".* end is missing/, { key: OWN.key.slice(0, 100) }],
+    [/"key".* JSON/, { key: JSON.stringify(key.export({ format: 'jwk' })) }],
+    [/"key".* base64 again/, { key: btoa(OWN.key) }],
+    [/"key".* UTF-16/, { key: Buffer.from(OWN.key, 'utf16le') }],
+    [/"key".* not a path/, { key: './key.pem' }],
+    [/"cert".* request/, { cert: pemOf('CERTIFICATE REQUEST', raw) }],
+    [/"cert".* PKCS #7/, { cert: pemOf('PKCS7', raw) }],
+    [/"cert".* without the BEGIN/, { cert: raw.toString('base64') }],
+    [/"ca".* empty/, { ca: Buffer.alloc(0) }],
+    [/"ca".* commented out/, { ca: ROOT.cert.replace(/^/gm, '# ') }],
+  ];
+  for (const [message, options] of cases) {
+    t.throws(() => createServer({ ...OWN, ...options }), { ...INVALID, message });
+  }
 });
 
 test('of several keys, a client gets one that it can check', async (t) => {

@@ -86,7 +86,7 @@ for (const maxVersion of VERSIONS) {
   const chained = { key: leaf.key, cert: leaf.cert + middle.cert };
   const refused = [
     [{}, 'UNABLE_TO_GET_ISSUER_CERT'],
-    [certificate('stranger'), 'UNABLE_TO_VERIFY_LEAF_SIGNATURE'],
+    [certificate('stranger'), 'DEPTH_ZERO_SELF_SIGNED_CERT'],
     [certificate('forged', { issuer: certificate('root') }), 'CERT_SIGNATURE_FAILURE'],
     [issue('old', { expires: '20010101000000Z' }), 'CERT_HAS_EXPIRED'],
   ];
@@ -168,4 +168,18 @@ test('a WebSocket server knows that a client is secure, and logs its TLS', async
   t.deepEqual([seen, names], [[true, true], ['client']]);
   t.regex(lines[0], /TLSv1.3, TLS_\w+, peer verified$/);
   t.regex(lines[1], /TLS failed: peer sent no certificates$/);
+});
+
+test('a client that Node may serve is refused with its cause', async (t) => {
+  const server = await secureServer(t, { ecdhCurve: 'X25519MLKEM768:X25519:P-256' });
+  const cases = [
+    [/server name \(SNI\) is not a host name/, { servername: 'localhost:8443' }],
+    [/none of the key exchanges/, { ecdhCurve: 'P-384' }],
+    [/no cipher/, { maxVersion: 'TLSv1.2', ciphers: 'ECDHE-ECDSA-AES128-SHA256' }],
+    [/TLS 1.1/, { minVersion: 'TLSv1', maxVersion: 'TLSv1.1', ciphers: 'DEFAULT@SECLEVEL=0' }],
+  ];
+  for (const [sentence, options] of cases) {
+    await t.throwsAsync(visit(t, server, options));
+    t.regex((await until(() => server.failures.pop())).message, sentence);
+  }
 });

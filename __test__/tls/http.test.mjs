@@ -33,6 +33,12 @@ test('one connection carries requests one after another, and then a WebSocket', 
   t.is(server.sockets.length, 1);
 });
 
+test('the options of HTTP are passed on, also those of a newer Node', async (t) => {
+  const options = { httpValidation: 'relaxed', keepAliveTimeout: 1234 };
+  const [own, plain] = [await secureServer(t, options), new Server(options)];
+  t.deepEqual([own.keepAliveTimeout, own.httpValidation], [1234, plain.httpValidation]);
+});
+
 for (const maxVersion of VERSIONS) {
   test(`pipelined requests are answered in order before the end (${maxVersion})`, async (t) => {
     const client = secureClient(t, await secureServer(t, { maxVersion }, tellPath));

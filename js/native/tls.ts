@@ -15,6 +15,7 @@ export interface Identity {
 export interface ContextSettings {
   identities: Identity[];
   authorities: Uint8Array[];
+  allowsMlDsa: boolean;
   requestsCertificate: boolean;
   rejectsUnauthorized: boolean;
   allowsTls12: boolean;
@@ -38,6 +39,7 @@ export interface ChannelDetails {
 }
 
 export interface TlsFunctions {
+  isReadableAuthority(der: Uint8Array): boolean;
   createContext(settings: ContextSettings): Context | Refusal;
   releaseContext(context: Context): void;
   openChannel(): Channel;
@@ -54,6 +56,8 @@ export interface TlsFunctions {
    */
   encrypt(channel: Channel, plaintext: Uint8Array): Buffer | undefined;
   closeNotify(channel: Channel): Buffer | undefined;
+  /** Rises from 0 to 1 over the last records that the channel's keys may encrypt. */
+  channelWear(channel: Channel): number;
   channelFailure(channel: Channel): string | undefined;
   serverName(channel: Channel): string | undefined;
   alpnProtocol(channel: Channel): string | undefined;

@@ -1,13 +1,13 @@
-import { rootCertificates } from 'node:tls';
 import { invalidOption } from '../core/options.js';
 import { engine } from '../native/engine.js';
 import type { Context, Refusal } from '../native/tls.js';
-import { type Credentials, readAuthorities } from './credentials.js';
+import { nodesAuthorities } from './authorities.js';
+import { type Credentials, readCredentials, type TlsContextOptions } from './credentials.js';
 import type { Rules } from './options.js';
 
 const REFUSALS: Record<Refusal, [option: string, expected: string]> = {
   Key: ['key', 'RSA of 2048 to 8192 bits, ECDSA on P-256, P-384 or P-521, or Ed25519'],
-  Authorities: ['ca', 'certificates that can serve as authorities'],
+  Authorities: ['ca', 'well-formed X.509 certificates, but one is not'],
   Versions: ['minVersion', 'no later than "maxVersion"'],
   TicketKeys: ['ticketKeys', 'given, because the system has no random bytes'],
 };
@@ -27,16 +27,14 @@ function release(entries: Map<string, Entry>): void {
   entries.clear();
 }
 
-let nodesAuthorities: Uint8Array[] | undefined;
+/** OpenSSL has ML-DSA from version 3.5. No client is admitted here whom Node could not check. */
+const allowsMlDsa = !/^(?:[0-2]|3\.[0-4])\./.test(process.versions.openssl);
 
 function createEntry(credentials: Credentials, rules: Rules, fallback: Credentials): Entry {
-  let authorities = credentials.authorities ?? fallback.authorities;
-  if (authorities === undefined && rules.requestsCertificate) {
-    nodesAuthorities ??= readAuthorities(rootCertificates);
-    authorities = nodesAuthorities;
-  }
-  const { identities } = credentials;
-  const context = engine.createContext({ ...rules, identities, authorities: authorities ?? [] });
+  const { identities, authorities: given = fallback.authorities } = credentials;
+  const trusted = rules.requestsCertificate ? (given ?? nodesAuthorities()) : [];
+  const authorities = trusted.map(({ der }) => der);
+  const context = engine.createContext({ ...rules, identities, authorities, allowsMlDsa });
   if (typeof context === 'string') throw invalidOption(...REFUSALS[context]);
   return { credentials, context };
 }
@@ -66,7 +64,8 @@ export class Contexts {
     return (entry ?? this.#default).context;
   }
 
-  add(hostName: string, credentials: Credentials): void {
+  add(hostName: string, options: TlsContextOptions): void {
+    const credentials = this.#read(options);
     const name = normalName(hostName);
     const entry = createEntry(credentials, this.#rules, this.#default.credentials);
     const old = this.#entries.get(name);
@@ -75,7 +74,8 @@ export class Contexts {
   }
 
   /** Every host name follows the new rules, and the new default's authorities if it has none. */
-  replace(rules: Rules, given: Credentials = this.#default.credentials): void {
+  replace(rules: Rules, options?: TlsContextOptions): void {
+    const given = options === undefined ? this.#default.credentials : this.#read(options);
     // A renewal that leaves out `ca` must not open the server to clients of every public authority.
     const authorities = given.authorities ?? this.#default.credentials.authorities;
     const fallback = { ...given, authorities };
@@ -91,6 +91,10 @@ export class Contexts {
     release(this.#entries);
     for (const [name, entry] of made) this.#entries.set(name, entry);
     this.#rules = rules;
+  }
+
+  #read(options: TlsContextOptions): Credentials {
+    return readCredentials(options, this.#default.credentials.authorities);
   }
 
   get #default(): Entry {

@@ -1,10 +1,12 @@
 // Keys and certificates, from the forms that people have them in to DER. No error made here quotes
 // its input or has a cause, which could.
 
-import { createPrivateKey, type KeyObject, X509Certificate } from 'node:crypto';
+import { createPrivateKey, type KeyObject, type X509Certificate } from 'node:crypto';
 import { types } from 'node:util';
 import { invalidOption, type Optional } from '../core/options.js';
 import type { Identity } from '../native/tls.js';
+import { extraAuthorities } from './authorities.js';
+import { type Certificate, readCertificates, readKeyBlock } from './pem.js';
 
 /** A key or certificates in PEM, as a string or bytes. Text around the blocks is ignored. */
 export type Pem = string | Uint8Array;
@@ -30,23 +32,23 @@ export interface TlsContextOptions {
   passphrase?: Optional<string>;
   /**
    * The authorities that clients' certificates must come from. By default they are those that Node
-   * ships. Intermediates that a lone `cert` needs are also taken from here.
+   * trusts. Intermediates that a lone `cert` needs are also taken from here.
    */
   ca?: Optional<Pem | readonly Pem[]>;
 }
 
 export interface Credentials {
   identities: Identity[];
-  authorities: Uint8Array[] | undefined;
+  authorities: Certificate[] | undefined;
 }
 
-const KEY_BLOCK = /-----BEGIN ((?:[A-Z]+ )?PRIVATE KEY)-----[\s\S]*?-----END \1-----/;
-/** A block whose end is missing matches too, so that a cut file is an error. */
-const CERTIFICATE_BLOCKS = /-----BEGIN (?:X509 |TRUSTED )?CERTIFICATE-----([^-]*)/g;
-
-export function readCredentials({ key, cert, passphrase, ca }: TlsContextOptions): Credentials {
+/** `inherited` are the authorities that apply if there is no `ca`. */
+export function readCredentials(
+  { key, cert, passphrase, ca }: TlsContextOptions,
+  inherited?: Certificate[],
+): Credentials {
   const keys = listOf('key', key).map((it) => readKey(it, passphrase));
-  const chains = listOf('cert', cert).map((it) => readCertificates('cert', it));
+  const chains = listOf('cert', cert).map((it) => readCertificates('cert', it).map(parsedOf));
   // An empty `ca` is an error, since a file that was read as empty must not mean the default.
   const given = ca === undefined || ca === null ? undefined : listOf('ca', ca);
   const authorities = given?.flatMap((it) => readCertificates('ca', it));
@@ -56,18 +58,14 @@ export function readCredentials({ key, cert, passphrase, ca }: TlsContextOptions
   const identities = chains.map((chain) => {
     const own = keys.find((it) => belong(it, chain));
     if (own === undefined) throw mismatch;
-    const whole = chain.length > 1 ? chain : withIssuers(chain[0], authorities ?? []);
-    return { key: own.export({ type: 'pkcs8', format: 'der' }), chain: whole.map(derOf) };
+    const whole = chain.length > 1 ? chain : withIssuers(chain[0], authorities ?? inherited);
+    return { key: own.export({ type: 'pkcs8', format: 'der' }), chain: whole.map((it) => it.raw) };
   });
-  return { identities, authorities: authorities?.map(derOf) };
+  return { identities, authorities };
 }
 
-export function readAuthorities(pems: readonly Pem[]): Uint8Array[] {
-  return pems.flatMap((pem) => readCertificates('ca', pem)).map(derOf);
-}
-
-function derOf(certificate: X509Certificate): Buffer {
-  return certificate.raw;
+function parsedOf({ parsed }: Certificate): X509Certificate {
+  return parsed;
 }
 
 function listOf<T>(name: string, value: T | readonly T[]): T[] {
@@ -76,42 +74,31 @@ function listOf<T>(name: string, value: T | readonly T[]): T[] {
   return list;
 }
 
-function textOf(name: string, pem: unknown): string {
-  if (typeof pem === 'string') return pem;
-  if (!ArrayBuffer.isView(pem)) throw invalidOption(name, 'PEM in a string or a Buffer');
-  return Buffer.from(pem.buffer, pem.byteOffset, pem.byteLength).toString('latin1');
-}
-
 function readKey(given: TlsKey, shared: Optional<string>): KeyObject {
-  if (types.isKeyObject(given) && given.type === 'private') return given;
+  if (types.isKeyObject(given)) {
+    if (given.type === 'private') return given;
+    throw invalidOption('key', `a private key, but it is a ${given.type} key`);
+  }
   const { pem = given, passphrase = shared ?? undefined } = Object(given);
-  const block = KEY_BLOCK.exec(textOf('key', pem))?.[0];
-  if (block === undefined) throw invalidOption('key', 'a private key in PEM, and not its path');
+  const block = readKeyBlock(pem);
   try {
-    return createPrivateKey({ key: block.replace(/^[ \t]+/gm, ''), passphrase });
+    return createPrivateKey({ key: block, passphrase });
   } catch {
     if (block.includes('ENCRYPTED')) throw invalidOption('passphrase', 'the one that "key" needs');
     throw invalidOption('key', 'a private key in PEM, but it is damaged');
   }
 }
 
-function readCertificates(name: string, pem: Pem): X509Certificate[] {
-  const blocks = [...textOf(name, pem).matchAll(CERTIFICATE_BLOCKS)];
-  if (blocks.length === 0) throw invalidOption(name, 'certificates in PEM, and not their path');
-  try {
-    return blocks.map(([, base64]) => new X509Certificate(Buffer.from(base64, 'base64')));
-  } catch {
-    throw invalidOption(name, 'certificates in PEM, but one is damaged');
-  }
-}
-
 /** Node completes a chain in this way, so many programs give their intermediates as `ca`. */
-function withIssuers(own: X509Certificate, authorities: X509Certificate[]): X509Certificate[] {
+function withIssuers(own: X509Certificate, given: Certificate[] | undefined): X509Certificate[] {
   const chain = [own];
-  const intermediates = authorities.filter((it) => !it.checkIssued(it));
+  if (own.checkIssued(own)) return chain;
+  const known = (given ?? extraAuthorities()).map(parsedOf);
   for (const last of chain) {
-    const issuer = intermediates.find((it) => last.checkIssued(it) && !chain.includes(it));
-    if (issuer !== undefined) chain.push(issuer);
+    const issuers = known.filter((it) => last.checkIssued(it) && !it.checkIssued(it));
+    // An intermediate that has been renewed may be there twice.
+    const issuer = issuers.find((it) => Date.parse(it.validTo) > Date.now()) ?? issuers[0];
+    if (issuer !== undefined && !chain.includes(issuer)) chain.push(issuer);
   }
   return chain;
 }

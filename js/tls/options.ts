@@ -1,4 +1,4 @@
-import type { ServerOptions as HttpOptions } from 'node:http';
+import { type ServerOptions as HttpOptions, Server } from 'node:http';
 import { codedError } from '../core/errors.js';
 import {
   invalidOption,
@@ -69,16 +69,24 @@ export const TLS_OPTIONS: readonly string[] = [
   ...['ecdhCurve', 'honorCipherOrder', 'handshakeTimeout', 'ticketKeys'],
 ];
 
-export const HTTP_OPTIONS: readonly string[] = [
+/** An older Node ignores some of these. */
+const HTTP_OPTIONS: readonly string[] = [
   ...['IncomingMessage', 'ServerResponse', 'connectionsCheckingInterval', 'headersTimeout'],
   ...['highWaterMark', 'insecureHTTPParser', 'joinDuplicateHeaders', 'keepAlive'],
   ...['keepAliveInitialDelay', 'keepAliveTimeout', 'keepAliveTimeoutBuffer', 'maxHeaderSize'],
   ...['noDelay', 'optimizeEmptyRequests', 'rejectNonStandardBodyWrites', 'requestTimeout'],
-  ...['requireHostHeader', 'shouldUpgradeCallback', 'uniqueHeaders'],
+  ...['requireHostHeader', 'shouldUpgradeCallback', 'uniqueHeaders', 'httpValidation'],
 ];
 
+/** The options of `http.createServer`, with any that this Node reads and the list above lacks. */
+export function httpOptions(): string[] {
+  const names = [...HTTP_OPTIONS];
+  new Server(new Proxy({}, { get: (_, name) => void names.push(String(name)) }));
+  return names;
+}
+
 /** What all of a server's host names share. */
-export interface Rules extends Omit<ContextSettings, 'identities' | 'authorities'> {
+export interface Rules extends Omit<ContextSettings, 'identities' | 'authorities' | 'allowsMlDsa'> {
   handshakeTimeout: number;
 }
 

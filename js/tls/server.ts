@@ -10,7 +10,7 @@ import { readCredentials, type TlsContextOptions } from './credentials.js';
 import { Handshake, type HandshakeOwner } from './handshake.js';
 import {
   CONTEXT_OPTIONS,
-  HTTP_OPTIONS,
+  httpOptions,
   readRules,
   refuseOthers,
   TICKET_KEYS_BYTES,
@@ -33,7 +33,7 @@ export class SecureServer extends Server {
   constructor(options: TlsServerOptions, listener?: RequestListener) {
     // Elsewhere the server would not pass its sockets through TLS, and would speak plain HTTP.
     if (!IS_NODE) throw codedError('WS_ERR_UNSUPPORTED', 'The TLS of millrace-ws needs Node.js');
-    refuseOthers(options, [...TLS_OPTIONS, ...HTTP_OPTIONS]);
+    refuseOthers(options, [...TLS_OPTIONS, ...httpOptions()]);
     const contexts = new Contexts(readCredentials(options), readRules(options));
     super(options, listener);
     this.#contexts = contexts;
@@ -60,7 +60,7 @@ export class SecureServer extends Server {
    */
   setSecureContext(options: TlsOptions): void {
     refuseOthers(options, TLS_OPTIONS);
-    this.#contexts.replace(readRules(options, this.#contexts.rules), readCredentials(options));
+    this.#contexts.replace(readRules(options, this.#contexts.rules), options);
   }
 
   /** Serves another certificate to clients that ask for `hostname`, which may be like `*.example.com`. */
@@ -69,7 +69,7 @@ export class SecureServer extends Server {
       throw invalidArgument('The host name must be like "example.com" or "*.example.com"');
     }
     refuseOthers(context, CONTEXT_OPTIONS);
-    this.#contexts.add(hostname, readCredentials(context));
+    this.#contexts.add(hostname, context);
   }
 
   /** Returns `ticketKeys`. A server without them first gets random ones, which then stay. */

@@ -2,11 +2,14 @@ use crate::addon::Addon;
 use crate::call::{Call, Returned};
 use crate::constants::HAS_REPLY;
 use crate::register::Table;
-use millrace_engine::tls::{ClientRule, Context, Identity, Settings, Status, Trust};
+use millrace_engine::tls::{
+    ClientRule, Context, Identity, Settings, Status, Trust, is_readable_authority,
+};
 use napi::bindgen_prelude::Uint8Array;
 use napi_derive::napi;
 
 pub const FUNCTIONS: Table = &[
+    (c"isReadableAuthority", is_readable),
     (c"createContext", create_context),
     (c"releaseContext", release_context),
     (c"openChannel", open_channel),
@@ -17,6 +20,7 @@ pub const FUNCTIONS: Table = &[
     (c"encrypt", encrypt),
     (c"closeNotify", close_notify),
     (c"channelStatus", status),
+    (c"channelWear", wear),
     (c"channelFailure", failure),
     (c"serverName", server_name),
     (c"alpnProtocol", alpn_protocol),
@@ -34,6 +38,7 @@ struct GivenIdentity {
 struct GivenSettings {
     pub identities: Vec<GivenIdentity>,
     pub authorities: Vec<Uint8Array>,
+    pub allows_ml_dsa: bool,
     pub requests_certificate: bool,
     pub rejects_unauthorized: bool,
     pub allows_tls12: bool,
@@ -48,6 +53,10 @@ fn copies(arrays: &[Uint8Array]) -> Vec<Vec<u8>> {
     arrays.iter().map(|array| array.to_vec()).collect()
 }
 
+fn is_readable(_: &mut Addon, call: &Call) -> Returned {
+    call.result(is_readable_authority(call.bytes(0)?))
+}
+
 fn create_context(addon: &mut Addon, call: &Call) -> Returned {
     let given: GivenSettings = call.object(0)?;
     let identity = |it: &GivenIdentity| Identity { key: it.key.to_vec(), chain: copies(&it.chain) };
@@ -59,6 +68,7 @@ fn create_context(addon: &mut Addon, call: &Call) -> Returned {
             (true, true) => ClientRule::Required,
         },
         authorities: copies(&given.authorities),
+        allows_ml_dsa: given.allows_ml_dsa,
         allows_tls12: given.allows_tls12,
         allows_tls13: given.allows_tls13,
         groups: given.groups,
@@ -118,6 +128,10 @@ fn close_notify(addon: &mut Addon, call: &Call) -> Returned {
 fn status(addon: &mut Addon, call: &Call) -> Returned {
     let Status { stage, has_reply } = addon.engine.channel(call.id(0)?)?.status();
     call.result(stage as u32 | (u32::from(has_reply) * HAS_REPLY))
+}
+
+fn wear(addon: &mut Addon, call: &Call) -> Returned {
+    call.result(addon.engine.channel(call.id(0)?)?.wear())
 }
 
 fn failure(addon: &mut Addon, call: &Call) -> Returned {

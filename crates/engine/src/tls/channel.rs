@@ -3,9 +3,11 @@
 //! Ciphertext must reach the peer in the order in which it was made. Whatever has been made and not
 //! handed out waits in one place, and goes in front of the next thing that is encrypted.
 
-use super::clients::{Trust, judge};
-use super::context::{ClientRule, Context};
-use super::records::{Failure, Records};
+use super::admission::{Admission, Trust};
+use super::context::Context;
+use super::failure::{Failure, explain};
+use super::hello::wanted_record_size;
+use super::records::Records;
 use rustls::server::Acceptor;
 use rustls::{HandshakeKind, ProtocolVersion};
 use std::mem::take;
@@ -45,9 +47,14 @@ pub struct Details<'a> {
 enum State {
     AwaitingHello(Box<Acceptor>),
     AwaitingContext,
-    /// The context is kept until the handshake has ended.
-    Running(Box<Records>, Option<Context>),
-    Failed(Failure),
+    Running(Box<Records>, Option<Handshake>),
+    Failed(Box<str>),
+}
+
+/// What is kept only until the handshake has ended.
+struct Handshake {
+    /// Absent if the client is not asked for a certificate.
+    admission: Option<Arc<Admission>>,
 }
 
 pub struct Channel {
@@ -72,6 +79,13 @@ impl Channel {
             State::Failed(_) => Stage::Failed,
         };
         Status { stage, has_reply: !self.unsent.is_empty() && self.stand_ins == 0 }
+    }
+
+    /// It is 0 until so few records can still be written that the connection should be closed, and
+    /// reaches 1 when there are none left.
+    pub fn wear(&self) -> f64 {
+        let State::Running(records, None) = &self.state else { return 0.0 };
+        records.wear()
     }
 
     pub fn server_name(&self) -> Option<&str> {
@@ -108,10 +122,13 @@ impl Channel {
     /// Answers the hello.
     pub fn start(&mut self, context: &Context) {
         assert!(matches!(self.state, State::AwaitingContext));
-        self.state = match Records::new(context.config.clone()) {
-            Ok(records) => State::Running(records.into(), Some(context.clone())),
-            Err(failure) => State::Failed(failure),
-        };
+        let (config, admission) = context.configure(wanted_record_size(&self.unfinished));
+        match Records::new(config) {
+            Ok(records) => {
+                self.state = State::Running(records.into(), Some(Handshake { admission }))
+            }
+            Err(failure) => self.fail(failure),
+        }
         // No data can come before the client has seen the answer.
         self.decrypt(&mut [], &mut Vec::new());
     }
@@ -174,20 +191,17 @@ impl Channel {
         Ok(())
     }
 
-    /// The client's chain is checked here because a resumed handshake does not check it, and it may
-    /// have expired since, or have been accepted by a server that trusts other authorities.
     fn end_handshake(&mut self) -> Result<(), Failure> {
-        let State::Running(records, context) = &mut self.state else { return Ok(()) };
-        let Some(Context { clients, verifier, .. }) = context else { return Ok(()) };
+        let State::Running(records, handshake) = &mut self.state else { return Ok(()) };
+        let Some(Handshake { admission }) = handshake else { return Ok(()) };
         if records.connection.is_handshaking() {
             return Ok(());
         }
-        let chain = records.connection.peer_certificates().unwrap_or_default();
-        self.trust = verifier.as_deref().map_or(Trust::Unasked, |it| judge(it, chain));
-        if let (Trust::Refused(reason), ClientRule::Required) = (self.trust, clients) {
-            return Err(format!("the client's certificate is not trusted: {reason}").into());
+        if let Some(admission) = admission {
+            let chain = records.connection.peer_certificates().unwrap_or_default();
+            self.trust = admission.conclude(chain)?;
         }
-        *context = None;
+        *handshake = None;
         Ok(())
     }
 
@@ -247,9 +261,12 @@ impl Channel {
     /// The first failure is the one that is kept.
     fn fail(&mut self, failure: Failure) {
         self.unfinished = Vec::new();
-        if !matches!(self.state, State::Failed(_)) {
-            self.state = State::Failed(failure);
-        }
+        let refusal = match &self.state {
+            State::Failed(_) => return,
+            State::Running(_, Some(Handshake { admission: Some(it) })) => it.refusal(),
+            _ => None,
+        };
+        self.state = State::Failed(refusal.unwrap_or_else(|| explain(&failure)).into());
     }
 }
 

@@ -1,15 +1,15 @@
 //! What a server brings to a handshake: its certificates, and its rules.
 
-use super::clients::Lenient;
+use super::admission::{Admission, Policy};
+use super::records::HEADER;
 use super::tickets::SharedTickets;
 use rustls::crypto::CryptoProvider;
 use rustls::crypto::aws_lc_rs::{Ticketer, default_provider};
 use rustls::pki_types::PrivatePkcs8KeyDer;
-use rustls::server::danger::ClientCertVerifier;
-use rustls::server::{ClientHello, ProducesTickets, ResolvesServerCert, WebPkiClientVerifier};
+use rustls::server::{ClientHello, NoServerSessionStorage, ProducesTickets, ResolvesServerCert};
 use rustls::sign::CertifiedKey;
 use rustls::version::{TLS12, TLS13};
-use rustls::{RootCertStore, ServerConfig};
+use rustls::{ConfigBuilder, ServerConfig, WantsVerifier};
 use std::sync::Arc;
 
 /// A key in PKCS #8 and its certificates, its own first. All are DER, and are known to match.
@@ -31,8 +31,11 @@ pub struct Settings {
     /// A client gets the first one whose signatures it accepts.
     pub identities: Vec<Identity>,
     pub clients: ClientRule,
-    /// The authorities that clients' certificates must come from, in DER.
+    /// The authorities that clients' certificates must come from, in DER. OpenSSL's trust settings
+    /// may follow each.
     pub authorities: Vec<Vec<u8>>,
+    /// Whether clients and their authorities may have ML-DSA keys.
+    pub allows_ml_dsa: bool,
     pub allows_tls12: bool,
     pub allows_tls13: bool,
     /// The key exchanges to allow, by their numbers in TLS, in place of all that rustls allows.
@@ -53,38 +56,62 @@ pub enum Refusal {
     TicketKeys,
 }
 
-#[derive(Clone)]
 pub struct Context {
-    pub(super) config: Arc<ServerConfig>,
-    pub(super) clients: ClientRule,
-    /// Absent for anonymous clients. It is strict even where the one in `config` is not.
-    pub(super) verifier: Option<Arc<dyn ClientCertVerifier>>,
+    /// It asks clients for no certificate.
+    config: Arc<ServerConfig>,
+    builder: ConfigBuilder<ServerConfig, WantsVerifier>,
+    /// Absent for anonymous clients.
+    policy: Option<Arc<Policy>>,
 }
 
 impl Context {
     pub fn new(settings: Settings) -> Result<Self, Refusal> {
-        let provider = Arc::new(provider(settings.groups.as_deref()));
+        let Settings { clients, authorities, allows_ml_dsa, groups, .. } = settings;
+        let provider = Arc::new(provider(groups.as_deref()));
         let identities = settings.identities.into_iter().map(|it| certified(it, &provider));
         let identities = Identities(identities.collect::<Result<_, _>>()?);
-        let clients = settings.clients;
-        let verifier = (clients != ClientRule::Anonymous)
-            .then(|| verifier(settings.authorities, provider.clone()))
+        let algorithms = provider.signature_verification_algorithms;
+        let is_required = clients == ClientRule::Required;
+        let policy = (clients != ClientRule::Anonymous)
+            .then(|| Policy::new(&authorities, is_required, allows_ml_dsa, groups, algorithms))
+            .map(|policy| policy.map(Arc::new).ok_or(Refusal::Authorities))
             .transpose()?;
         let versions = [(settings.allows_tls13, &TLS13), (settings.allows_tls12, &TLS12)];
         let versions: Vec<_> = versions.iter().filter_map(|(is, it)| is.then_some(*it)).collect();
-        let mut config = ServerConfig::builder_with_provider(provider)
+        let builder = ServerConfig::builder_with_provider(provider)
             .with_protocol_versions(&versions)
-            .map_err(|_| Refusal::Versions)?
-            .with_client_cert_verifier(match verifier.clone() {
-                None => WebPkiClientVerifier::no_client_auth(),
-                Some(strict) if clients == ClientRule::Required => strict,
-                Some(strict) => Arc::new(Lenient(strict)),
-            })
-            .with_cert_resolver(Arc::new(identities));
+            .map_err(|_| Refusal::Versions)?;
+        let mut config =
+            builder.clone().with_no_client_auth().with_cert_resolver(Arc::new(identities));
         config.alpn_protocols = settings.protocols;
         config.ignore_client_order = settings.prefers_own_ciphers;
         config.ticketer = ticketer(settings.ticket_keys).ok_or(Refusal::TicketKeys)?;
-        Ok(Self { config: Arc::new(config), clients, verifier })
+        Ok(Self { config: Arc::new(config), builder, policy })
+    }
+
+    /// What one handshake goes by. `record_size` is the most data that its records may have.
+    pub(super) fn configure(
+        &self,
+        record_size: Option<usize>,
+    ) -> (Arc<ServerConfig>, Option<Arc<Admission>>) {
+        let shared = &self.config;
+        let admission =
+            self.policy.clone().map(|it| Arc::new(Admission::new(it, shared.ticketer.clone())));
+        let mut config = admission.clone().map_or(shared.clone(), |it| self.asking(it).into());
+        if let Some(size) = record_size {
+            Arc::make_mut(&mut config).max_fragment_size = Some(HEADER + size);
+        }
+        (config, admission)
+    }
+
+    fn asking(&self, admission: Arc<Admission>) -> ServerConfig {
+        let builder = self.builder.clone().with_client_cert_verifier(admission.clone());
+        let mut config = builder.with_cert_resolver(self.config.cert_resolver.clone());
+        config.alpn_protocols.clone_from(&self.config.alpn_protocols);
+        config.ignore_client_order = self.config.ignore_client_order;
+        config.ticketer = admission;
+        config.session_storage = Arc::new(NoServerSessionStorage {});
+        config
     }
 }
 
@@ -98,22 +125,6 @@ fn certified(identity: Identity, provider: &CryptoProvider) -> Result<Arc<Certif
     let key = PrivatePkcs8KeyDer::from(identity.key).into();
     let key = provider.key_provider.load_private_key(key).map_err(|_| Refusal::Key)?;
     Ok(Arc::new(CertifiedKey::new(identity.chain.into_iter().map(Into::into).collect(), key)))
-}
-
-fn verifier(
-    authorities: Vec<Vec<u8>>,
-    provider: Arc<CryptoProvider>,
-) -> Result<Arc<dyn ClientCertVerifier>, Refusal> {
-    /// Clients refuse a request for a certificate that is much longer than this many names make it.
-    const MAX_NAMED: usize = 100;
-    let mut roots = RootCertStore::empty();
-    for authority in authorities {
-        roots.add(authority.into()).map_err(|_| Refusal::Authorities)?;
-    }
-    let are_named = roots.len() <= MAX_NAMED;
-    let builder = WebPkiClientVerifier::builder_with_provider(roots.into(), provider);
-    let builder = if are_named { builder } else { builder.clear_root_hint_subjects() };
-    builder.build().map_err(|_| Refusal::Authorities)
 }
 
 fn ticketer(keys: Option<Vec<u8>>) -> Option<Arc<dyn ProducesTickets>> {

@@ -1,22 +1,22 @@
 //! Drives rustls's unbuffered connection, which holds no buffer between calls.
 
-use rustls::ServerConfig;
+use super::failure::Failure;
 use rustls::server::{ServerConnectionData, UnbufferedServerConnection};
 use rustls::unbuffered::{
     ConnectionState, EncodeError, EncodeTlsData, EncryptError, UnbufferedStatus, WriteTraffic,
 };
+use rustls::{ServerConfig, SupportedCipherSuite};
 use std::sync::Arc;
 
-const HEADER: usize = 5;
+pub const HEADER: usize = 5;
 const MAX_RECORD_PAYLOAD: usize = 16 * 1024;
 /// The most that a record adds to its payload, with any of the ciphers.
 const MAX_OVERHEAD: usize = 29;
 /// rustls limits a run of key updates, but any data starts its count again. This limits the work
 /// that one read can cause, however they are mixed.
 const MAX_RECORDS_WITHOUT_DATA: usize = 256;
-
-/// Why a connection cannot go on. It never has any of the connection's secrets.
-pub type Failure = Box<dyn std::error::Error + Send + Sync>;
+/// A connection is worn when it may write only so many more records. They are for what is queued.
+const RESERVE: u64 = 1 << 18;
 
 type Writer<'a> = WriteTraffic<'a, ServerConnectionData>;
 
@@ -24,11 +24,24 @@ pub struct Records {
     pub connection: UnbufferedServerConnection,
     /// The peer has sent `close_notify`.
     pub has_ended: bool,
+    records_written: u64,
 }
 
 impl Records {
     pub fn new(config: Arc<ServerConfig>) -> Result<Self, Failure> {
-        Ok(Self { connection: UnbufferedServerConnection::new(config)?, has_ended: false })
+        let connection = UnbufferedServerConnection::new(config)?;
+        Ok(Self { connection, has_ended: false, records_written: 0 })
+    }
+
+    /// rustls limits the records under one key, and TLS 1.2 cannot change its keys.
+    pub fn wear(&self) -> f64 {
+        let Some(SupportedCipherSuite::Tls12(suite)) = self.connection.negotiated_cipher_suite()
+        else {
+            return 0.0;
+        };
+        let used =
+            (self.records_written + RESERVE).saturating_sub(suite.common.confidentiality_limit);
+        used as f64 / RESERVE as f64
     }
 
     /// Handles the whole records of `input`, and returns how many bytes it is done with. The rest
@@ -84,7 +97,10 @@ impl Records {
         out: &mut Vec<u8>,
     ) -> Result<(), Failure> {
         let room = plaintext.len() + MAX_OVERHEAD * plaintext.len().div_ceil(MAX_RECORD_PAYLOAD);
-        self.append(unfinished, room, out, |writer, room| writer.encrypt(plaintext, room))
+        let start = out.len();
+        self.append(unfinished, room, out, |writer, room| writer.encrypt(plaintext, room))?;
+        self.records_written += count_records(&out[start..]) as u64;
+        Ok(())
     }
 
     /// Appends `close_notify`.
@@ -115,7 +131,7 @@ impl Records {
             out.truncate(start + written.as_ref().unwrap_or(&0));
             match written {
                 Ok(_) => return Ok(()),
-                // A key update goes first.
+                // A key update goes first, or the client has asked for short records.
                 Err(EncryptError::InsufficientSize(size)) => room = size.required_size,
                 Err(error) => return Err(error.into()),
             }
