@@ -342,6 +342,12 @@ export class Connection implements TransportOwner, InboundOwner, OutboundOwner {
     this.outbound.handOver();
   }
 
+  onWear(wear: number): void {
+    // A message that is under way gets some time to end.
+    if (this.state !== OPEN || (wear < 0.5 && this.outbound.inMessage)) return;
+    this.close(1012, 'The keys of TLS 1.2 are used up');
+  }
+
   // What the inbound half reports.
 
   isReadyFor(last: Piece): boolean {

@@ -92,6 +92,11 @@ export class Layer {
     return push === onPush && _write === onWrite && _writev === onWritev;
   }
 
+  /** Rises from 0 to 1 over the last records that the socket may write. */
+  get wear(): number {
+    return this.channel === undefined ? 0 : engine.channelWear(this.channel);
+  }
+
   /** Takes what was read from the wire, and returns whether to go on reading. */
   receive(chunk: Uint8Array | null): boolean {
     return this.gate === undefined ? this.pass(chunk) : this.gate.take(chunk);

@@ -11,9 +11,10 @@ import { PIECE, Pieces } from './pieces.js';
 import type { ReadContext } from './read-context.js';
 import { SocketWire, type WireOptions } from './socket-wire.js';
 import { type Intake, kernelIntake, limitUnsent, tcpProgress } from './tcp.js';
+/** Nothing follows `onSocketClose`. */
+import { layerOf } from './tls-layer.js';
 import type { Reader, Wire } from './wire.js';
 
-/** Nothing follows `onSocketClose`. */
 export interface TransportOwner {
   readonly features: WireOptions;
   onSocketEnd(): void;
@@ -25,6 +26,8 @@ export interface TransportOwner {
   onTransportFailed(error: Error): void;
   /** The socket's queue grew or shrank. */
   onQueueChanged(): void;
+  /** The socket's TLS is near its last record, which it reaches at a `wear` of 1. */
+  onWear(wear: number): void;
 }
 
 /** A connection's one way to its socket. It moves the session's staged bytes to a wire. */
@@ -276,6 +279,8 @@ export class Transport implements Flushable, BareOwner {
     settle(carried, error);
     this.callbacks?.run();
     if (error !== null || this.isClosed) return;
+    const wear = layerOf(this.wire.socket)?.wear;
+    if (wear) this.owner.onWear(wear);
     // Only the application's own writes are left. An empty one behind them tells when they end.
     const isWaiting = this.completedWrites < this.startedWrites;
     if (!isWaiting && this.queued > 0 && this.isWritable) this.writeToWire(EMPTY, undefined);

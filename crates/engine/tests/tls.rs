@@ -62,6 +62,30 @@ fn partial_writes_key_updates_and_the_callers_own_writes_keep_their_order() {
 }
 
 #[test]
+fn a_worn_channel_leaves_its_writes_to_the_caller_and_has_records_in_reserve() {
+    let mut rig = Rig::new(SETUPS[0]);
+    let link = Link::open(&mut rig, VERSIONS[1]);
+    let mut out = Vec::new();
+    let mut write_until = |rig: &Rig, wear: f64| {
+        let mut channel = rig.engine.channel(link.channel).unwrap();
+        let mut records = 0;
+        while channel.wear() < wear {
+            out.clear();
+            assert!(channel.encrypt(b"1", &mut out));
+            records += 1;
+        }
+        records
+    };
+    assert!(write_until(&rig, f64::MIN_POSITIVE) > 16_000_000);
+    rig.send(&link.pair, b"kept", Compression::None);
+    assert_eq!(rig.flush(Lane::Sends, 0), [(link.pair.session, frame_of(b"kept"))]);
+    assert!(write_until(&rig, 0.9999) > 250_000);
+    let mut channel = rig.engine.channel(link.channel).unwrap();
+    assert!(!channel.encrypt(&vec![0; 1 << 20], &mut Vec::new()));
+    assert!(channel.failure().unwrap().contains("as many records as TLS 1.2 allows"));
+}
+
+#[test]
 fn records_that_are_cut_anywhere_are_read_whole() {
     for version in VERSIONS {
         let mut random = fastrand::Rng::with_seed(1);

@@ -36,7 +36,7 @@ impl Engine {
             None => send(id, socket, bytes),
             Some(channel) => {
                 let (mut channel, mut records) = (self.channels.get(channel)?.lock(), Vec::new());
-                if !channel.encrypt(bytes, &mut records) {
+                if channel.wear() > 0.0 || !channel.encrypt(bytes, &mut records) {
                     return Ok(Written::Unsupported);
                 }
                 match send(id, socket, &records) {

@@ -49,7 +49,7 @@ impl<'a> EncryptedWrite<'a> {
 }
 
 /// Makes the writes, of which `send` may make several in one system call. One whose channel has
-/// failed writes nothing.
+/// failed writes nothing. Nor does one whose channel is worn, so that the caller finds that out.
 pub fn run(mut writes: &mut [EncryptedWrite], mut send: impl FnMut(&mut [Transfer])) {
     CIPHERTEXT.with_borrow_mut(|ciphertext| {
         while !writes.is_empty() {
@@ -59,7 +59,11 @@ pub fn run(mut writes: &mut [EncryptedWrite], mut send: impl FnMut(&mut [Transfe
                 && let Some(write) = writes.split_off_first_mut()
             {
                 let start = ciphertext.len();
-                match panics::catch(|| write.channel.lock().encrypt(write.plaintext, ciphertext)) {
+                let encrypt = || {
+                    let mut channel = write.channel.lock();
+                    channel.wear() == 0.0 && channel.encrypt(write.plaintext, ciphertext)
+                };
+                match panics::catch(encrypt) {
                     Some(true) => group.push((write, start..ciphertext.len())),
                     Some(false) => {}
                     None => write.outcome = None,
