@@ -67,7 +67,7 @@ test('a host name gets its exact context, then a wildcard, then the default', as
 });
 
 test('a new certificate drops nobody and keeps the rules, and a bad one changes nothing', async (t) => {
-  const server = await secureServer(t, { requestCert: true, ca: ROOT.cert });
+  const server = await secureServer(t, { requestCert: true, ca: ROOT.cert, keepAliveTimeout: 0 });
   server.addContext('localhost', issue('named'));
   const { client } = await visit(t, server, CLIENT);
   t.throws(() => server.setSecureContext({ ...issue('bad'), key: OWN.key }));
