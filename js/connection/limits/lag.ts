@@ -134,7 +134,7 @@ export class Lag implements Swept {
    */
   private isProbeDue(now: number): boolean {
     const { maxLag, probes } = this;
-    const isSlow = probes.delayOf(probes.unanswered[0], now) > Math.max(maxLag / 2, JITTER);
+    const isSlow = probes.delayOf(probes.unanswered[0], now) > Math.max(maxLag / 4, JITTER);
     // A probe takes the staged publishes with it, which would undo a longer flush interval.
     const least = Math.max(isSlow ? 0 : maxLag / 2, this.subscriber.features.flushInterval ?? 0);
     const isRested = now - (probes.newest?.sentAt ?? 0) >= least;
