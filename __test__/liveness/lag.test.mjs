@@ -85,6 +85,17 @@ for (const roundTrip of [190, 300]) {
   });
 }
 
+test('a subscriber whose link grows longer gets every tick again', async (t) => {
+  const ends = await link(t, SERVER, LAG);
+  const ticks = collect(ends.peer, 'message', Number);
+  const state = feed(t, ends, { perStep: 2, keys: 2 });
+  await until(() => ticks.length > 50);
+  ends.out.roundTrip = ends.back.roundTrip = 700;
+  await until(() => ends.ws.getStats().conflated > 0);
+  await until(() => ticks.at(-1) - ticks.at(-400) === 399);
+  t.true(state.count > ticks.length);
+});
+
 for (const [kind, length] of [
   ['cut short', 2],
   ['empty', 0],

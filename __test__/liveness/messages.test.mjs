@@ -67,6 +67,28 @@ for (const [role, open] of Object.entries(ROLES)) {
   }
 }
 
+test('a message of endless empty fragments is not held as a possible reply', async (t) => {
+  const { ws, peer } = await ROLES.client(t, { heartbeat: { ...BEAT, reply: 'pong' } });
+  const begun = ws.streams().next();
+  peer.send(TEXT, Buffer.from('po'));
+  peer.socket.write(Buffer.concat(Array(2000).fill(peer.frame(0, Buffer.alloc(0)))));
+  const [start] = await next(
+    (await begun).value.on('error', () => {}),
+    'data',
+  );
+  t.is(`${start}`, 'po');
+});
+
+test('a test of replies that throws ends its connection, and delivers no more', async (t) => {
+  const reply = (data) => JSON.parse(data).op === 'pong';
+  const { ws, peer } = await ROLES.client(t, { heartbeat: { ...BEAT, reply } });
+  const [received, failed] = [collect(ws), next(ws, 'error')];
+  for (const text of ['1', 'no JSON', '2']) peer.send(FIN | TEXT, Buffer.from(text));
+  t.is(await peer.closeCode(), 1011);
+  t.true((await failed)[0].cause instanceof SyntaxError);
+  t.deepEqual(received, ['1']);
+});
+
 test('a reconnecting client leaves a server that only replies, and reads no reply', async (t) => {
   let connections = 0;
   const wss = await serve(t, {}, (ws) => {

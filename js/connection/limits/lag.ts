@@ -184,7 +184,7 @@ export class Lag implements Swept {
     this.isBehind = false;
     this.caughtUpAt = now;
     this.probesEarly = true;
-    this.probes.dueAt = now;
+    this.probes.forgetRecent();
     this.subscriber.outbound.allow(Infinity);
   }
 

@@ -3,6 +3,9 @@
 import type { Piece } from '../../native/records.js';
 import type { Reply } from '../features.js';
 
+/** Empty fragments add nothing to a message's length, so the pieces that wait are counted too. */
+const MAX_HELD = 1024;
+
 export interface ReplyOwner {
   onReply(): void;
   /** Takes each piece that is not part of a reply. */
@@ -22,6 +25,7 @@ export class Replies {
   take(piece: Piece): void {
     const { reply, owner } = this;
     this.length = (piece.startsMessage ? 0 : this.length) + piece.length;
+    if (this.held?.length === MAX_HELD) this.length = Infinity;
     const mayBeReply = this.length <= reply.maxLength;
     if (mayBeReply && !piece.endsMessage) {
       this.held ??= [];

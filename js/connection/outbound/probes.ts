@@ -66,8 +66,8 @@ export class Probes {
   roundTrip = FIRST_ROUND_TRIP;
   private hasRoundTrip = false;
   private sent = 0;
-  /** When a peer that keeps up may have the next. A probe that goes sooner puts it off further. */
-  dueAt = 0;
+  /** When the last four were sent, oldest first. */
+  private readonly recent = [-Infinity, -Infinity, -Infinity, -Infinity];
   private answeredAt = 0;
   /** The answer since which the peer has never run out of data. */
   private busySince = { at: 0, wireBytes: 0 };
@@ -95,6 +95,11 @@ export class Probes {
     return now - probe.sentAt - probe.excused - this.roundTrip;
   }
 
+  /** When a peer that keeps up may have the next. Those that went out of turn count too. */
+  get dueAt(): number {
+    return Math.max(this.recent[3] + PROBE_INTERVAL, this.recent[0] + 4 * PROBE_INTERVAL);
+  }
+
   /** At the pace of its answers through this backlog, the peer may not have met the next probe. */
   get isOnItsWay(): boolean {
     const { answered, answeredAt, busySince, unanswered } = this;
@@ -103,6 +108,11 @@ export class Probes {
     if (read === 0) return false;
     const pace = Math.max(read / (answeredAt - busySince.at), BYTES_PER_MILLISECOND);
     return clock() - answeredAt < (2 * (unanswered[0].wireBytes - answered.wireBytes)) / pace;
+  }
+
+  /** The probes of a peer that was behind do not put off those that would show a relapse. */
+  forgetRecent(): void {
+    this.recent.fill(-Infinity);
   }
 
   /** The next answer tells the round trip anew, even if it has grown. */
@@ -118,7 +128,8 @@ export class Probes {
     const payload = PAYLOADS[this.sent++ % PAYLOADS.length];
     const pings = this.owner.pings?.sent ?? 0;
     const now = clock();
-    this.dueAt = Math.min(Math.max(this.dueAt, now) + PROBE_INTERVAL, now + 4 * PROBE_INTERVAL);
+    this.recent.shift();
+    this.recent.push(now);
     this.newest = { payload, sentAt: now, bytes, wireBytes, pings, excused: 0 };
     unanswered.push(this.newest);
     // A flush may run the application's code, whose publishes would pass the one being delivered.
