@@ -1,6 +1,6 @@
 import type { Duplex } from 'node:stream';
 import { types } from 'node:util';
-import { type FeatureOptions, readFeatures } from './connection/features.js';
+import { type ClientFeatureOptions, readFeatures } from './connection/features.js';
 import type { ConnectionOptions, OpenOptions } from './connection/options.js';
 import { useAgreement, useFeatures } from './connection/setup.js';
 import { invalidArgument } from './core/errors.js';
@@ -17,7 +17,7 @@ export interface WrapOptions
   extends EndpointOptions,
     OwnReceiveOptions,
     Nullable<ConnectionOptions & Omit<OpenOptions, keyof OwnReceiveOptions>>,
-    FeatureOptions {
+    ClientFeatureOptions {
   /** The subprotocol that the handshake chose. */
   protocol?: Optional<string>;
   /** Bytes that were read from the stream after the handshake. */

@@ -3,8 +3,6 @@
 
 import { type CodedError, codedError } from './errors.js';
 
-export { startTimeLimit } from '../scheduler/stalls.js';
-
 /** The value of an option for which `undefined` and `null` mean the default. */
 export type Optional<T> = T | null | undefined;
 

@@ -7,9 +7,9 @@ import {
   type Optional,
   option,
   signalOption,
-  startTimeLimit,
   timeLimitOption,
 } from '../core/options.js';
+import { startTimeLimit } from '../scheduler/stalls.js';
 import { Mailbox } from './mailbox.js';
 import type { MessageReader, Requests } from './source.js';
 

@@ -3,14 +3,9 @@ import type { Connection } from '../connection/connection.js';
 import { CLOSED } from '../connection/states.js';
 import { Fifo } from '../core/fifo.js';
 import { closePayload } from '../core/framing.js';
-import {
-  type Limit,
-  type Optional,
-  startTimeLimit,
-  timeFeatureOption,
-  timeLimitOption,
-} from '../core/options.js';
+import { type Limit, type Optional, timeFeatureOption, timeLimitOption } from '../core/options.js';
 import { clock, nextTurn } from '../scheduler/clock.js';
+import { startTimeLimit } from '../scheduler/stalls.js';
 import type { Roster } from './roster.js';
 
 /** How `shutdown` closes the connections. */

@@ -4,7 +4,6 @@ import type { Duplex } from 'node:stream';
 import { refusedChannel } from '../connection/diagnostics.js';
 import type { Log } from '../connection/log.js';
 import { logPeer, logTls, useAgreement, useFeatures } from '../connection/setup.js';
-import { startTimeLimit } from '../core/options.js';
 import {
   acceptanceLines,
   type HandshakeError,
@@ -18,6 +17,7 @@ import { formatRefusal, isOneLine } from '../handshake/http.js';
 import { allowsOrigin } from '../handshake/origin.js';
 import { pathOf } from '../handshake/target.js';
 import { nextTick } from '../scheduler/clock.js';
+import { startTimeLimit } from '../scheduler/stalls.js';
 import {
   checkUnused,
   destroyOnError,
