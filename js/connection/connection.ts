@@ -51,8 +51,8 @@ export interface PublicSocket extends EventEmitter {
   terminate(): void;
 }
 
-/** The payload of the ping that is being answered. Its pong passes what is queued. */
-let answering: Buffer | undefined;
+/** The connection that is answering a ping, through its socket's public `pong`. */
+let answering: Connection | undefined;
 
 const NO_OBSERVERS: readonly Observer[] = [];
 /**
@@ -209,7 +209,7 @@ export class Connection implements TransportOwner, InboundOwner, OutboundOwner {
     if (opcode === PING) this.ensurePings().pinged();
     const flags = mask ? opcode | MASK : opcode;
     const wanted = callback === ignore ? undefined : callback;
-    this.outbound.control(data, flags, isUrgent || data === answering, wanted);
+    this.outbound.control(data, flags, isUrgent || (answering === this && opcode !== PING), wanted);
   }
 
   ensurePings(): Pings {
@@ -507,7 +507,7 @@ export class Connection implements TransportOwner, InboundOwner, OutboundOwner {
       return this.emitter.terminate();
     }
     if (pings !== undefined) pings.pendingAnswers++;
-    answering = payload;
+    answering = this;
     try {
       this.emitter.pong(payload, !this.isServer, pings ? () => pings.pendingAnswers-- : ignore);
     } finally {
