@@ -22,6 +22,9 @@ function feed(t, { wss, ws }, { perStep = 50, keys = 50, onStep = () => {} } = {
     }
     onStep();
   });
+  state.passes = async (count) => {
+    while (state.count <= count) await sleep(STEP);
+  };
   return state;
 }
 
@@ -38,7 +41,7 @@ async function agesAtSlowReader(t, ends, keys, steps) {
     }
   };
   const state = feed(t, ends, { keys, onStep });
-  while (state.count <= steps * 50) await sleep(100);
+  await state.passes(steps * 50);
   return ages;
 }
 
@@ -67,7 +70,7 @@ for (const setting of SERVER_SETTINGS) {
     const ends = await link(t, setting, LAG);
     const ticks = collect(ends.peer, 'message', Number);
     const state = feed(t, ends, { perStep: 10 });
-    await until(() => state.count > 2500);
+    await state.passes(2500);
     state.stop();
     await until(() => ticks.at(-1) === state.count);
     t.is(ticks.length, state.count);
@@ -79,6 +82,7 @@ for (const roundTrip of [190, 300]) {
     const ends = await link(t, { ...SERVER, roundTrip }, { backpressure: { maxLag: 100 } });
     const ages = collect(ends.peer, 'message', (data) => ((state.count - Number(data)) / 5) * STEP);
     const state = feed(t, ends, { perStep: 5, keys: 0 });
+    await state.passes(1500);
     await until(() => ages.length > 1500);
     const median = ages.toSorted((a, b) => a - b)[750];
     t.true(median <= roundTrip, `${median} ms`);
@@ -105,7 +109,7 @@ for (const [kind, length] of [
     ends.peer.on('ping', (data) => ends.peer.pong(data.subarray(0, length), () => {}));
     const [ticks, pongs] = [collect(ends.peer, 'message', Number), collect(ends.ws, 'pong')];
     const state = feed(t, ends, { perStep: 1, keys: 1 });
-    await until(() => state.count > 200);
+    await state.passes(200);
     state.stop();
     ends.ws.ping('own');
     await until(() => ticks.at(-1) === state.count && pongs.length > 0);

@@ -82,6 +82,7 @@ export class Lag implements Swept {
     const deaf = transport.isPaused ? now - this.sweptAt : this.sweeper.stall;
     for (const probe of this.probes.unanswered) probe.excused += Math.min(deaf, now - probe.sentAt);
     this.sweptAt = now;
+    this.silentSince = Math.min(this.silentSince + this.sweeper.stall, now);
     if (this.isBehind && outbound.allowance <= 0) {
       if (this.probes.unanswered.length === 0) this.probe();
       this.bearSilence(now);
