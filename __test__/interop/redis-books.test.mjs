@@ -4,7 +4,7 @@
 
 import test from 'ava';
 import { redisBackplane } from 'millrace-ws/redis';
-import { GATEWAY, goDown, playBooks } from '../scaling/support/books.mjs';
+import { GATEWAY, goDown, playBooks, playLines } from '../scaling/support/books.mjs';
 import { startNode } from './support/child.mjs';
 import { HOST } from './support/network.mjs';
 import {
@@ -29,6 +29,11 @@ test('books stay whole through a restart, over TLS with a client certificate', a
     await goDown(...gateways);
     await redis.start();
   });
+});
+
+test('books stay whole over two faulty lines, one of whose processes is killed', async (t) => {
+  const args = [GATEWAY, JSON.stringify({ url: (await startRedis(t)).url })];
+  await playLines(t, (env) => startNode(t, args, { ipc: true, env }).child);
 });
 
 test('books stay whole through a frozen Redis', async (t) => {

@@ -4,11 +4,20 @@ import cluster from 'node:cluster';
 import test from 'ava';
 import { clusterBackplane, setupPrimary } from 'millrace-ws/cluster';
 import { sleep } from '../support/harness.mjs';
-import { GATEWAY, goDown, playBooks } from './support/books.mjs';
+import { GATEWAY, goDown, playBooks, playLines } from './support/books.mjs';
+
+setupPrimary();
+cluster.setupPrimary({ exec: GATEWAY, args: [], execArgv: [] });
+
+test.serial('books stay whole over two faulty lines, one of whose workers is killed', (t) =>
+  playLines(t, (env) => {
+    const worker = cluster.fork(env);
+    t.teardown(() => worker.process.kill('SIGKILL'));
+    return worker;
+  }),
+);
 
 test('books stay whole through a worker that stalls until it is evicted', async (t) => {
-  setupPrimary();
-  cluster.setupPrimary({ exec: GATEWAY, args: [], execArgv: [] });
   const workers = [cluster.fork({ FOLLOW: 'ballast' }), cluster.fork()];
   t.teardown(() => workers.map((worker) => worker.process.kill('SIGKILL')));
   await playBooks(t, clusterBackplane(), workers, async ({ publisher, gateways }) => {

@@ -173,10 +173,10 @@ export class Feed implements IntakeHost, SubscriptionHost, SnapshotsHost {
   }
 
   /** A snapshot that is ahead may be of a run that ended unheard. A later one that is lower shows it. */
-  auditAhead(): void {
+  auditAhead(): boolean {
     const { subscribers, epoch } = this;
     const [sample] = subscribers?.ahead ?? [];
-    if (typeof sample?.snapshot !== 'function') return;
+    if (typeof sample?.snapshot !== 'function') return false;
     const position = sample.position;
     subscribers?.snapshots.audit(sample.snapshot, sample.outlet, ({ seq }) => {
       const { last } = this;
@@ -184,6 +184,7 @@ export class Feed implements IntakeHost, SubscriptionHost, SnapshotsHost {
       this.answered = position;
       this.gap({ reason: 'restart' }, last, true);
     });
+    return true;
   }
 
   /** One reaction serves all subscriptions, however many come and go before the broker answers. */

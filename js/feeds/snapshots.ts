@@ -28,8 +28,8 @@ export interface SnapshotsHost {
   readonly epoch: number;
   readonly last: Seq | undefined;
   isSuspect(snapshot: SnapshotFunction, answer: Answer): boolean;
-  /** Asks again for a snapshot that is ahead of the feed, with `audit`. */
-  auditAhead(): void;
+  /** Asks again for a snapshot that is ahead of the feed, with `audit`. Returns whether there is one. */
+  auditAhead(): boolean;
 }
 
 export class Snapshots implements CallHost {
@@ -115,7 +115,7 @@ export class Snapshots implements CallHost {
     this.auditTimer ??= setRealTimeout(() => {
       this.auditTimer = undefined;
       this.auditDelay = Math.min(2 * this.auditDelay, LAST_AUDIT);
-      this.host.auditAhead();
+      if (this.host.auditAhead() && this.auditDelay < LAST_AUDIT) this.skipped();
     }, this.auditDelay).unref();
   }
 

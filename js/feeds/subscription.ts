@@ -193,7 +193,7 @@ export class Subscription implements Sliced, Caller, Reader {
           (verdict === 'begun' ? !isSame(position, previous) : position < previous);
     if (isMissed) this.gap(seq === undefined ? undefined : previous);
     // The snapshot is either ahead of the publishes or of an earlier run, and only another tells.
-    else if ((previous === undefined || isNewRun) && isAtMost(seq, position)) {
+    else if ((previous === undefined || isNewRun) && isAtMost(seq ?? previous, position)) {
       this.refresh(previous);
     }
     return isMissed;

@@ -31,7 +31,8 @@ export class Exchange {
     book.levels[price] = (book.levels[price] ?? 0) + size;
     const { run, seq } = book;
     const filler = '.'.repeat(below(this.padding + 1));
-    return { seq, data: JSON.stringify({ topic, run, previous, seq, price, size, filler }) };
+    const delta = { topic, run, previous, seq, price, size, filler };
+    return { seq, delta, data: JSON.stringify(delta) };
   }
 
   /** Starts a new run with an empty book, numbered from after `seq`. */
@@ -69,6 +70,7 @@ export class Trader {
   /** Each delta that did not follow on from what came before it. */
   faults = [];
   closeCodes = [];
+  snapshots = 0;
   #books = new Map();
   #watched;
   /** How many requests for each topic are not answered yet. */
@@ -126,15 +128,20 @@ export class Trader {
       });
   }
 
-  #apply({ topic, watching, run, previous, seq, levels, price, size }) {
+  #apply({ topic, watching, run, previous, seq, levels, price, size, earlier = [] }) {
     const unanswered = this.#unanswered.get(topic);
     if (watching) this.#unanswered.set(topic, unanswered - 1);
     if (unanswered > 0) return;
     const book = this.book(topic);
+    // A message that overlaps others carries their deltas too.
+    const deltas = [...earlier, { previous, seq, price, size }].filter(
+      (one) => one.seq > book?.seq,
+    );
     if (levels !== undefined) {
+      this.snapshots++;
       this.#books.set(topic, { run, seq, levels });
-    } else if (book?.run === run && book.seq === previous) {
-      book.levels[price] = (book.levels[price] ?? 0) + size;
+    } else if (book?.run === run && book.seq === deltas[0]?.previous) {
+      for (const one of deltas) book.levels[one.price] = (book.levels[one.price] ?? 0) + one.size;
       book.seq = seq;
     } else {
       this.faults.push(`${topic} ${run}: ${previous} to ${seq} came at ${book?.run}: ${book?.seq}`);

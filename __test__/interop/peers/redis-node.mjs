@@ -29,7 +29,13 @@ wss.on('connection', (ws) => {
   });
 });
 
+const heard = [];
+wss.on('gap', () => heard.push('gap'));
+
 const commands = {
+  follow: (topic) => void wss.follow(topic, ({ data }) => heard.push(`${data}`)),
+  heard: () => heard,
+  resync: (topic) => wss.resync(topic),
   has: (method) => method in wss,
 
   /** A message without a topic is a broadcast. */

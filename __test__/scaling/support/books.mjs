@@ -4,6 +4,7 @@ import { fileURLToPath } from 'node:url';
 import { isDeepStrictEqual } from 'node:util';
 import { WebSocketServer } from 'millrace-ws';
 import { Exchange, Trader } from '../../feeds/support/book.mjs';
+import { Lines } from '../../feeds/support/lines.mjs';
 import { until } from '../../interop/support/wait.mjs';
 import { seeded } from '../../support/random.mjs';
 
@@ -79,6 +80,42 @@ export async function playBooks(t, backplane, children, fault) {
   await until('all to be up again', () => [publisher, ...gateways].every(isUp));
   await whileTicking(() => {});
   t.deepEqual([traders[0].closeCodes, traders[1].closeCodes], [[], []]);
+}
+
+/**
+ * Runs a feed over two faulty lines, each into a process of its own, and out through two gateways.
+ * `start` takes an environment, and returns a process that runs GATEWAY.
+ */
+export async function playLines(t, start) {
+  const lines = new Lines(23);
+  const all = [1, 2, 3, 4].map(() => attend(start({ REORDER_TIMEOUT: '2000' }), lines));
+  const [doomed, survivor, ...gateways] = all;
+  await until('all to be up', () => all.every(({ url, states }) => url && states.includes('up')));
+  for (const { child } of [doomed, survivor]) lines.add((delta) => child.send({ delta }, () => {}));
+  const traders = gateways.map(({ url }) => new Trader(url, TOPICS));
+  t.teardown(() => traders.map((trader) => trader.stop()));
+  const catchUp = () => until('every book to be current', () => lines.areKnownTo(traders));
+  await catchUp();
+
+  await lines.run(300);
+  lines.relyOn(1);
+  await catchUp();
+  const running = lines.run(200);
+  setTimeout(() => process.kill(doomed.child.pid ?? doomed.child.process.pid, 'SIGKILL'), 50);
+  await running;
+  await catchUp();
+  t.deepEqual(
+    traders.map(({ faults, snapshots }, at) => [faults, snapshots, gateways[at].gaps]),
+    traders.map(() => [[], TOPICS.length, 0]),
+  );
+
+  await lines.run(300, { isLossy: true });
+  await catchUp();
+  t.deepEqual(
+    traders.flatMap(({ faults }) => faults),
+    [],
+  );
+  t.true(gateways.every(({ gaps }) => gaps > 0));
 }
 
 export const goDown = (...servers) =>
