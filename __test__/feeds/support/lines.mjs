@@ -1,6 +1,6 @@
 // An exchange whose lines skip, repeat, overlap and reorder its deltas, and that restarts.
 
-import { setImmediate as turn, setTimeout as sleep } from 'node:timers/promises';
+import { setTimeout as sleep, setImmediate as turn } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
 import { seeded } from '../../support/random.mjs';
 import { Exchange } from './book.mjs';
