@@ -1,6 +1,8 @@
 // While replays wait, the addon reads a crowd's requests over several turns, and loses none.
 
+import test from 'ava';
 import { collect, dial, onBothTransports, once, serve, until } from '../support/harness.mjs';
+import { reader, tick } from './support/feed.mjs';
 
 const CLIENTS = 200;
 const KEPT = 300;
@@ -43,4 +45,22 @@ onBothTransports('a crowd that resumes at once gets every message', async (t, tr
   for (const messages of received) t.deepEqual(messages, expected);
   if (transport === 'direct' && process.platform === 'linux')
     t.true(new Set(turnsOfRequests).size > 1);
+});
+
+test('a crowd shares the fresh snapshot that follows a gap, over several slices', async (t) => {
+  const wss = await serve(t);
+  const answers = [];
+  let seq = 5;
+  const snapshot = async () => answers[answers.push({ data: `S${seq}`, seq }) - 1];
+  const readers = [];
+  while (readers.length < 520) readers.push(await reader(t, wss));
+  tick(wss, seq);
+  await Promise.all(readers.map(({ ws }) => ws.subscribe('a', { snapshot })));
+  answers.length = 0;
+  seq = 1;
+  tick(wss, 1);
+  await until(() => answers.length > 0);
+  tick(wss, 2);
+  for (const { reads } of readers) await reads('S5 S1 2');
+  t.is(answers.length, 1);
 });

@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { codedError, invalidArgument } from '../core/errors.js';
+import { codedError, ignore, invalidArgument } from '../core/errors.js';
 import { isMessageData } from '../core/payload.js';
 import { clearRealTimeout, clock, setRealTimeout } from '../scheduler/clock.js';
 import { type Sliced, spend } from '../scheduler/slices.js';
@@ -9,9 +9,12 @@ import { Entry } from './entry.js';
 import type { Snapshot, SnapshotFunction } from './options.js';
 import type { Outlet } from './outlet.js';
 import type { Point } from './tail.js';
+import type { WorkQueue } from './work-queue.js';
 
 /** Without a limit, one call that never settled would hold up every later subscriber. */
 const TIMEOUT = 30_000;
+/** How many callers are answered in one go. */
+const BATCH = 256;
 
 /** Where a topic stood when a snapshot was asked for. */
 export interface Moment {
@@ -57,6 +60,7 @@ export interface Caller {
 
 export interface CallHost {
   readonly topic: string;
+  readonly work: WorkQueue;
   /** The calls that a subscriber may still join. */
   readonly calls: Map<SnapshotFunction, SnapshotCall>;
   /** A call is being made. */
@@ -71,7 +75,8 @@ export class SnapshotCall implements Sliced {
   start: { point: Point; floor: Seq | undefined } | undefined = undefined;
   private readonly callers = new Set<Caller>();
   /** The connections that the call counts against. */
-  private outlets: Outlet[] = [];
+  private readonly outlets: Outlet[] = [];
+  private telling: Iterator<void> | undefined = undefined;
   private timer: NodeJS.Timeout | undefined = undefined;
 
   constructor(
@@ -98,11 +103,20 @@ export class SnapshotCall implements Sliced {
     this.start = undefined;
   }
 
-  /** Makes the call, unless it has been made or nobody waits for it. */
   resumeSlice(): void {
+    if (this.telling === undefined) return this.make();
+    const since = clock();
+    const { done } = this.telling.next();
+    if (done) return;
+    spend(since);
+    this.host.work.add(this);
+  }
+
+  /** Makes the call, unless it has been made or nobody waits for it. */
+  make(): void {
     if (this.isMade) return;
     this.isMade = true;
-    if (this.callers.size === 0) return this.finish(() => {});
+    if (this.callers.size === 0) return this.finish(ignore);
     const { point, moment } = this.host.calling();
     this.start = { point, floor: moment.last };
     const since = clock();
@@ -136,15 +150,25 @@ export class SnapshotCall implements Sliced {
   }
 
   private finish(tell: (caller: Caller) => void): void {
-    const { outlets } = this;
+    if (this.telling !== undefined) return;
     this.seal();
     clearRealTimeout(this.timer);
     this.timer = undefined;
-    this.outlets = [];
+    this.telling = this.tellAll(tell);
+    this.resumeSlice();
+  }
+
+  /** Pauses after each batch. */
+  private *tellAll(tell: (caller: Caller) => void): Iterator<void> {
+    let count = 0;
     for (const caller of this.callers) {
       this.callers.delete(caller);
       tell(caller);
+      if (++count % BATCH === 0) yield;
     }
-    for (const outlet of outlets) outlet.endCall(this);
+    for (const outlet of this.outlets.splice(0)) {
+      outlet.endCall(this);
+      if (++count % BATCH === 0) yield;
+    }
   }
 }

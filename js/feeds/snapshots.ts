@@ -3,6 +3,7 @@
 import type { Log } from '../connection/log.js';
 import { ignore } from '../core/errors.js';
 import { clearRealTimeout, clock, setRealTimeout } from '../scheduler/clock.js';
+import { hasTime, type Sliced, spend } from '../scheduler/slices.js';
 import type { Seq } from '../topics/seq.js';
 import type { Gap, SnapshotFunction } from './options.js';
 import type { Outlet } from './outlet.js';
@@ -22,6 +23,10 @@ const MOST_PAUSE = 1000;
 const FIRST_AUDIT = 250;
 const LAST_AUDIT = 8000;
 
+interface Resting {
+  ask(): void;
+}
+
 export interface SnapshotsHost {
   readonly topic: string;
   readonly services: { readonly work: WorkQueue; readonly log: Log | undefined };
@@ -32,12 +37,13 @@ export interface SnapshotsHost {
   auditAhead(): boolean;
 }
 
-export class Snapshots implements CallHost {
+export class Snapshots implements CallHost, Sliced {
   readonly calls = new Map<SnapshotFunction, SnapshotCall>();
   /** How many numbered messages have come since the last gap. */
   messages = 0;
-  /** Subscriptions that will ask when the timer fires. */
-  readonly resting = new Set<{ ask(): void }>();
+  /** Subscriptions that will ask when the timer fires, or in a coming slice. */
+  readonly resting = new Set<Resting>();
+  private waking: Iterator<Resting> | undefined = undefined;
   private restTimer: NodeJS.Timeout | undefined = undefined;
   private strikes = 0;
   private gapAt = -Infinity;
@@ -54,6 +60,10 @@ export class Snapshots implements CallHost {
     return this.host.topic;
   }
 
+  get work(): WorkQueue {
+    return this.host.services.work;
+  }
+
   /** How long a fresh snapshot must wait, because the last ones were futile. */
   get pause(): number {
     if (this.strikes < FREE_STRIKES) return 0;
@@ -67,7 +77,7 @@ export class Snapshots implements CallHost {
     if (call === undefined) {
       call = new SnapshotCall(this, snapshot);
       this.calls.set(snapshot, call);
-      this.host.services.work.add(call);
+      this.work.add(call);
     }
     return call;
   }
@@ -84,14 +94,25 @@ export class Snapshots implements CallHost {
   }
 
   /** Has the subscription ask after about `delay`, together with all others that rest. */
-  rest(subscription: { ask(): void }, delay: number): void {
+  rest(subscription: Resting, delay: number): void {
     this.resting.add(subscription);
-    this.restTimer ??= setRealTimeout(() => {
-      const rested = [...this.resting];
-      this.restTimer = undefined;
-      this.resting.clear();
-      for (const one of rested) one.ask();
-    }, Math.ceil(delay)).unref();
+    if (this.waking !== undefined || this.restTimer !== undefined) return;
+    if (delay === 0) this.wake();
+    else this.restTimer = setRealTimeout(() => this.wake(), Math.ceil(delay)).unref();
+  }
+
+  /** It keeps its place in the work queue, so the call that the first one starts comes after the last. */
+  resumeSlice(): void {
+    const since = clock();
+    for (let next = this.waking?.next(); next?.done === false; next = this.waking?.next()) {
+      this.resting.delete(next.value);
+      next.value.ask();
+      if (hasTime(since)) continue;
+      spend(since);
+      return this.work.add(this);
+    }
+    spend(since);
+    this.waking = undefined;
   }
 
   /** The calls that have been made can serve nobody who comes later. */
@@ -129,6 +150,12 @@ export class Snapshots implements CallHost {
     clearRealTimeout(this.restTimer);
     clearRealTimeout(this.auditTimer);
     this.seal();
+  }
+
+  private wake(): void {
+    this.restTimer = undefined;
+    this.waking = this.resting.values();
+    this.work.add(this);
   }
 
   private warn(reason: Gap['reason']): void {

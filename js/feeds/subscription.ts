@@ -22,6 +22,8 @@ const PATIENCE = 3000;
  * is added to it only after this long, by when a message or a beacon would have come.
  */
 const WAIT_FOR_NEW_RUN = 300;
+/** This many subscriptions of one topic ask for their fresh snapshot in slices. */
+const CROWD = 500;
 /** How many messages are queued between two looks at the clock. */
 const BATCH = 64;
 
@@ -134,7 +136,7 @@ export class Subscription implements Sliced, Caller, Reader {
     const replay = isKnown ? host.shelf.between(after, floor) : undefined;
     if (replay === undefined && this.snapshot !== undefined) {
       this.ask();
-      if (hasTime()) this.call?.resumeSlice();
+      if (hasTime()) this.call?.make();
     } else {
       if (replay !== undefined) host.services.counters.replays++;
       this.catchUp(cursor, replay ?? [], undefined).resumed = replay !== undefined;
@@ -329,7 +331,7 @@ export class Subscription implements Sliced, Caller, Reader {
 
   private askAfter(delay: number, cursor: Cursor, waited: number): void {
     this.enter({ name: 'awaitingSnapshot', cursor, waited, call: undefined });
-    if (delay === 0) this.ask();
+    if (delay === 0 && this.subscribers.all.size < CROWD) this.ask();
     else this.subscribers.snapshots.rest(this, delay);
   }
 
