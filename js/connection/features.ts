@@ -19,7 +19,7 @@ import {
   isMessageData,
   type MessageData,
   type Payload,
-  snapshot,
+  stableBytes,
   toBytes,
   toPayload,
 } from '../core/payload.js';
@@ -245,7 +245,7 @@ function readHeartbeat(setting: Feature<HeartbeatOptions>): Heartbeat | undefine
   return {
     interval,
     timeout: timeout ?? interval,
-    message: message === undefined ? undefined : snapshot(toPayload(message)),
+    message: message === undefined ? undefined : stableBytes(toPayload(message)),
     reply,
     always,
   };

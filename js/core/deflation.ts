@@ -7,7 +7,7 @@ import {
   OPCODE,
   type Session,
 } from '../native/engine.js';
-import { endsInHalfACharacter, type Payload, snapshot, toBytes } from './payload.js';
+import { endsInHalfACharacter, type Payload, stableBytes, toBytes } from './payload.js';
 import { type Compression, openSession } from './session.js';
 
 /** About a millisecond of work for zlib at its default level, and as much as a window holds. */
@@ -67,7 +67,7 @@ export class Deflation {
     if (isLast && isWhole && isFutile) {
       // The session has counted bytes that the peer's window will never see.
       if (session !== undefined) engine.forgetWindow(session);
-      this.result = asPlain(snapshot(this.input), flags);
+      this.result = asPlain(stableBytes(this.input), flags);
       return this.result;
     }
     this.offset = end;

@@ -92,7 +92,7 @@ function forgetLast(): void {
  * alive, as a view of Node's pool or a slice of a long string would. A loop that sends one large
  * payload to many connections shares one copy.
  */
-export function snapshot(payload: Payload): Uint8Array {
+export function stableBytes(payload: Payload): Uint8Array {
   if (payload.length <= MAX_INLINE) return copyAlone(payload);
   if (last === undefined) nextTick(forgetLast);
   if (last?.of !== payload || (typeof payload !== 'string' && !last.copy.equals(payload))) {
@@ -101,7 +101,8 @@ export function snapshot(payload: Payload): Uint8Array {
   return last.copy;
 }
 
-function copyAlone(payload: Payload): Buffer {
+/** A copy that keeps no pool, packet or string alive. */
+export function copyAlone(payload: Payload): Buffer {
   const copy = Buffer.allocUnsafeSlow(byteLength(payload));
   if (typeof payload === 'string') copy.write(payload);
   else copy.set(payload);

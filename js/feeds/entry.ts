@@ -1,5 +1,6 @@
 import type { Connection } from '../connection/connection.js';
-import { ownBytes, ownName, type Publication } from '../topics/publication.js';
+import { copyAlone } from '../core/payload.js';
+import { ownName, type Publication } from '../topics/publication.js';
 import { SharedMessage } from '../topics/shared-message.js';
 
 /** A publish that is sent later than it was made, to any number of subscribers. */
@@ -15,7 +16,7 @@ export class Entry {
     publication: Publication,
     except: ReadonlySet<Connection> | undefined,
   ) {
-    const payload = ownBytes(publication.payload);
+    const payload = copyAlone(publication.payload);
     this.publication = { ...publication, topic, payload, conflate: ownName(publication.conflate) };
     this.except = except && new WeakSet(except);
   }

@@ -1,9 +1,9 @@
 // The early messages of every topic, within one time and one budget.
 
 import type { Connection } from '../connection/connection.js';
-import { byteLength } from '../core/payload.js';
+import { copyAlone } from '../core/payload.js';
 import { Expiry, Timed } from '../topics/expiry.js';
-import { ownBytes, ownName, type Publication } from '../topics/publication.js';
+import { ownName, type Publication } from '../topics/publication.js';
 import type { Seq } from '../topics/seq.js';
 import type { Chained } from './sequencer.js';
 
@@ -44,9 +44,9 @@ export class Early implements Incoming {
     this.isRemote = isRemote;
     this.cost = MESSAGE_COST + 2 * topic.length + 32 * (except?.size ?? 0);
     if (publication === undefined) return;
-    const [payload, conflate] = [ownBytes(publication.payload), ownName(publication.conflate)];
+    const [payload, conflate] = [copyAlone(publication.payload), ownName(publication.conflate)];
     this.publication = { ...publication, topic, payload, conflate };
-    this.cost += byteLength(payload) + 2 * (conflate?.length ?? 0);
+    this.cost += payload.length + 2 * (conflate?.length ?? 0);
   }
 
   get isHeld(): boolean {

@@ -9,7 +9,7 @@ import {
   isMessageData,
   type MessageData,
   type Payload,
-  snapshot,
+  stableBytes,
   toPayload,
 } from '../core/payload.js';
 import { EMPTY, MASK, MAX_INLINE } from '../native/engine.js';
@@ -149,7 +149,7 @@ async function* payloadsOf(source: StreamSource): AsyncGenerator<Payload> {
       payload = payload.slice(0, payload.length - carried.length);
     }
     // A large chunk is written from its own memory, which the source may reuse.
-    yield payload.length > MAX_INLINE ? snapshot(payload) : payload;
+    yield payload.length > MAX_INLINE ? stableBytes(payload) : payload;
   }
   if (carried !== '') yield carried;
 }

@@ -1,12 +1,12 @@
 import type { Connection, Observer } from '../connection/connection.js';
 import { OPEN } from '../connection/states.js';
-import { type Payload, snapshot, toBytes } from '../core/payload.js';
+import { stableBytes } from '../core/payload.js';
 import { SteadyMap } from '../core/steady-map.js';
 import { type Audience, engine, type IsFull, MAX_INLINE, NONE } from '../native/engine.js';
 import { clock } from '../scheduler/clock.js';
 import { spend } from '../scheduler/slices.js';
 import { publishStaged } from '../scheduler/turn.js';
-import { flagsOf, ownBytes, ownName, type Publication } from './publication.js';
+import { flagsOf, ownName, type Publication } from './publication.js';
 import { SharedMessage } from './shared-message.js';
 import { TopicWatch } from './topic-watch.js';
 
@@ -169,7 +169,7 @@ export class Hub implements Observer {
     const message =
       queued.length === 0
         ? undefined
-        : new SharedMessage(topic.address, keep(publication.payload), publication);
+        : new SharedMessage(topic.address, stableBytes(publication.payload), publication);
     const since = recipients > CROWD ? clock() : undefined;
     // If the addon throws, it has staged nothing. A later failure ends only the session that met it.
     const isFull = !isShared && this.stage(topic, publication, excluded);
@@ -242,11 +242,6 @@ function leave(topic: Topic, connection: Connection): boolean {
 function setAside(topic: Topic, connection: Connection): void {
   topic.suspended ??= new Set();
   topic.suspended.add(connection);
-}
-
-/** One long payload that is published to several topics in a row is copied once. */
-function keep(payload: Payload): Uint8Array {
-  return payload.length > MAX_INLINE ? toBytes(snapshot(payload)) : ownBytes(payload);
 }
 
 /** Returns whether the connection's queue took the message. One that fails must not go on without it. */

@@ -2,7 +2,6 @@ import { types } from 'node:util';
 import { invalidArgument } from '../core/errors.js';
 import type { Optional } from '../core/options.js';
 import {
-  byteLength,
   isMessageData,
   type MessageData,
   type Payload,
@@ -70,14 +69,6 @@ const ALWAYS_FLAT = 12;
 /** A copy of a name that is to be kept, which keeps no other string alive. */
 export function ownName<Name extends string | undefined>(name: Name): Name {
   return name === undefined || name.length <= ALWAYS_FLAT ? name : JSON.parse(JSON.stringify(name));
-}
-
-/** A copy of a payload that is to be kept, which keeps no pool, packet or string alive. */
-export function ownBytes(payload: Payload): Buffer {
-  const copy = Buffer.allocUnsafeSlow(byteLength(payload));
-  if (typeof payload === 'string') copy.write(payload);
-  else copy.set(payload);
-  return copy;
 }
 
 export function checkKey(key: MessageOptions['conflate']): string | undefined {

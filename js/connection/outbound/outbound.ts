@@ -3,7 +3,7 @@ import { asPlain } from '../../core/deflation.js';
 import { type Callback, codedError } from '../../core/errors.js';
 import { failureError } from '../../core/failures.js';
 import { compresses, Framing } from '../../core/framing.js';
-import { byteLength, isPayload, type Payload, snapshot, toBytes } from '../../core/payload.js';
+import { byteLength, isPayload, type Payload, stableBytes, toBytes } from '../../core/payload.js';
 import {
   CLOSE,
   COMPRESS,
@@ -168,7 +168,7 @@ export class Outbound {
     const isCopied = isNext && size <= MAX_INLINE;
     let bytes: Uint8Array[];
     try {
-      bytes = parts.map((part) => (isCopied ? toBytes(part) : snapshot(part)));
+      bytes = parts.map((part) => (isCopied ? toBytes(part) : stableBytes(part)));
     } catch (thrown) {
       return this.writer.fail(failureError(thrown), callback);
     }
@@ -323,7 +323,7 @@ export class Outbound {
   /** Returns nothing if there is no memory for it, which ends all writing. */
   private copy(payload: Payload, callback: Callback | undefined): Uint8Array | undefined {
     try {
-      return snapshot(payload);
+      return stableBytes(payload);
     } catch (thrown) {
       this.writer.fail(failureError(thrown), callback);
       return undefined;
