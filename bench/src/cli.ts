@@ -6,6 +6,7 @@ import { SHAPE_NAMES } from './feeds/shapes.js';
 import { CONTENDERS, type Contender, type Entrant, type Settings, type Workload } from './model.js';
 import { UWS_BINARY } from './paths.js';
 import { selectWorkloads } from './selection.js';
+import { smokeWorkloads } from './smoke.js';
 import { WORKLOADS } from './workloads/index.js';
 
 const USAGE = `npm run bench -- [workload ...] [options]
@@ -22,12 +23,13 @@ A workload is a name from --list, the start of one followed by *, or the group t
 A run with any of these is not saved, and cannot be published:
 
   --quick             Many rounds of 0.1 seconds, for tuning
+  --smoke             One brief round of each kind of workload, with no verdict on any figure
   --only A,B          Run only these of ${CONTENDERS.join(', ')}
   --level N           Deflate level for Millrace and ws (their default)
   --node-flags=FLAGS  Flags for the measured Node.js process, such as --cpu-prof
   --wrap COMMAND      Runs the measured process under COMMAND, such as "perf record -g"
-  --shape NAME        For fan-wide and bytes*: one of ${SHAPE_NAMES.join(', ')}
-  --per-topic N       For the same: subscribers for each topic
+  --shape NAME        For the workloads that play feeds: one of ${SHAPE_NAMES.join(', ')}
+  --per-topic N       For fan-wide and bytes*: subscribers for each topic
   --late              For the same: subscribers join while the feed runs
   --sends             For the same: one in ten of a subscriber's messages is a send to it alone`;
 
@@ -35,6 +37,7 @@ const flag = { type: 'boolean' } as const;
 const text = { type: 'string' } as const;
 const TUNING = {
   quick: flag,
+  smoke: flag,
   only: text,
   level: text,
   'node-flags': text,
@@ -64,6 +67,7 @@ export interface Plan {
   /** Why the figures may not be published, if they may not. */
   unpublishable?: string;
   publish: boolean;
+  smoke: boolean;
 }
 
 /** Gives text instead of a plan when that is all that was asked for. */
@@ -72,13 +76,15 @@ export function readCommandLine(): Plan | string {
   if (values.help) return USAGE;
   if (values.list) return WORKLOADS.map(({ name, what }) => `${name.padEnd(25)}${what}`).join('\n');
 
-  const { publish = false } = values;
+  const { publish = false, smoke = false } = values;
   const settings = readSettings(values);
-  const rounds = number('rounds', values.rounds, isCount);
+  const rounds = number('rounds', values.rounds, isCount) ?? (smoke ? 1 : undefined);
   const unpublishable = whyUnpublishable(values, settings, rounds);
   if (publish && unpublishable) throw new Error(`A run with ${unpublishable} cannot be published.`);
 
-  const named = selectWorkloads(positionals.length > 0 || publish ? positionals : ['*']);
+  const named = smoke
+    ? smokeWorkloads()
+    : selectWorkloads(positionals.length > 0 || publish ? positionals : ['*']);
   const isWanted = entrantFilter(values.only, settings);
   const workloads = named
     .map((it) => ({
@@ -90,7 +96,7 @@ export function readCommandLine(): Plan | string {
   if (workloads.length === 0 && !publish) {
     throw new Error('None of those contenders runs those workloads.');
   }
-  return { workloads, settings, unpublishable, publish };
+  return { workloads, settings, unpublishable, publish, smoke };
 }
 
 function readSettings(values: Values): Settings {
@@ -107,8 +113,9 @@ function readSettings(values: Values): Settings {
   };
   return {
     quick: values.quick ?? false,
-    seconds: number('seconds', values.seconds, (it) => it > 0) ?? (values.quick ? 0.1 : 1),
-    warmUp: number('warm-up', values['warm-up'], (it) => it >= 0) ?? 1,
+    seconds:
+      number('seconds', values.seconds, (it) => it > 0) ?? (values.quick || values.smoke ? 0.1 : 1),
+    warmUp: number('warm-up', values['warm-up'], (it) => it >= 0) ?? (values.smoke ? 0.1 : 1),
     level: number('level', values.level, (it) => Number.isInteger(it) && it >= 0 && it <= 9),
     nodeFlags: values['node-flags']?.split(' ').filter(Boolean) ?? [],
     wrap: values.wrap,
@@ -135,10 +142,9 @@ function entrantFilter(only: string | undefined, settings: Settings): (it: Entra
   if (!existsSync(UWS_BINARY) && wanted.delete('uws')) {
     console.error(`uWebSockets.js has no binary for Node.js ${process.version} and is left out.`);
   }
-  const otherShapes: unknown[] = SHAPE_NAMES.filter(
-    (it) => it !== (settings.variation.shape ?? it),
-  );
-  return ({ contender, variant }) => wanted.has(contender) && !otherShapes.includes(variant);
+  const otherShapes = SHAPE_NAMES.filter((it) => it !== (settings.variation.shape ?? it));
+  return ({ contender, variant }) =>
+    wanted.has(contender) && !otherShapes.some((shape) => variant?.startsWith(shape));
 }
 
 function isCount(value: number): boolean {

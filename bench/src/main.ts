@@ -9,7 +9,7 @@ import { describeMachine } from './report/machine.js';
 import { summary } from './report/markdown.js';
 import { runWorkload } from './rounds.js';
 
-async function run({ workloads, settings, unpublishable }: Plan): Promise<void> {
+async function run({ workloads, settings, unpublishable, smoke }: Plan): Promise<void> {
   mkdirSync(RESULTS, { recursive: true });
   const machine = describeMachine();
   const start = performance.now();
@@ -21,11 +21,13 @@ async function run({ workloads, settings, unpublishable }: Plan): Promise<void> 
     results.push(result);
     // After each workload, so that an interrupted run keeps what it has measured.
     writeReports(results, machine, settings);
-    if (!unpublishable) save(result, machine);
+    if (!unpublishable && !workload.onRequest) save(result, machine);
   }
+  const failed = results.filter(({ rows }) => rows.some((row) => row.failure)).length;
+  if (failed > 0) process.exitCode = 1;
+  if (smoke) return console.log(`\n${results.length - failed} passed, ${failed} failed`);
   console.log(`\n${summary(results)}\n\nTook ${elapsed()}. The full report is in ${RESULTS}`);
   if (unpublishable) console.log(`A run with ${unpublishable} is not saved for --publish.`);
-  if (results.some(({ rows }) => rows.some((row) => row.failure))) process.exitCode = 1;
 }
 
 try {

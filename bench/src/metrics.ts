@@ -5,6 +5,8 @@ export const METRICS = {
   busy: { title: 'CPU use', unit: '' },
   wire: { title: 'Wire bytes', unit: ' B' },
   shrink: { title: 'Compression ratio', unit: '×' },
+  instructions: { title: 'Instructions per message', unit: '' },
+  messages: { title: 'Messages delivered', unit: '' },
   throughput: { title: 'Throughput', unit: ' MB/s' },
   capacity: { title: 'Most ticks a second', unit: '' },
   firstWrite: { title: 'Until the first write', unit: ' ms' },

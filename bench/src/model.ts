@@ -84,6 +84,8 @@ export interface Workload {
   quickRounds?: number;
   /** Its figures are bytes, which other work on the machine does not disturb. */
   untimed?: boolean;
+  /** It is for tuning, so it runs only when it is named, and is not published. */
+  onRequest?: boolean;
   /** Has a panel in the chart. */
   charted?: boolean;
 }

@@ -18,10 +18,49 @@ export function ratio(rows: Row[], metric: Metric, of: RowName, to: RowName): nu
   return median(own.slice(0, other.length).map((value, round) => value / other[round]));
 }
 
+/** Where the peers run several variants, this is the geometric mean of those. */
 export function against(rows: Row[], metric: Metric, of: RowName, to: Reference): number {
-  const peers: Contender[] = to === 'best' ? ['uws', 'bun'] : [to];
-  const worse = isHigherBetter(metric) ? Math.min : Math.max;
-  return worse(...peers.map((contender) => ratio(rows, metric, of, { contender })));
+  const peers = peersIn(to);
+  if (!findRow(rows, { contender: peers[0] })) {
+    return geometricMean(againstEach(rows, metric, of.contender, to));
+  }
+  return worse(
+    metric,
+    peers.map((contender) => ratio(rows, metric, of, { contender })),
+  );
+}
+
+/** One ratio for each variant, against whichever peer does best in that variant. */
+export function againstEach(rows: Row[], metric: Metric, of: Contender, to: Reference): number[] {
+  const byPeer = peersIn(to).map((peer) => ratiosByVariant(rows, metric, of, peer));
+  return byPeer[0].map((_, at) =>
+    worse(
+      metric,
+      byPeer.map((ratios) => ratios[at]),
+    ),
+  );
+}
+
+function peersIn(reference: Reference): Contender[] {
+  return reference === 'best' ? ['uws', 'bun'] : [reference];
+}
+
+function worse(metric: Metric, ratios: number[]): number {
+  return isHigherBetter(metric) ? Math.min(...ratios) : Math.max(...ratios);
+}
+
+/** One row for each contender. That of one with only variants has their geometric means. */
+export function overallRows(rows: Row[]): Row[] {
+  return [...new Set(rows.map(({ contender }) => contender))].map((contender) => {
+    const own = rows.filter((row) => row.contender === contender);
+    const means = (Object.keys(own[0].figures) as Metric[]).map((metric) => [
+      metric,
+      geometricMean(own.map(({ figures }) => figures[metric] ?? Number.NaN)),
+    ]);
+    const { failure } = own.find((row) => row.failure) ?? {};
+    const overall = { contender, samples: [], figures: Object.fromEntries(means), failure };
+    return findRow(own, { contender }) ?? overall;
+  });
 }
 
 /** One ratio for each variant that the peer runs. */

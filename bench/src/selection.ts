@@ -3,8 +3,8 @@ import type { Workload } from './model.js';
 import { WORKLOADS } from './workloads/index.js';
 
 /** A pattern is a name, the start of one followed by `*`, or the group `timed` or `untimed`. */
-function matches({ name, untimed = false }: Workload, pattern: string): boolean {
-  if (pattern === (untimed ? 'untimed' : 'timed')) return true;
+function matches({ name, untimed, onRequest }: Workload, pattern: string): boolean {
+  if (pattern === '*' || pattern === (untimed ? 'untimed' : 'timed')) return !onRequest;
   return pattern.endsWith('*') ? name.startsWith(pattern.slice(0, -1)) : name === pattern;
 }
 

@@ -18,6 +18,7 @@ pub struct Options {
     pub orderly: bool,
     pub burst: usize,
     pub count: usize,
+    pub warm_up_count: usize,
     pub rate: f64,
     pub reader_rate: f64,
     pub payload: Kind,

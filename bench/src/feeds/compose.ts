@@ -29,7 +29,7 @@ export interface Feed extends Variation {
 }
 
 /** A quarter more than the deflate window. */
-const FILLING_BYTES = 40 * 1024;
+export const FILLING_BYTES = 40 * 1024;
 /** The unweighed neighbours of a subscriber to one topic take this many, so that windows differ. */
 const NEIGHBOURS_TOPICS = 4;
 const LATE_WAVES = 6;

@@ -21,6 +21,8 @@ export interface LoadOptions {
   burst?: number;
   /** The length of a job that is not timed. */
   count?: number;
+  /** The messages that each connection of `echo-counted` echoes before the checkpoint `start`. */
+  warmUpCount?: number;
   /** Publishes per second, for `freshness` and for the warm-up of `paced`. */
   rate?: number;
   /** Ticks per second that the slow reader of `freshness` takes. */
@@ -45,7 +47,7 @@ export interface LoadOptions {
   privateTopics?: number;
   /** Makes `bare` a send loop instead of an echo. */
   publish?: boolean;
-  /** Where `certificate` and `sample` write, and where a script is. */
+  /** Where `certificate` and `sample` write, and where a script is. An echo may have one. */
   file?: string;
 }
 

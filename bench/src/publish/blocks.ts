@@ -1,7 +1,7 @@
 /** The blocks that a page can ask for. */
 import { formatFigure, formatNumber, METRICS, type Metric } from '../metrics.js';
 import { CONTENDERS, findRow, type Result, type Row, TITLES } from '../model.js';
-import { ratio } from '../ratios.js';
+import { overallRows, ratio } from '../ratios.js';
 import { rowTable, spread, verdictTable } from '../report/markdown.js';
 import { table } from '../report/table.js';
 import { judge } from '../report/verdicts.js';
@@ -51,8 +51,8 @@ function figures(metric: Metric, results: Result[]): string {
   const lines = results.map(({ workload, rows }) => [
     `\`${workload.name}\``,
     workload.what,
-    ...CONTENDERS.map((contender) => cell(findRow(rows, { contender }))),
-    metric === workload.metrics[0] ? spread(rows[0], metric) : '',
+    ...CONTENDERS.map((contender) => cell(findRow(overallRows(rows), { contender }))),
+    metric === workload.metrics[0] ? spread(overallRows(rows)[0], metric) : '',
   ]);
   return table(
     ['Workload', 'What', ...CONTENDERS.map((it) => TITLES[it]), "Millrace's rounds"],

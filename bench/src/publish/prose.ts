@@ -3,7 +3,7 @@ import { formatNumber, isHigherBetter, type Metric } from '../metrics.js';
 import { type Contender, type Result, TITLES } from '../model.js';
 import { geometricMean, ratiosByVariant } from '../ratios.js';
 import { countFloors, judge } from '../report/verdicts.js';
-import { WORKLOADS } from '../workloads/index.js';
+import { selectWorkloads } from '../selection.js';
 import type { Saved } from './saved.js';
 
 const PEERS: Contender[] = ['ws', 'uws', 'bun'];
@@ -52,7 +52,9 @@ export function floors(results: Result[]): string {
     ['A contender failed in', failed.map(({ workload }) => workload.name)],
     [
       'There is no result for',
-      WORKLOADS.filter((it) => !measured.includes(it)).map((it) => it.name),
+      selectWorkloads(['*'])
+        .filter((it) => !measured.includes(it))
+        .map((it) => it.name),
     ],
   ];
   return paragraph([

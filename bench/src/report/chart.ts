@@ -1,6 +1,7 @@
 /** One panel of bars for each headline workload. */
 import { formatNumber } from '../metrics.js';
 import { label, type Result, type Row } from '../model.js';
+import { overallRows } from '../ratios.js';
 import type { Machine } from './machine.js';
 
 const MARGIN = 24;
@@ -45,7 +46,8 @@ export function chart(results: Result[], machine: Machine): string {
   ].join('\n');
 }
 
-function panel({ workload, rows }: Result, index: number): string[] {
+function panel({ workload, rows: all }: Result, index: number): string[] {
+  const rows = workload.charted ? overallRows(all) : all;
   const x = MARGIN + (index % 2) * (PANEL.width + PANEL.gap);
   const y = MARGIN + HEADER + (index >> 1) * PANEL.height;
   const highest = Math.max(1, ...rows.map(({ figures }) => figures.rate ?? 0));

@@ -1,9 +1,16 @@
-import type { Workload } from '../model.js';
+import type { Entrant, Workload } from '../model.js';
 import { LIBRARIES, WITH_BARE, WS_API } from './entrants.js';
-import { faster, wire } from './targets.js';
-import { echoing, timed } from './timed.js';
+import { forEachShape, overShapes, type WriteStreams } from './shaped.js';
+import { faster } from './targets.js';
+import { echoing, RATES, rated, startTimed, timed } from './timed.js';
 
 const LARGE = { payload: 'ticks', size: 16 * 1024 } as const;
+
+function echoingFeed(write: WriteStreams): Entrant[] {
+  return rated(LIBRARIES, (contender, settings) =>
+    startTimed(contender, echoing({ deflate: true }, { file: write().file }), settings),
+  ).entrants;
+}
 
 export const ECHO: Workload[] = [
   {
@@ -29,9 +36,15 @@ export const ECHO: Workload[] = [
   },
   {
     name: 'echo-deflate',
-    what: 'echo-small with deflate',
-    ...timed(LIBRARIES, echoing({ deflate: true })),
-    targets: [faster('best', 1.3, 2), wire(1.35, 1.15)],
+    what: 'echo-small with deflate, over seven shapes of feed with 1 and 50 symbols',
+    entrants: forEachShape(echoingFeed),
+    metrics: RATES,
+    targets: [
+      ...overShapes('rate', 'best', { floor: 1.4, goal: 2 }, { floor: 1.1 }),
+      ...overShapes('wire', 'ws', { floor: 1.1, goal: 1 }, { floor: 1.25, goal: 1.1 }),
+    ],
+    rounds: 3,
+    quickRounds: 5,
     charted: true,
   },
   {

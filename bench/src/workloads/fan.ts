@@ -39,7 +39,7 @@ export const FAN: Workload[] = [
     name: 'fan-deflate',
     what: 'fan-burst with deflate',
     ...timed(LIBRARIES, fanning(DEFLATE)),
-    targets: [faster('best', 6, 12), wire(1.35, 1.15)],
+    targets: [faster('best', 7, 12), wire(1.35, 1.15)],
     charted: true,
   },
   {
@@ -52,7 +52,7 @@ export const FAN: Workload[] = [
     name: 'fan-tls',
     what: 'fan-deflate over TLS',
     ...timed(LIBRARIES, fanning({ ...DEFLATE, tls: true })),
-    targets: [faster('best', 5, 10), faster('ws', 20)],
+    targets: [faster('best', 6, 10), faster('ws', 20)],
     charted: true,
   },
   {

@@ -2,13 +2,13 @@
 import { compose, type Feed } from '../feeds/compose.js';
 import { writeScript } from '../feeds/script.js';
 import { SHAPE_NAMES } from '../feeds/shapes.js';
-import type { Contender, Round, Sample, Settings, Target, Workload } from '../model.js';
+import type { Contender, Round, Sample, Settings, Workload } from '../model.js';
 import { runLoad } from '../processes/load.js';
 import { BOTH_CPUS } from '../processes/proc.js';
 import { type ServerSetup, startServer } from '../processes/server.js';
-import { geometricMean, ratiosByVariant } from '../ratios.js';
 import { eachAfresh, LIBRARIES, WS_API } from './entrants.js';
 import { remembered } from './remembered.js';
+import { overShapes } from './shaped.js';
 import { faster, type Limits, wire } from './targets.js';
 import { rated, startTimed } from './timed.js';
 
@@ -49,16 +49,6 @@ async function weigh(contender: Contender, feed: Feed, settings: Settings): Prom
   return contender === 'ws' && settings.quick ? remembered(file, settings, play) : play();
 }
 
-function overShapes(what: string, combine: (ratios: number[]) => number, limits: Limits): Target {
-  return {
-    what: `Wire bytes against ws, ${what}`,
-    bound: 'at most',
-    unit: '×',
-    ...limits,
-    value: (rows, subject) => combine(ratiosByVariant(rows, 'wire', subject, 'ws')),
-  };
-}
-
 function bytes(name: string, what: string, feed: Partial<Feed>, [mean, worst]: Limits[]): Workload {
   const usual = {
     delivery: 'publish',
@@ -80,10 +70,7 @@ function bytes(name: string, what: string, feed: Partial<Feed>, [mean, worst]: L
       ),
     ),
     metrics: ['wire'],
-    targets: [
-      overShapes('mean', geometricMean, mean),
-      overShapes('worst shape', (ratios) => Math.max(...ratios), worst),
-    ],
+    targets: overShapes('wire', 'ws', mean, worst),
     rounds: 1,
     untimed: true,
   };
@@ -91,13 +78,17 @@ function bytes(name: string, what: string, feed: Partial<Feed>, [mean, worst]: L
 
 /** Eight streams, each of which is sent to six connections. */
 const SENT = { delivery: 'send', perTopic: 6 } as const;
+const SENDS: Limits[] = [
+  { floor: 1.1, goal: 1 },
+  { floor: 1.25, goal: 1.1 },
+];
 const ONE_TOPIC: Limits[] = [
-  { floor: 1.1, goal: 0.97 },
-  { floor: 1.25, goal: 1 },
+  { floor: 1.03, goal: 0.95 },
+  { floor: 1.12, goal: 1 },
 ];
 const MANY_TOPICS: Limits[] = [
-  { floor: 1.3, goal: 1.1 },
-  { floor: 2, goal: 1.3 },
+  { floor: 1.18, goal: 1 },
+  { floor: 1.35, goal: 1.15 },
 ];
 
 function onFiftyTopics(name: string, what: string, feed: Partial<Feed>): Workload {
@@ -109,17 +100,11 @@ export const FEEDS: Workload[] = [
     name: 'fan-wide',
     what: 'Deflate, 50 of 500 topics each, 1,000 updates per write',
     ...rated(LIBRARIES, startWide),
-    targets: [faster('best', 3, 6), wire()],
+    targets: [faster('best', 6, 10), wire()],
     charted: true,
   },
-  bytes('send-1', 'send, one symbol', SENT, [
-    { floor: 1.2, goal: 1.05 },
-    { floor: 1.6, goal: 1.2 },
-  ]),
-  bytes('send-50', 'send, 50 symbols', { ...SENT, symbols: 50 }, [
-    { floor: 1.25, goal: 1.1 },
-    { floor: 1.6, goal: 1.3 },
-  ]),
+  bytes('send-1', 'send, one symbol', SENT, SENDS),
+  bytes('send-50', 'send, 50 symbols', { ...SENT, symbols: 50 }, SENDS),
   bytes('publish-1', 'publish, one topic with one symbol', {}, ONE_TOPIC),
   bytes('publish-50', 'publish, one topic with 50 symbols', { symbols: 50 }, ONE_TOPIC),
   bytes('topics-50', 'publish, a subscriber on 50 topics', { topicsEach: 50 }, MANY_TOPICS),

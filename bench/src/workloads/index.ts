@@ -8,6 +8,7 @@ import { FAR } from './far.js';
 import { FEEDS } from './feeds.js';
 import { FRESHNESS } from './freshness.js';
 import { GATEWAY } from './gateway.js';
+import { INSTRUCTIONS } from './instructions.js';
 import { KERNELS } from './kernels.js';
 import { LOOP_DELAY } from './loop-delay.js';
 import { MEMORY } from './memory.js';
@@ -33,4 +34,5 @@ export const WORKLOADS: Workload[] = [
   ...LOOP_DELAY,
   ...GATEWAY,
   ...KERNELS,
+  ...INSTRUCTIONS,
 ];

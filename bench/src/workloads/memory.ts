@@ -1,10 +1,12 @@
 /** Memory that connections and topics hold, read after a forced collection. */
 import { formatNumber } from '../metrics.js';
-import type { Contender, Sample, Settings, Workload } from '../model.js';
+import type { Contender, Entrant, Sample, Settings, Workload } from '../model.js';
 import { type LoadOptions, runLoad } from '../processes/load.js';
 import { residentBytes } from '../processes/proc.js';
 import { type Server, type ServerSetup, startServer } from '../processes/server.js';
 import { BUILDS, eachAfresh, LIBRARIES } from './entrants.js';
+import { remembered } from './remembered.js';
+import { forEachShape, overShapes, type WriteStreams } from './shaped.js';
 import { absolute, lower } from './targets.js';
 
 /** In megabytes. */
@@ -18,27 +20,48 @@ async function footprint(server: Server): Promise<Footprint> {
   return { heap: heapHeld, resident: residentBytes(server.pid) / 1e6 };
 }
 
+type HeldLoad = LoadOptions & { connections: number };
+
+async function measureHeld(
+  contender: Contender,
+  setup: Partial<ServerSetup>,
+  load: HeldLoad,
+  settings: Settings,
+): Promise<Sample> {
+  const server = await startServer(contender, { mode: 'echo', ...setup }, settings);
+  const before = await footprint(server);
+  let after = before;
+  const end = async (): Promise<void> => {
+    after = await footprint(server);
+  };
+  await runLoad('echo-counted', { ...server.load, ...load }, { end });
+  const added = (key: keyof Footprint): number =>
+    ((after[key] - before[key]) * 1000) / load.connections;
+  return { figures: { residentEach: added('resident'), heapEach: added('heap') } };
+}
+
+const HELD: Pick<Workload, 'metrics' | 'untimed'> = {
+  metrics: ['residentEach', 'heapEach'],
+  untimed: true,
+};
+
 function hold(
   setup: Partial<ServerSetup>,
-  load: LoadOptions & { connections: number },
+  load: HeldLoad,
 ): Pick<Workload, 'entrants' | 'metrics' | 'untimed'> {
-  async function run(contender: Contender, settings: Settings): Promise<Sample> {
-    const server = await startServer(contender, { mode: 'echo', ...setup }, settings);
-    const before = await footprint(server);
-    let after = before;
-    const end = async (): Promise<void> => {
-      after = await footprint(server);
-    };
-    await runLoad('echo-counted', { ...server.load, ...load }, { end });
-    const added = (key: keyof Footprint): number =>
-      ((after[key] - before[key]) * 1000) / load.connections;
-    return { figures: { residentEach: added('resident'), heapEach: added('heap') } };
-  }
   return {
-    entrants: eachAfresh(LIBRARIES, run),
-    metrics: ['residentEach', 'heapEach'],
-    untimed: true,
+    ...HELD,
+    entrants: eachAfresh(LIBRARIES, (it, settings) => measureHeld(it, setup, load, settings)),
   };
+}
+
+function holdingFeed(write: WriteStreams): Entrant[] {
+  return eachAfresh(LIBRARIES, (contender, settings) => {
+    const { file, filling } = write();
+    const load = { connections: 2000, burst: 10, count: filling, file, sleeps: true };
+    const run = (): Promise<Sample> => measureHeld(contender, { deflate: true }, load, settings);
+    return contender === 'ws' && settings.quick ? remembered(file, settings, run) : run();
+  });
 }
 
 /**
@@ -79,12 +102,10 @@ export const MEMORY: Workload[] = [
   },
   {
     name: 'hold-deflate',
-    what: '2,000 connections that each echoed 250 compressed ticks, 10 per write',
-    ...hold({ deflate: true }, { connections: 2000, burst: 10, count: 250 }),
-    targets: [
-      lower('residentEach', 'ws', { floor: 0.2 }),
-      absolute('at most', 'residentEach', { goal: 40 }),
-    ],
+    what: '2,000 connections that each echoed 40 KiB of a feed, over the shapes of echo-deflate',
+    ...HELD,
+    entrants: forEachShape(holdingFeed),
+    targets: overShapes('residentEach', 'ws', { floor: 0.25, goal: 0.2 }, { floor: 0.25 }),
     rounds: 1,
   },
   {

@@ -6,7 +6,7 @@ import { benchPath, RESULTS } from '../paths.js';
 
 const FOLDER = join(RESULTS, '.remembered');
 
-/** `ws` always makes the same bytes of one script, and is slow to, so quick runs weigh it once. */
+/** `ws` is slow, and its bytes and memory for one script do not vary, so quick runs weigh it once. */
 export async function remembered(
   script: string,
   { level }: Settings,

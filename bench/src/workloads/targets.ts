@@ -5,7 +5,12 @@ import { against, figure, type Reference } from '../ratios.js';
 
 export type Limits = Pick<Target, 'floor' | 'goal'>;
 
-function relative(bound: Target['bound'], metric: Metric, to: Reference, limits: Limits): Target {
+export function relative(
+  bound: Target['bound'],
+  metric: Metric,
+  to: Reference,
+  limits: Limits,
+): Target {
   return {
     what: `${METRICS[metric].title}, against ${to === 'bun' ? 'Bun' : to}`,
     bound,

@@ -51,7 +51,7 @@ export const THREADS: Workload[] = [
     ),
     metrics: ['lastWrite', 'firstWrite'],
     targets: [
-      { ...derived('Speed of two threads against one', '×', speedUp), floor: 1.4, goal: 1.8 },
+      { ...derived('Speed of two threads against one', '×', speedUp), floor: 1.6, goal: 1.8 },
       derived('Serial share of a flush', '%', (rows) => 100 * serialShare(rows)),
       estimate(8),
       estimate(32),

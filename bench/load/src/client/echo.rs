@@ -10,7 +10,7 @@ use super::clients::Clients;
 use crate::control::checkpoint;
 use crate::meter::{Scenario, Tally, measure};
 use crate::options::Options;
-use crate::payload::{Encoder, Source};
+use crate::payload::{Encoder, Source, script};
 use crate::wire::Role;
 use crate::wire::deflate::WINDOW;
 
@@ -19,24 +19,30 @@ const SCRIPTS: usize = 16;
 
 pub fn timed(options: &Options) -> Result<Value> {
     let mut echo = Echo::new(options)?;
-    echo.join(options, PRIMED.min(options.connections))?;
-    let priming = PRIMING_BYTES.div_ceil(echo.scripts[0].messages[0].len());
+    echo.join(PRIMED.min(options.connections))?;
+    let messages = &echo.scripts[0].messages;
+    let mean_length = messages.iter().map(Vec::len).sum::<usize>() / messages.len();
+    let priming = PRIMING_BYTES.div_ceil(mean_length);
     echo.run(|received| received < priming)?;
-    echo.join(options, options.connections - echo.talkers.len())?;
+    echo.join(options.connections - echo.talkers.len())?;
     measure(&mut echo, options)
 }
 
 /// Echoes `count` messages on each connection, between the checkpoints `start` and `end`.
 pub fn counted(options: &Options) -> Result<Value> {
     let mut echo = Echo::new(options)?;
-    echo.join(options, options.connections)?;
+    echo.join(options.connections)?;
+    if options.warm_up_count > 0 {
+        echo.run(|received| received < options.warm_up_count)?;
+    }
     checkpoint("start")?;
+    let mut tally = Tally::default();
     if options.count > 0 {
-        echo.run(|received| received < options.count)?;
+        tally = echo.run(|received| received < options.warm_up_count + options.count)?;
     }
     checkpoint("end")?;
     echo.settle()?;
-    Ok(json!({}))
+    Ok(json!({ "messages": tally.messages }))
 }
 
 /// Messages, masked and compressed in advance. A script can repeat, since its first message refers
@@ -47,22 +53,27 @@ struct Script {
 }
 
 impl Script {
-    fn new(options: &Options, seed: usize) -> Result<Self> {
-        let mut source = Source::new(options, seed);
+    /// Leaves out the last messages if they do not fill a burst.
+    fn new(options: &Options, mut messages: Vec<Vec<u8>>) -> Result<Self> {
         let mut encoder = Encoder::new(options, Role::Client);
-        let (mut messages, mut bursts, mut length) = (Vec::new(), Vec::new(), 0);
-        while length < 4 * WINDOW {
+        messages.truncate(messages.len() - messages.len() % options.burst);
+        let bursts = messages.chunks(options.burst).map(|messages| {
             let mut burst = Vec::new();
-            for _ in 0..options.burst {
-                let message = source.message();
-                encoder.write(&mut burst, &message)?;
-                length += message.len();
-                messages.push(message);
-            }
-            bursts.push(burst);
-        }
-        Ok(Self { messages, bursts })
+            messages.iter().try_for_each(|message| encoder.write(&mut burst, message))?;
+            Ok(burst)
+        });
+        Ok(Self { bursts: bursts.collect::<Result<_>>()?, messages })
     }
+}
+
+fn made_up(options: &Options, seed: usize) -> Vec<Vec<u8>> {
+    let (mut source, mut messages, mut length) = (Source::new(options, seed), Vec::new(), 0);
+    while length < 4 * WINDOW || !messages.len().is_multiple_of(options.burst) {
+        let message = source.message();
+        length += message.len();
+        messages.push(message);
+    }
+    messages
 }
 
 struct Talker {
@@ -75,24 +86,35 @@ struct Echo {
     clients: Clients,
     scripts: Vec<Script>,
     talkers: Vec<Talker>,
-    burst: usize,
+    options: Options,
 }
 
 impl Echo {
+    /// With a `file`, each of its topics is one script.
     fn new(options: &Options) -> Result<Self> {
-        let scripts = (0..SCRIPTS.min(options.connections)).map(|seed| Script::new(options, seed));
+        let mut options = options.clone();
+        let streams = if options.file.as_os_str().is_empty() {
+            (0..SCRIPTS.min(options.connections)).map(|seed| made_up(&options, seed)).collect()
+        } else {
+            let file = script::Script::read(&options.file)?;
+            options.payload = file.kind();
+            let mut streams = vec![Vec::new(); file.topics];
+            file.messages.into_iter().for_each(|(topic, message)| streams[topic].push(message));
+            streams
+        };
+        let scripts = streams.into_iter().map(|messages| Script::new(&options, messages));
         Ok(Self {
-            clients: Clients::new(options)?,
+            clients: Clients::new(&options)?,
             scripts: scripts.collect::<Result<_>>()?,
             talkers: Vec::new(),
-            burst: options.burst,
+            options,
         })
     }
 
-    fn join(&mut self, options: &Options, count: usize) -> Result<()> {
+    fn join(&mut self, count: usize) -> Result<()> {
         for index in self.clients.open(count)? {
             self.talkers.push(Talker {
-                checker: Checker::new(options, index, index < PRIMED),
+                checker: Checker::new(&self.options, index, index < PRIMED),
                 sent: 0,
                 received: 0,
             });
@@ -102,7 +124,7 @@ impl Echo {
 
     /// `goes_on` is asked after each burst, with the number of echoes that its connection has had.
     fn run(&mut self, goes_on: impl Fn(usize) -> bool) -> Result<Tally> {
-        let Self { clients, scripts, talkers, burst } = self;
+        let Self { clients, scripts, talkers, options: Options { burst, .. } } = self;
         let script = |index: usize| &scripts[index % scripts.len()];
         let next_burst = |index: usize, talker: &mut Talker| {
             let bursts = &script(index).bursts;

@@ -7,10 +7,11 @@ use serde_json::{Value, json};
 
 use super::audience::Audience;
 use super::ledger::Published;
+use crate::control::checkpoint;
 use crate::meter::{Scenario, Tally, measure};
 use crate::options::Options;
 use crate::payload::script::Script;
-use crate::payload::{Kind, symbol};
+use crate::payload::symbol;
 
 /// Plays until everyone has joined, and from there on over and over.
 pub fn timed(options: &Options) -> Result<Value> {
@@ -21,14 +22,18 @@ pub fn timed(options: &Options) -> Result<Value> {
     measure(&mut player, options)
 }
 
-/// Plays the script once, and reports the wire bytes of the part that is weighed.
+/// Plays the script once, and reports on the part that is weighed, which lies between the
+/// checkpoints `start` and `end`.
 pub fn counted(options: &Options) -> Result<Value> {
     let mut player = Player::new(options)?;
     player.play_to(player.script.weigh_from)?;
     player.audience.ledger.tally = Tally::default();
+    checkpoint("start")?;
     player.play_to(player.script.messages.len())?;
+    checkpoint("end")?;
     player.settle()?;
-    Ok(json!({ "wire": player.audience.ledger.tally.wire() }))
+    let tally = player.audience.ledger.tally;
+    Ok(json!({ "wire": tally.wire(), "messages": tally.messages }))
 }
 
 struct Player {
@@ -42,9 +47,7 @@ struct Player {
 impl Player {
     fn new(options: &Options) -> Result<Self> {
         let script = Script::read(&options.file)?;
-        // Only the kind's opcode matters, since the script supplies the payloads.
-        let payload = if script.binary { Kind::Random } else { Kind::Tick };
-        let options = Options { payload, ..options.clone() };
+        let options = Options { payload: script.kind(), ..options.clone() };
         let mut audience = Audience::new(&options)?;
         audience.add_topics(&options, script.topics);
         let mut player = Self { audience, options, script, played: 0, joined: 0 };

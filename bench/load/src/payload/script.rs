@@ -5,10 +5,12 @@ use std::path::Path;
 use anyhow::{Context, Result};
 use serde::Deserialize;
 
+use super::Kind;
+
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub struct Script {
-    pub binary: bool,
+    binary: bool,
     pub topics: usize,
     /// The topics from this one on are delivered with `send`.
     pub first_sent_topic: usize,
@@ -36,6 +38,11 @@ impl Script {
             script.messages.push((number(&mut rest)?, field(&mut rest)?.to_vec()));
         }
         Ok(script)
+    }
+
+    /// Only its opcode matters, since the script supplies the payloads.
+    pub fn kind(&self) -> Kind {
+        if self.binary { Kind::Random } else { Kind::Tick }
     }
 }
 
