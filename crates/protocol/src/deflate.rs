@@ -6,11 +6,13 @@
 pub(crate) mod block;
 mod codecs;
 pub(crate) mod deflater;
-mod fixed;
 mod history;
 mod inflater;
+mod memory;
+pub(crate) mod prefetch;
 pub(crate) mod recent;
 pub(crate) mod search;
+mod short;
 mod symbols;
 pub(crate) mod zlib;
 

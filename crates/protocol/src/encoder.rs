@@ -27,6 +27,16 @@ impl Encoder {
         self.deflater.as_mut()
     }
 
+    /// Brings what a publish reads into the cache. Asking for several subscribers in a row lets
+    /// their cache misses overlap, which making their frames does not.
+    #[inline]
+    pub fn prefetch(&self) {
+        if let Some(deflater) = &self.deflater {
+            std::hint::black_box((deflater.position, self.traffic.messages));
+            deflater.recent.prefetch();
+        }
+    }
+
     /// Appends a frame with `payload` as it is.
     #[inline]
     pub fn plain(&mut self, head: Head, payload: &[u8], key: Option<Key>, out: &mut Vec<u8>) {

@@ -152,6 +152,7 @@ impl<'a> Fanout<'a> {
         Some(made)
     }
 
+    #[inline]
     fn kept(&mut self) -> &Rc<Kept> {
         self.kept.get_or_insert_with(|| Kept::new(self.payload))
     }

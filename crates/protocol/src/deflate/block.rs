@@ -2,12 +2,17 @@
 
 mod codes;
 mod huffman;
+mod tokens;
+
+pub(crate) use codes::Dynamic;
+pub(crate) use tokens::Tokens;
 
 use super::search::Copy;
 use super::symbols::{
-    Code, DYNAMIC_HEADER, END_OF_BLOCK, FIXED_HEADER, STORED_HEADER, distance_symbol, length_symbol,
+    Code, DISTANCES_AT, DYNAMIC_HEADER, END_OF_BLOCK, FIXED_HEADER, STORED_HEADER, distance_symbol,
+    length_symbol,
 };
-use codes::{Codes, Dynamic, FIXED};
+use codes::{Counts, FIXED, MAX_WIDTH, TABLE};
 
 /// How many earlier messages one block can refer to.
 pub(crate) const MAX_SOURCES: usize = 16;
@@ -16,6 +21,7 @@ pub(crate) type Gaps = [u16; MAX_SOURCES];
 
 /// With up to seven bits pending, this many more still fit in a word.
 const MAX_RUN: u8 = 56;
+const MAX_DISTANCE_EXTRA: u8 = 13;
 /// What a stored block and its flush add to a message.
 const STORED_OVERHEAD: usize = 6;
 
@@ -39,49 +45,50 @@ pub(crate) struct Block {
 
 impl Block {
     /// Bytes outside `copies` become literals.
-    pub fn encode(&mut self, message: &[u8], copies: &[Copy]) {
+    pub fn encode(&mut self, message: &[u8], copies: &[Copy], dynamic: &mut Dynamic) {
         self.runs.clear();
-        match Dynamic::if_shorter(message, copies) {
-            Some(dynamic) => {
-                self.put((DYNAMIC_HEADER as u16, 3));
-                dynamic.header.iter().for_each(|&code| self.put(code));
-                self.encode_with(&dynamic.codes, message, copies);
-            }
-            None => {
-                self.put((FIXED_HEADER as u16, 3));
-                self.encode_with(&FIXED, message, copies);
-            }
+        let copied: usize = copies.iter().map(|copy| usize::from(copy.length)).sum();
+        if Dynamic::may_repay(message.len() - copied + copies.len())
+            && dynamic.build(&counts(message, copies))
+        {
+            self.put((DYNAMIC_HEADER as u16, 3));
+            dynamic.header().iter().for_each(|&code| self.put(code));
+            self.encode_with(&dynamic.codes, MAX_WIDTH, message, copies);
+        } else {
+            self.put((FIXED_HEADER as u16, 3));
+            self.encode_with(&FIXED, 5, message, copies);
         }
     }
 
-    fn encode_with(&mut self, codes: &Codes, message: &[u8], copies: &[Copy]) {
-        self.distances = codes.distances;
+    /// No code of a distance is wider than `widest`.
+    fn encode_with(&mut self, codes: &[Code; TABLE], widest: u8, message: &[u8], copies: &[Copy]) {
+        self.distances.copy_from_slice(&codes[DISTANCES_AT..][..32]);
         let mut covered = 0;
         for copy in copies {
             self.literals(codes, &message[covered..copy.at.into()]);
             covered = usize::from(copy.at + copy.length);
             let (symbol, extra) = length_symbol(copy.length.into());
-            self.put(codes.symbols[symbol]);
+            self.put(codes[symbol]);
             self.put(extra);
             if copy.source.is_none() {
                 let (symbol, extra) = distance_symbol(copy.distance.into());
-                self.put(codes.distances[symbol]);
+                self.put(codes[DISTANCES_AT + symbol]);
                 self.put(extra);
             } else {
-                self.make_room(codes.widest_distance);
+                self.make_room(widest + MAX_DISTANCE_EXTRA);
                 (self.open.source, self.open.distance) = (copy.source, copy.distance);
                 self.close_run();
             }
         }
         self.literals(codes, &message[covered..]);
-        self.put(codes.symbols[END_OF_BLOCK]);
+        self.put(codes[END_OF_BLOCK]);
         self.put((STORED_HEADER as u16, 3));
         self.close_run();
     }
 
     #[inline]
-    fn literals(&mut self, codes: &Codes, bytes: &[u8]) {
-        bytes.iter().for_each(|&byte| self.put(codes.symbols[usize::from(byte)]));
+    fn literals(&mut self, codes: &[Code; TABLE], bytes: &[u8]) {
+        bytes.iter().for_each(|&byte| self.put(codes[usize::from(byte)]));
     }
 
     #[inline]
@@ -138,6 +145,24 @@ impl Block {
         }
         written + usize::from(count > 0)
     }
+}
+
+fn counts(message: &[u8], copies: &[Copy]) -> Counts {
+    let (mut counts, mut unknown, mut covered) = (Counts::default(), [0; 32], 0);
+    for copy in copies {
+        message[covered..copy.at.into()].iter().for_each(|&byte| counts.add(byte.into()));
+        covered = usize::from(copy.at + copy.length);
+        counts.add(length_symbol(copy.length.into()).0);
+        let (least, _) = distance_symbol(copy.distance.into());
+        match copy.source {
+            None => counts.add(DISTANCES_AT + least),
+            Some(_) => unknown[least] += 1,
+        }
+    }
+    message[covered..].iter().for_each(|&byte| counts.add(byte.into()));
+    counts.add(END_OF_BLOCK);
+    counts.spread(&unknown);
+    counts
 }
 
 /// Appends `bytes` in stored blocks, and a sync flush without its marker.

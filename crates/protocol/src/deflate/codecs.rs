@@ -1,7 +1,8 @@
 //! The working memory that all connections of a thread share.
 
-use super::block::{Block, Gaps};
-use super::search::{Reach, Search, Window};
+use super::block::Tokens;
+use super::search::{Copy, Reach, Search, Window};
+use super::short::Tables;
 use flate2::Decompress;
 
 const MAX_IDLE_INFLATERS: usize = 4;
@@ -10,8 +11,10 @@ const MAX_IDLE_INFLATERS: usize = 4;
 #[derive(Default)]
 pub struct Codecs {
     inflaters: Vec<Decompress>,
-    pub(crate) search: Search,
-    block: Block,
+    pub(super) tables: Tables,
+    search: Search,
+    pub(super) copies: Vec<Copy>,
+    pub(super) tokens: Tokens,
     /// What the last compression produced, without the marker of its sync flush.
     pub(crate) output: Vec<u8>,
 }
@@ -30,11 +33,9 @@ impl Codecs {
         reach: Reach,
         furthest: usize,
     ) {
-        let Self { search, block, output, .. } = self;
+        let Self { search, tokens, output, .. } = self;
         search.find(message, window, reach);
-        block.encode(message, search.choose(message, furthest));
-        let length = block.write(message, &Gaps::default(), output);
-        output.truncate(length);
+        tokens.write(message, search.choose(message, furthest), output);
     }
 
     pub(crate) fn take_inflater(&mut self) -> Decompress {

@@ -1,23 +1,14 @@
 //! The sending context of one connection.
 
+use super::memory::Memory;
 use super::recent::Recent;
-use super::search::{Reach, Search, Window};
-use super::zlib::{self, LONG};
+use super::search::Window;
 use super::{Codecs, MAX_WINDOW, Params, SYNC_MARKER};
-
-/// A connection keeps at least this many times the length of its longest message.
-const MESSAGES_KEPT: usize = 8;
-const LEAST_KEPT: usize = 2048;
-/// Weighing what old bytes gain takes a second search, so only the first messages all get one.
-const ALL_WEIGHED: u64 = 64;
-const THEN_ONE_IN: u64 = 16;
-/// For how many messages one that gained from old bytes still counts.
-const EVIDENCE_EACH: u8 = 24;
 
 /// The choices of the sender alone.
 #[derive(Clone, Copy, Debug)]
 pub struct Tuning {
-    /// zlib's level, from 0 to 9. From 7 up, a connection always keeps its whole window.
+    /// zlib's level, from 0 to 9. From 7 up, a connection keeps its whole window, and searches it harder.
     pub level: u8,
     /// Without context takeover, a shorter publish goes out plain.
     pub threshold: usize,
@@ -31,41 +22,6 @@ impl Default for Tuning {
     }
 }
 
-/// What a connection compresses its own messages against.
-#[derive(Default)]
-struct Memory {
-    /// Always the newest bytes of the peer's window, with no gap.
-    window: Window,
-    /// How many of them are kept.
-    limit: usize,
-    /// How many more published bytes the memory follows before it is given up.
-    follow: usize,
-    /// Rises with each message that owed much to the older half of the memory, and else falls.
-    evidence: u8,
-    /// How many short messages were compressed against it.
-    count: u64,
-}
-
-impl Memory {
-    /// Keeps the whole window from when messages often resemble old ones far more than recent ones,
-    /// as on a feed of many symbols. Any other stream would pay in memory and time for little.
-    fn weigh(&mut self, payload: &[u8], search: &mut Search, window: usize) {
-        self.count += 1;
-        if self.count > ALL_WEIGHED && !self.count.is_multiple_of(THEN_ONE_IN) {
-            return;
-        }
-        let bits = search.parser.bits();
-        search.find(payload, &mut self.window, Reach { bytes: self.limit / 2, most: self.limit });
-        search.choose(payload, window);
-        let owes_much = search.parser.bits() > bits + bits / 3;
-        self.evidence =
-            if owes_much { self.evidence + EVIDENCE_EACH } else { self.evidence.saturating_sub(1) };
-        if self.evidence > 2 * EVIDENCE_EACH {
-            self.limit = window;
-        }
-    }
-}
-
 pub struct Deflater {
     pub(crate) params: Params,
     pub(crate) tuning: Tuning,
@@ -74,12 +30,20 @@ pub struct Deflater {
     pub(crate) recent: Recent,
     /// None for a connection that is idle or only receives publishes.
     memory: Option<Box<Memory>>,
+    /// How many more published bytes the memory follows before it is given up.
+    follow: u16,
 }
 
 impl Deflater {
     pub fn new(params: Params, tuning: Tuning) -> Self {
-        let mut deflater =
-            Self { params, tuning, position: 0, recent: Recent::default(), memory: None };
+        let mut deflater = Self {
+            params,
+            tuning,
+            position: 0,
+            recent: Recent::default(),
+            memory: None,
+            follow: 0,
+        };
         deflater.restart();
         deflater
     }
@@ -118,9 +82,9 @@ impl Deflater {
     pub(crate) fn published(&mut self, payload: &[u8]) {
         self.position += payload.len() as u64;
         match &mut self.memory {
-            Some(memory) if payload.len() < memory.follow => {
-                memory.follow -= payload.len();
-                memory.window.push(payload, memory.limit);
+            Some(memory) if payload.len() < self.follow.into() => {
+                self.follow -= payload.len() as u16;
+                memory.push(payload, self.params.window());
             }
             Some(_) => self.memory = None,
             None => {}
@@ -129,24 +93,14 @@ impl Deflater {
 
     /// Leaves the result in `codecs.output`.
     fn compress(&mut self, payload: &[u8], codecs: &mut Codecs) {
-        let (level, size) = (self.tuning.level, self.params.window());
-        let mut none = Memory::default();
-        let memory = self.memory.as_deref_mut().unwrap_or(&mut none);
-        if payload.is_empty() || payload.len() >= LONG || level == 0 {
-            let history = memory.window.tail(size);
-            return zlib::compress(
-                level,
-                self.params.window_bits,
-                history,
-                payload,
-                &mut codecs.output,
-            );
-        }
-        let reach = Reach { bytes: memory.limit, most: memory.limit };
-        codecs.compress(payload, &mut memory.window, reach, size);
-        if (1..size).contains(&memory.limit) {
-            memory.weigh(payload, &mut codecs.search, size);
-        }
+        let level = self.tuning.level;
+        let memory = self.memory.get_or_insert_with(|| {
+            Box::new(match level {
+                ..=6 => Memory::Quick(Default::default()),
+                _ => Memory::Thorough(Window::default()),
+            })
+        });
+        memory.compress(payload, level, self.params.window_bits, codecs);
     }
 
     fn commit(&mut self, payload: &[u8], ends_message: bool) {
@@ -154,23 +108,18 @@ impl Deflater {
             return self.restart();
         }
         self.position += payload.len() as u64;
-        let wanted = if payload.len() >= LONG || self.tuning.level > 6 {
-            MAX_WINDOW
-        } else {
-            (MESSAGES_KEPT * payload.len()).next_power_of_two().max(LEAST_KEPT)
-        };
-        let memory = self.memory.get_or_insert_default();
-        memory.limit = memory.limit.max(wanted.min(self.params.window()));
-        memory.window.push(payload, memory.limit);
-        memory.follow = memory.limit;
+        if let Some(memory) = &mut self.memory {
+            memory.sent(payload, self.params.window());
+            self.follow = memory.limit(self.params.window()) as u16;
+        }
     }
 
     fn restart(&mut self) {
+        self.follow = 0;
         self.memory = self.params.dictionary.as_deref().map(|dictionary| {
-            let mut memory = Box::<Memory>::default();
-            memory.limit = self.params.window();
-            memory.window.push(dictionary, memory.limit);
-            memory
+            let mut window = Window::default();
+            window.push(dictionary, self.params.window());
+            Box::new(Memory::Thorough(window))
         });
     }
 }

@@ -1,98 +1,106 @@
-use std::collections::VecDeque;
+//! The last bytes that passed through a window.
 
-const BLOCK: usize = 1024;
+use std::ops::Range;
 
-/// The last bytes that passed through a window, in blocks that are taken as the bytes come.
-///
-/// One buffer would have to be either outgrown, which leaves holes in the heap, or reserved ahead
-/// of need, which a long-running process ends up paying for in full.
+/// This many bytes can be read from any place in a history, so that a search or a copy needs no
+/// slow ending. What lies past the bytes that are kept means nothing.
+pub(super) const STRIDE: usize = 32;
+
+/// A ring that grows as the bytes come, up to a limit that never falls.
 #[derive(Default)]
 pub(crate) struct History {
-    blocks: VecDeque<Box<[u8; BLOCK]>>,
-    /// Counted from the start of the first block. The last block holds byte `end - 1`.
-    start: u32,
-    end: u32,
+    bytes: Vec<u8>,
+    /// The newest bytes are those before this.
+    end: u16,
+    /// What is left of the lap before, which the start of `bytes` continues.
+    older: Range<u16>,
 }
 
 impl History {
-    pub fn len(&self) -> usize {
-        (self.end - self.start) as usize
+    #[inline]
+    pub fn bytes(&self) -> &[u8] {
+        &self.bytes
     }
 
-    /// Appends `new`, and keeps the last `limit` bytes.
+    #[inline]
+    pub fn end(&self) -> usize {
+        self.end.into()
+    }
+
+    #[inline]
+    pub fn older(&self) -> Range<usize> {
+        self.older.start.into()..self.older.end.into()
+    }
+
+    /// All that is kept, oldest first.
+    pub fn parts(&self) -> [&[u8]; 2] {
+        [&self.bytes[self.older()], &self.bytes[..self.end()]]
+    }
+
+    /// Appends `new`, and keeps the last `limit` bytes, which are at most a window.
     #[inline]
     pub fn push(&mut self, new: &[u8], limit: usize) {
-        let mut new = &new[new.len().saturating_sub(limit)..];
-        self.start += (self.len() + new.len()).saturating_sub(limit) as u32;
-        while !new.is_empty() {
-            let at = self.end as usize % BLOCK;
-            if at == 0 {
-                self.add_block();
-            }
-            let (part, rest) = new.split_at(new.len().min(BLOCK - at));
-            self.blocks[self.end as usize / BLOCK][at..at + part.len()].copy_from_slice(part);
-            self.end += part.len() as u32;
-            new = rest;
+        let new = &new[new.len().saturating_sub(limit)..];
+        let (first, rest) = new.split_at(new.len().min(limit - self.end()));
+        for part in [first, rest].into_iter().filter(|part| !part.is_empty()) {
+            self.place(part, limit);
+            self.keep(part.len());
         }
     }
 
-    /// Reuses the first block once nothing in it is kept.
-    fn add_block(&mut self) {
-        if self.start as usize >= BLOCK {
-            self.blocks.rotate_left(1);
-            self.start -= BLOCK as u32;
-            self.end -= BLOCK as u32;
-        } else {
-            self.blocks.push_back(Box::new([0; BLOCK]));
+    /// Writes `new` in one piece at the end, over the oldest bytes, but does not keep it yet.
+    #[inline]
+    pub fn place(&mut self, new: &[u8], limit: usize) {
+        if self.end() + new.len() > limit {
+            self.older = 0..std::mem::take(&mut self.end);
         }
+        let (start, end) = (self.end(), self.end() + new.len());
+        if end + STRIDE > self.bytes.len() {
+            self.grow(end, limit);
+        }
+        self.bytes[start..end].copy_from_slice(new);
+        self.older.start = self.older.start.max(end as u16).min(self.older.end);
     }
 
-    /// The last `length` bytes, or all if there are fewer, oldest first.
+    /// Keeps the `length` bytes that were placed.
     #[inline]
-    pub fn tail(&self, length: usize) -> Tail<'_> {
-        Tail { history: self, at: self.end as usize - length.min(self.len()) }
+    pub fn keep(&mut self, length: usize) {
+        self.end += length as u16;
     }
 
-    pub fn release(&mut self) {
-        *self = Self::default();
-    }
-}
-
-/// The end of a history, in parts.
-pub(crate) struct Tail<'a> {
-    history: &'a History,
-    at: usize,
-}
-
-impl<'a> Iterator for Tail<'a> {
-    type Item = &'a [u8];
-
-    #[inline]
-    fn next(&mut self) -> Option<&'a [u8]> {
-        let History { blocks, end, .. } = self.history;
-        let left = (*end as usize).checked_sub(self.at).filter(|&left| left > 0)?;
-        let rest = &blocks[self.at / BLOCK][self.at % BLOCK..];
-        let part = &rest[..rest.len().min(left)];
-        self.at += part.len();
-        Some(part)
+    /// Takes the least of the limit's halves, quarters and so on that holds `length` bytes.
+    #[cold]
+    fn grow(&mut self, length: usize, limit: usize) {
+        let size = (limit >> (limit / length.max(512)).max(1).ilog2()) + STRIDE;
+        self.bytes.reserve_exact(size - self.bytes.len());
+        self.bytes.resize(size, 0);
     }
 }
 
 #[test]
 fn holds_what_a_plain_vector_does() {
     let mut rng = fastrand::Rng::with_seed(1);
-    let (mut history, mut plain, mut limit) = (History::default(), Vec::new(), 256);
-    for step in 1..5000 {
+    let (mut history, mut plain, mut limit) = (History::default(), Vec::new(), 255);
+    for step in 1..4800 {
         limit = if step % 600 == 0 { limit * 2 + 1 } else { limit };
-        let longest = [2, 300, BLOCK + 1, 3 * limit][rng.usize(..4)];
-        let length = if rng.u8(..8) == 0 { BLOCK } else { rng.usize(..longest) };
-        let new: Vec<u8> = (0..length).map(|_| rng.u8(..)).collect();
-        history.push(&new, limit);
-        plain.extend(new);
-        plain.drain(..plain.len().saturating_sub(limit));
-        let wanted = rng.usize(..2 * limit);
-        let tail = history.tail(wanted).collect::<Vec<_>>().concat();
-        assert!(tail == plain[plain.len().saturating_sub(wanted)..], "step {step}");
-        assert!(history.len() == plain.len() && history.blocks.len() <= limit / BLOCK + 2);
+        let longest = [2, 200, limit, 3 * limit][rng.usize(..4)];
+        let new: Vec<u8> = (0..rng.usize(1..=longest)).map(|_| rng.u8(..)).collect();
+        // Only the second half of each limit's steps place messages, which may cost old bytes.
+        let is_placed = step % 600 >= 300 && new.len() <= limit;
+        let before = history.parts().concat().len();
+        if is_placed {
+            history.place(&new, limit);
+            if rng.bool() {
+                history.keep(new.len());
+                plain.extend(&new);
+            }
+        } else {
+            history.push(&new, limit);
+            plain.extend(&new);
+        }
+        let kept = history.parts().concat();
+        assert!(plain.ends_with(&kept) && history.bytes.len() <= limit + STRIDE, "step {step}");
+        assert!(is_placed || kept.len() >= before.min(limit / 2).max(new.len().min(limit)));
+        assert!(step >= 300 || kept.len() == plain.len().min(limit));
     }
 }

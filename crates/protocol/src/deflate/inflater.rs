@@ -1,7 +1,7 @@
 //! The receiving context of one connection.
 
 use super::history::History;
-use super::{Codecs, Params, SYNC_MARKER, fixed};
+use super::{Codecs, Params, SYNC_MARKER, short};
 use flate2::{Decompress, FlushDecompress, Status};
 
 /// The sync marker that a message leaves off, then an empty final block. Only a message that ended
@@ -54,10 +54,11 @@ impl Inflater {
     ) -> Result<Inflated, InvalidData> {
         if ends_message
             && self.zlib.is_none()
-            && let Some(written) = fixed::inflate(input, &self.history, out)
+            && let Some(written) = short::inflate(input, &self.history, out, &mut codecs.tables)
         {
             self.end_message(&out[..written]);
-            let work = 8 * input.len() + written;
+            let tables = if short::is_dynamic(input) { WORK_PER_LOAD } else { 0 };
+            let work = tables + 8 * input.len() + written;
             return Ok(Inflated {
                 read: input.len(),
                 written,
@@ -97,7 +98,7 @@ impl Inflater {
             None => {
                 work += WORK_PER_LOAD;
                 let mut zlib = codecs.take_inflater();
-                for part in self.history.tail(usize::MAX) {
+                for part in self.history.parts().into_iter().filter(|part| !part.is_empty()) {
                     zlib.set_dictionary(part).map_err(|_| InvalidData)?;
                 }
                 zlib
@@ -145,7 +146,7 @@ impl Inflater {
     }
 
     fn restart(&mut self) {
-        self.history.release();
+        self.history = History::default();
         self.history.push(self.params.dictionary(), self.params.window());
     }
 }

@@ -6,12 +6,17 @@
 mod index;
 mod matches;
 mod parser;
+pub(crate) mod quick;
 mod sketch;
+mod slots;
+mod text;
 mod window;
 
 pub(crate) use index::MAX_INDEXED;
-pub(crate) use parser::Copy;
+pub(crate) use parser::{Copy, bits_of};
 pub(crate) use sketch::Sketch;
+pub(crate) use slots::Slots;
+pub(crate) use text::Padded;
 pub(crate) use window::{Reach, Window};
 
 use index::Index;

@@ -4,6 +4,15 @@
 pub(super) const SYMBOLS: usize = 286;
 pub(super) const END_OF_BLOCK: usize = 256;
 pub(super) const DISTANCE_SYMBOLS: usize = 30;
+/// Where the distances start in a table that holds both alphabets.
+pub(super) const DISTANCES_AT: usize = 288;
+
+/// A block's header describes its codes by their widths, with these symbols besides the widths 0 to 15.
+pub(super) const REPEAT: u8 = 16;
+pub(super) const FEW_ZEROS: u8 = 17;
+pub(super) const MANY_ZEROS: u8 = 18;
+pub(super) const HEADER_ORDER: [usize; 19] =
+    [16, 17, 18, 0, 8, 7, 9, 6, 10, 5, 11, 4, 12, 3, 13, 2, 14, 1, 15];
 
 pub(super) const MIN_COPY: usize = 3;
 pub(super) const MAX_COPY: usize = 258;

@@ -4,19 +4,26 @@ use super::addresses::{Address, AddressMap, address};
 use super::choice::Choice;
 use super::distances::DEPTH;
 use super::history::TopicHistory;
-use crate::deflate::block::Block;
-use crate::deflate::search::Search;
+use crate::deflate::block::{Block, Dynamic};
+use crate::deflate::recent::Kept;
+use crate::deflate::search::{Copy, Padded, Search};
 use std::ops::Range;
 
 /// A [`Choice`] that borrows nothing.
-type Key = (u8, u8, Address, Address);
+type Key = (usize, Address, Address);
 
 #[derive(Default)]
 pub(super) struct Blocks {
     /// Its matches are the message's own, and then those with each source that has been searched.
     search: Search,
     own: usize,
+    padded: Padded,
+    dynamic: Dynamic,
     searched: AddressMap<Address, Range<usize>>,
+    /// The copies from the topic's own messages, for subscribers that chose others besides. Those
+    /// choose few different ages, and many different others.
+    bases: AddressMap<usize, Range<usize>>,
+    base_copies: Vec<Copy>,
     /// Those past `places.len()` are spare.
     blocks: Vec<Block>,
     places: AddressMap<Key, usize>,
@@ -29,6 +36,8 @@ impl Blocks {
         if self.last.take().is_some() {
             self.searched.clear();
             self.places.clear();
+            self.bases.clear();
+            self.base_copies.clear();
         }
     }
 
@@ -41,7 +50,7 @@ impl Blocks {
     #[inline]
     pub fn find(&mut self, choice: Choice, message: &[u8], topic: &TopicHistory) -> usize {
         let [newest, alike] = choice.others.map(|other| other.map_or(0, address));
-        let key = (choice.ages, choice.window_bits, newest, alike);
+        let key = (usize::from(choice.ages) << 8 | usize::from(choice.window_bits), newest, alike);
         let place = match self.last {
             Some((last, place)) if last == key => return place,
             _ => self.places.get(&key).copied(),
@@ -52,41 +61,61 @@ impl Blocks {
     }
 
     fn add(&mut self, key: Key, choice: Choice, message: &[u8], topic: &TopicHistory) -> usize {
-        let Self { search, own, searched, blocks, places, .. } = self;
-        let place = places.len();
+        let place = self.places.len();
         if place == 0 {
-            search.find_own(message);
-            *own = search.matches.len();
+            self.search.find_own(message);
+            self.own = self.search.matches.len();
+            self.padded.set(message);
         }
-        let Search { index, parser, matches } = search;
-        parser.begin(message.len());
-        parser.offer_exact(&matches[..*own], 1 << choice.window_bits);
-        let of_topic = (0..DEPTH)
-            .map(|age| topic.kept(age).filter(|_| choice.ages >> age & 1 == 1).map(|kept| &**kept));
-        for (source, kept) in of_topic.chain(choice.others).enumerate() {
-            let Some(kept) = kept else { continue };
-            let found = searched.entry(address(kept)).or_insert_with(|| {
-                let start = matches.len();
-                index.search(message, &kept.bytes, matches);
-                start..matches.len()
+        // The true gap after a source differs between subscribers, so a likely one stands in for it.
+        if choice.others[0].is_none() {
+            self.begin_with_topic(choice, topic, |age| 2 * age * message.len());
+        } else {
+            let base = self.bases.get(&key.0).cloned().unwrap_or_else(|| {
+                self.begin_with_topic(choice, topic, |age| 32 * (age + 1) * message.len());
+                let start = self.base_copies.len();
+                self.base_copies.extend(self.search.parser.choose());
+                self.bases.insert(key.0, start..self.base_copies.len());
+                start..self.base_copies.len()
             });
-            // The true gap differs between subscribers, so a likely one stands in for it.
-            let messages_since = match (source.checked_sub(DEPTH), choice.others[0]) {
-                (Some(other), _) => 3 * other,
-                (None, Some(_)) => 32 * (source + 1),
-                (None, None) => 2 * source,
-            };
-            parser.offer_from(
-                &matches[found.clone()],
-                source as u8,
-                messages_since * message.len(),
-            );
+            self.search.parser.begin(message.len());
+            self.search.parser.offer_again(&self.base_copies[base]);
+            for (other, kept) in choice.others.into_iter().flatten().enumerate() {
+                self.offer(kept, DEPTH + other, 3 * other * message.len());
+            }
         }
-        if place == blocks.len() {
-            blocks.push(Block::default());
+        if place == self.blocks.len() {
+            self.blocks.push(Block::default());
         }
-        blocks[place].encode(message, parser.choose());
-        places.insert(key, place);
+        self.blocks[place].encode(message, self.search.parser.choose(), &mut self.dynamic);
+        self.places.insert(key, place);
         place
+    }
+
+    /// Offers the message's matches with itself, and with the topic's messages that were chosen.
+    fn begin_with_topic(
+        &mut self,
+        choice: Choice,
+        topic: &TopicHistory,
+        gap: impl Fn(usize) -> usize,
+    ) {
+        let Search { parser, matches, .. } = &mut self.search;
+        parser.begin(self.padded.bytes().len());
+        parser.offer_exact(&matches[..self.own], 1 << choice.window_bits);
+        for age in (0..DEPTH).filter(|age| choice.ages >> age & 1 == 1) {
+            if let Some(kept) = topic.kept(age) {
+                self.offer(kept, age, gap(age));
+            }
+        }
+    }
+
+    fn offer(&mut self, kept: &Kept, source: usize, gap: usize) {
+        let Search { index, parser, matches } = &mut self.search;
+        let found = self.searched.entry(address(kept)).or_insert_with(|| {
+            let start = matches.len();
+            index.search(&self.padded, &kept.padded, matches);
+            start..matches.len()
+        });
+        parser.offer_from(&matches[found.clone()], source as u8, gap);
     }
 }

@@ -11,6 +11,9 @@ const RUN_BYTES: usize = 2048;
 /// [`FREQUENT_AMONG`]. Those are then enough to refer to, and few subscribers choose differently.
 const FREQUENT_MESSAGES: u32 = 4;
 const FREQUENT_AMONG: usize = 64;
+/// Beside messages of other topics, older ones of the topic gain little, and would multiply the
+/// choices that subscribers make.
+const AGES_WITH_OTHERS: u8 = 3;
 
 /// How much of a run may be searched. Rounding down leaves few different reaches among subscribers
 /// that joined at any time.
@@ -50,9 +53,12 @@ impl<'a> Choice<'a> {
     /// Adds the connection's last messages of any topic, and returns the gaps after them.
     #[inline]
     pub fn add_others(&mut self, deflater: &'a Deflater, message: &Kept) -> [u16; 2] {
-        let furthest = furthest_start(deflater, message.bytes.len());
+        let furthest = furthest_start(deflater, message.length().into());
         let oldest = deflater.position.saturating_sub(furthest as u64);
         let others = deflater.recent.choose(message, oldest);
+        if others[0].is_some() {
+            self.ages &= (1 << AGES_WITH_OTHERS) - 1;
+        }
         self.others = others.map(|other| other.map(|(kept, _)| &**kept));
         others.map(|other| {
             other.map_or(0, |(kept, start)| (deflater.position - start) as u16 - kept.length())

@@ -1,163 +1,153 @@
 //! The codes of one block: the fixed ones, or its own (RFC 1951, section 3.2.7).
 
-use super::huffman;
-use crate::deflate::search::Copy;
+use super::huffman::Huffman;
 use crate::deflate::symbols::{
-    Code, DISTANCE_SYMBOLS, END_OF_BLOCK, REVERSED_5, SYMBOLS, distance_symbol, fixed_code,
-    length_symbol,
+    Code, DISTANCE_SYMBOLS, DISTANCES_AT, FEW_ZEROS, HEADER_ORDER, MANY_ZEROS, REPEAT, REVERSED_5,
+    SYMBOLS, fixed_code,
 };
 
 /// A block with fewer symbols hardly ever repays a header.
 const FEWEST_SYMBOLS: usize = 80;
-const MAX_WIDTH: u8 = 15;
-const MAX_DISTANCE_EXTRA: u8 = 13;
-/// Distances are counted in parts, so that one which is not known yet can be spread over symbols.
+pub(super) const MAX_WIDTH: u8 = 15;
+/// Symbols are counted in parts, so that a distance which is not known yet can be spread over many.
 const PARTS: u32 = 32;
 
-/// The header describes the codes by their widths, with these symbols besides the widths 0 to 15.
-const REPEAT: u8 = 16;
-const FEW_ZEROS: u8 = 17;
-const MANY_ZEROS: u8 = 18;
-const HEADER_ORDER: [usize; 19] =
-    [16, 17, 18, 0, 8, 7, 9, 6, 10, 5, 11, 4, 12, 3, 13, 2, 14, 1, 15];
+/// The length of a table by symbol, in which the distances follow the others. It is longer than they
+/// need, so that an index needs only a mask.
+pub(super) const TABLE: usize = 512;
+const USED: usize = DISTANCES_AT + DISTANCE_SYMBOLS;
 
-pub(super) struct Codes {
-    pub symbols: [Code; SYMBOLS],
-    /// Two more than there are symbols, so that an index needs only a mask.
-    pub distances: [Code; 32],
-    /// The most bits that a distance takes, with its extra ones.
-    pub widest_distance: u8,
-}
-
-pub(super) static FIXED: Codes = {
-    let mut codes = Codes {
-        symbols: [(0, 0); SYMBOLS],
-        distances: [(0, 0); 32],
-        widest_distance: 5 + MAX_DISTANCE_EXTRA,
-    };
+pub(super) static FIXED: [Code; TABLE] = {
+    let mut codes = [(0, 0); TABLE];
     let mut symbol = 0;
     while symbol < SYMBOLS {
-        codes.symbols[symbol] = fixed_code(symbol);
-        codes.distances[symbol % 32] = (REVERSED_5[symbol % 32] as u16, 5);
+        codes[symbol] = fixed_code(symbol);
+        codes[DISTANCES_AT + symbol % 32] = (REVERSED_5[symbol % 32] as u16, 5);
         symbol += 1;
     }
     codes
 };
 
-pub(super) struct Dynamic {
-    pub codes: Codes,
-    pub header: Vec<Code>,
-}
+pub(super) struct Counts([u32; TABLE]);
 
-struct Counts {
-    symbols: [u32; SYMBOLS],
-    distances: [u32; 32],
+impl Default for Counts {
+    fn default() -> Self {
+        Self([0; TABLE])
+    }
 }
 
 impl Counts {
-    fn of(message: &[u8], copies: &[Copy]) -> Self {
-        let (mut symbols, mut distances, mut unknown) = ([0; SYMBOLS], [0; 32], [0; 32]);
-        let mut literals =
-            |bytes: &[u8]| bytes.iter().for_each(|&it| symbols[usize::from(it)] += 1);
-        let mut covered = 0;
-        for copy in copies {
-            literals(&message[covered..copy.at.into()]);
-            covered = usize::from(copy.at + copy.length);
-        }
-        literals(&message[covered..]);
-        symbols[END_OF_BLOCK] = 1;
-        for copy in copies {
-            symbols[length_symbol(copy.length.into()).0] += 1;
-            let (least, _) = distance_symbol(copy.distance.into());
-            match copy.source {
-                None => distances[least] += PARTS,
-                Some(_) => unknown[least] += PARTS / (DISTANCE_SYMBOLS - least) as u32,
-            }
-        }
-        // A gap can make a distance any larger one, so each of those needs a code.
-        let mut spread = 0;
-        for symbol in 0..DISTANCE_SYMBOLS {
-            spread += unknown[symbol];
-            distances[symbol] += spread;
-        }
-        Self { symbols, distances }
+    #[inline]
+    pub fn add(&mut self, symbol: usize) {
+        self.0[symbol] += PARTS;
     }
 
-    /// Extra bits are left out, as they are the same with any codes.
-    fn bits(&self, codes: &Codes) -> u32 {
-        let sum = |counts: &[u32], codes: &[Code]| -> u32 {
-            counts.iter().zip(codes).map(|(count, code)| count * u32::from(code.1)).sum()
-        };
-        sum(&self.symbols, &codes.symbols) + sum(&self.distances, &codes.distances) / PARTS
+    /// `unknown` counts the distances that a gap can make any larger one, so each needs a code.
+    pub fn spread(&mut self, unknown: &[u32; 32]) {
+        let mut spread = 0;
+        for symbol in 0..DISTANCE_SYMBOLS {
+            spread += unknown[symbol] * (PARTS / (DISTANCE_SYMBOLS - symbol) as u32);
+            self.0[DISTANCES_AT + symbol] += spread;
+        }
+    }
+}
+
+/// Codes that are made for one message.
+pub(crate) struct Dynamic {
+    /// Only those of the symbols that were counted mean anything.
+    pub(super) codes: [Code; TABLE],
+    /// The header's symbols, each with its extra bits.
+    steps: Vec<(u8, Code)>,
+    header: Vec<Code>,
+    huffman: Huffman,
+}
+
+impl Default for Dynamic {
+    fn default() -> Self {
+        let (steps, header, huffman) = Default::default();
+        Self { codes: [(0, 0); TABLE], steps, header, huffman }
     }
 }
 
 impl Dynamic {
-    /// Codes made for this message, if they repay their header.
-    pub fn if_shorter(message: &[u8], copies: &[Copy]) -> Option<Self> {
-        let copied: usize = copies.iter().map(|copy| usize::from(copy.length)).sum();
-        if message.len() - copied + copies.len() < FEWEST_SYMBOLS {
-            return None;
-        }
-        let counts = Counts::of(message, copies);
-        let distances = huffman::codes(&counts.distances, MAX_WIDTH);
-        let widest = distances.iter().map(|code| code.1).max().unwrap_or_default();
-        let codes = Codes {
-            symbols: huffman::codes(&counts.symbols, MAX_WIDTH),
-            distances,
-            widest_distance: widest + MAX_DISTANCE_EXTRA,
-        };
-        let header = codes.header();
-        let bits = counts.bits(&codes) + header.iter().map(|code| u32::from(code.1)).sum::<u32>();
-        (bits < counts.bits(&FIXED)).then_some(Self { codes, header })
+    /// Whether to try for a block with this many literals and copies.
+    #[inline]
+    pub fn may_repay(symbols: usize) -> bool {
+        symbols >= FEWEST_SYMBOLS
     }
-}
 
-impl Codes {
-    /// What describes these codes, after the three bits that start a block.
-    fn header(&self) -> Vec<Code> {
-        let used =
-            |codes: &[Code]| codes.iter().rposition(|code| code.1 > 0).map_or(0, |at| at + 1);
-        let Self { symbols, distances, .. } = self;
-        let (symbols, distances) = (&symbols[..used(symbols)], &distances[..used(distances)]);
-        let widths: Vec<u8> = symbols.iter().chain(distances).map(|code| code.1).collect();
-        let steps = run_lengths(&widths);
-        let mut counts = [0; 19];
+    /// What describes the codes, after the three bits that start a block.
+    pub(super) fn header(&self) -> &[Code] {
+        &self.header
+    }
+
+    /// Makes the codes for `counts`, and returns whether they repay their header.
+    pub(super) fn build(&mut self, Counts(counts): &Counts) -> bool {
+        let Self { codes, steps, header, huffman } = self;
+        steps.clear();
+        // Extra bits are left out, as they are the same with any codes.
+        let mut saved = 0;
+        let [symbols, distances] = [0..DISTANCES_AT, DISTANCES_AT..USED + 2].map(|range| {
+            let (counts, fixed) = (&counts[range.clone()], &FIXED[range.clone()]);
+            let codes = &mut codes[range];
+            let used = huffman.codes(counts, MAX_WIDTH, codes);
+            for symbol in used.iter().map(|&it| usize::from(it)) {
+                saved += counts[symbol] as i32
+                    * (i32::from(fixed[symbol].1) - i32::from(codes[symbol].1));
+            }
+            describe(used, codes, steps)
+        });
+
+        let (mut counts, mut codes) = ([0; 24], [(0, 0); 24]);
         steps.iter().for_each(|&(step, _)| counts[usize::from(step)] += 1);
-        let codes = huffman::codes(&counts, 7);
-        let ordered = HEADER_ORDER.map(|step| codes[step]);
-        let ordered = &ordered[..used(&ordered).max(4)];
+        huffman.codes(&counts, 7, &mut codes);
+        let ordered = HEADER_ORDER.map(|step| codes[step].1);
+        let sent = ordered.iter().rposition(|&width| width > 0).map_or(0, |at| at + 1).max(4);
 
-        let mut header = Vec::with_capacity(3 + ordered.len() + steps.len());
-        header.push((symbols.len() as u16 - 257, 5));
-        header.push((distances.len() as u16 - 1, 5));
-        header.push((ordered.len() as u16 - 4, 4));
-        header.extend(ordered.iter().map(|code| (code.1.into(), 3)));
+        header.clear();
+        header.extend([(symbols - 257, 5), (distances - 1, 5), (sent as u16 - 4, 4)]);
+        header.extend(ordered[..sent].iter().map(|&width| (width.into(), 3)));
         header.extend(steps.iter().map(|&(step, (extra, more))| {
             let (code, width) = codes[usize::from(step)];
             (code | extra << width, width + more)
         }));
-        header
+        header.iter().map(|code| i32::from(code.1)).sum::<i32>() < saved / PARTS as i32
     }
 }
 
-/// The header's symbols for `widths`, each with its extra bits.
-fn run_lengths(widths: &[u8]) -> Vec<(u8, Code)> {
-    let mut steps = Vec::with_capacity(widths.len());
-    for run in widths.chunk_by(|a, b| a == b) {
-        let (width, mut left) = (run[0], run.len() as u16);
-        while left > 0 {
-            let (step, taken) = match (width, left) {
-                (0, 11..) => ((MANY_ZEROS, (left.min(138) - 11, 7)), left.min(138)),
-                (0, 3..) => ((FEW_ZEROS, (left - 3, 3)), left),
-                (_, 3..) if usize::from(left) < run.len() => {
-                    ((REPEAT, (left.min(6) - 3, 2)), left.min(6))
-                }
-                _ => ((width, (0, 0)), 1),
-            };
-            steps.push(step);
-            left -= taken;
+/// Appends the header's symbols for the widths up to the last `used` one, and returns their number.
+#[inline]
+fn describe(used: &[u16], codes: &[Code], steps: &mut Vec<(u8, Code)>) -> u16 {
+    let mut count = steps.len();
+    // Before a width there are at most two steps for a short gap, and three for the longest.
+    steps.resize(count + 3 * used.len() + 4, (0, (0, 0)));
+    let (mut next, mut last, mut run) = (0, 0, 0);
+    for &symbol in used {
+        let mut zeros = symbol - next;
+        while zeros > 138 {
+            steps[count] = (MANY_ZEROS, (127, 7));
+            (count, zeros) = (count + 1, zeros - 138);
         }
+        // Selecting, and writing steps that may not count, spares branches that would be mispredicted.
+        let of_many = (MANY_ZEROS, (zeros.wrapping_sub(11), 7));
+        let of_few = (FEW_ZEROS, (zeros.wrapping_sub(3), 3));
+        let of_run = std::hint::select_unpredictable(zeros >= 11, of_many, of_few);
+        steps[count] = std::hint::select_unpredictable(zeros >= 3, of_run, (0, (0, 0)));
+        steps[count + 1] = (0, (0, 0));
+        count += usize::from(zeros > 0) + usize::from(zeros == 2);
+
+        let width = codes[usize::from(symbol)].1;
+        run = (run + 1) * u16::from((symbol == next) & (width == last));
+        if run < 3 {
+            steps[count] = (width, (0, 0));
+            count += 1;
+        } else {
+            count -= usize::from(run == 3);
+            steps[count - 1] = (REPEAT, (run - 3, 2));
+            run %= 6;
+        }
+        (next, last) = (symbol + 1, width);
     }
-    steps
+    steps.truncate(count);
+    next
 }

@@ -1,7 +1,10 @@
 //! An index of the message that is being compressed.
 
 use super::matches::{MIN_MATCH, Match, common_prefix, four_bytes, hash};
+use super::text::Padded;
 use crate::deflate::MAX_WINDOW;
+use crate::deflate::symbols::MAX_COPY;
+use std::hint::select_unpredictable;
 
 /// A longer message does not fit in a window together with another of its length.
 pub(crate) const MAX_INDEXED: usize = MAX_WINDOW / 2;
@@ -46,19 +49,42 @@ impl Index {
             .then(|| Match::around((message, at), (message, from), length, at - from))
     }
 
-    /// Appends the matches of the indexed `message` with `text`.
-    pub fn search(&self, message: &[u8], text: &[u8], matches: &mut Vec<Match>) {
+    /// Appends the matches of `message`, which must be the one that is indexed, with `source`.
+    pub fn search(&self, message: &Padded, source: &Padded, matches: &mut Vec<Match>) {
+        const START: usize = Padded::START;
+        let (ours, theirs) = (message.text(), source.text());
+        let (length, source_length) = (message.bytes().len(), source.bytes().len());
         let mut from = 0;
-        while from + MIN_MATCH <= text.len() {
-            let hash = hash(four_bytes(text, from));
-            let candidate = offset_in(self.last[(hash >> self.shift) as usize], hash);
-            if candidate != NONE {
-                let (length, at) = self.longest(message, candidate, &text[from..]);
-                if length >= MIN_MATCH {
-                    let distance = text.len() - from + at;
-                    matches.push(Match::around((message, at), (text, from), length, distance));
-                    from += length - MIN_MATCH;
+        while from + MIN_MATCH <= source_length {
+            let hash = hash(theirs.four(START + from));
+            let last = offset_in(self.last[(hash >> self.shift) as usize], hash);
+            if last == NONE {
+                // A match that starts at the byte between is still found, unless it is the shortest.
+                from += 2;
+                continue;
+            }
+            let measure = |at: u16| {
+                let (at, most) = (usize::from(at), source_length - from);
+                (ours.forward(START + at, theirs, START + from, most.min(length - at)), at)
+            };
+            let (ahead, at) = match (measure(last), self.earlier[usize::from(last)]) {
+                (found, NONE) => found,
+                (found, earlier) => {
+                    let other = measure(earlier);
+                    select_unpredictable(other.0 > found.0, other, found)
                 }
+            };
+            if ahead >= MIN_MATCH {
+                // The limit keeps the time linear on text that repeats itself endlessly.
+                let behind =
+                    ours.backward(START + at, theirs, START + from, at.min(from).min(MAX_COPY));
+                let distance = (source_length - from + at) as u16;
+                matches.push(Match {
+                    at: (at - behind) as u16,
+                    end: (at + ahead) as u16,
+                    distance,
+                });
+                from += ahead - MIN_MATCH;
             }
             from += 1;
         }
@@ -84,5 +110,5 @@ impl Index {
 /// Turning away other bytes here, without a branch, spares the searches many that are mispredicted.
 #[inline]
 fn offset_in(entry: u32, hash: u32) -> u16 {
-    std::hint::select_unpredictable(entry >> 16 == hash & 0xffff, entry as u16, NONE)
+    select_unpredictable(entry >> 16 == hash & 0xffff, entry as u16, NONE)
 }

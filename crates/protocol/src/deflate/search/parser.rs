@@ -22,6 +22,19 @@ pub(crate) struct Copy {
     bits: u8,
 }
 
+impl Copy {
+    #[inline]
+    pub(super) fn exact(at: usize, length: usize, distance: usize) -> Self {
+        Self {
+            at: at as u16,
+            length: length as u16,
+            distance: distance as u16,
+            source: None,
+            bits: 0,
+        }
+    }
+}
+
 #[derive(Default)]
 pub(crate) struct Parser {
     offers: Vec<Copy>,
@@ -29,14 +42,12 @@ pub(crate) struct Parser {
     best: Vec<u64>,
     /// A bit for each offset at which an offer starts. Choosing visits those alone, and clears them.
     starts: Vec<u64>,
-    length: usize,
     copies: Vec<Copy>,
 }
 
 impl Parser {
     pub fn begin(&mut self, length: usize) {
         self.offers.clear();
-        self.length = length;
         self.best.resize(self.best.len().max(length), 0);
         self.starts.clear();
         self.starts.resize(length.div_ceil(64), 0);
@@ -54,16 +65,27 @@ impl Parser {
         matches.iter().for_each(|found| self.offer(found, Some(source), gap));
     }
 
+    /// Offers what an earlier choice for the same message took.
     #[inline]
+    pub fn offer_again(&mut self, copies: &[Copy]) {
+        copies.iter().for_each(|&copy| self.enter(copy));
+    }
+
+    #[inline(always)]
     fn offer(&mut self, &Match { at, end, distance }: &Match, source: Option<u8>, gap: usize) {
         let (_, (_, extra_bits)) = distance_symbol((usize::from(distance) + gap).min(MAX_WINDOW));
-        let bits = COPY_BITS + extra_bits;
+        self.enter(Copy { at, length: end - at, distance, source, bits: COPY_BITS + extra_bits });
+    }
+
+    #[inline(always)]
+    fn enter(&mut self, offer: Copy) {
+        let Copy { at, length, bits, .. } = offer;
         // Of the offers that cover an offset, the best leaves the fewest bits for the rest.
-        let score = usize::from(end) * BITS_PER_BYTE_COVERED + usize::from(u8::MAX - bits);
+        let score = usize::from(at + length) * BITS_PER_BYTE_COVERED + usize::from(u8::MAX - bits);
         let best = &mut self.best[usize::from(at)];
         *best = (*best).max((score as u64) << 32 | self.offers.len() as u64);
         self.starts[usize::from(at / 64)] |= 1 << (at % 64);
-        self.offers.push(Copy { at, length: end - at, distance, source, bits });
+        self.offers.push(offer);
     }
 
     /// The copies, in order and without overlaps.
@@ -123,12 +145,12 @@ impl Parser {
         }
         end
     }
+}
 
-    /// About how many bits the last choice takes.
-    pub fn bits(&self) -> usize {
-        let each =
-            self.copies.iter().map(|copy| (usize::from(copy.length), usize::from(copy.bits)));
-        let all = self.length * LITERAL_BITS;
-        each.fold(all, |sum, (length, bits)| sum + bits - length * LITERAL_BITS)
-    }
+/// About how many bits a message of `length` bytes takes with `copies`.
+pub(crate) fn bits_of(length: usize, copies: &[Copy]) -> usize {
+    copies.iter().fold(length * LITERAL_BITS, |sum, copy| {
+        let (_, (_, extra_bits)) = distance_symbol(copy.distance.into());
+        sum + usize::from(COPY_BITS + extra_bits) - usize::from(copy.length) * LITERAL_BITS
+    })
 }
