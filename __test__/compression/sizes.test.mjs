@@ -8,8 +8,8 @@ import { SHAPES, stream } from './support/shapes.mjs';
 
 /** The most bytes allowed for each of `ws`: as the geometric mean of the shapes, and for any one. */
 const STREAMS = {
-  'send, one symbol': { symbols: 1, most: [1.2, 1.6] },
-  'send, 50 symbols': { symbols: 50, most: [1.25, 1.6] },
+  'send, one symbol': { symbols: 1, most: [1.1, 1.25] },
+  'send, 50 symbols': { symbols: 50, most: [1.1, 1.25] },
   'one topic, one symbol': { symbols: 1, topicOf: () => 'all', most: [1.1, 1.25] },
   'one topic, 50 symbols': { symbols: 50, topicOf: () => 'all', most: [1.1, 1.25] },
   '50 topics': { symbols: 50, topicOf: (topic) => topic, most: [1.3, 2] },

@@ -1,5 +1,5 @@
 //! A compressed message is accepted exactly when another inflater accepts it, with the same bytes.
-//! Read whole, a short one takes the fixed-block fast path; split, the same one goes through zlib.
+//! Read whole, a short one takes the fast path; split, the same one goes through zlib.
 
 #![no_main]
 

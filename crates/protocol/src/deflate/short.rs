@@ -60,7 +60,6 @@ pub(crate) fn inflate(
     let room = out.len().min(MAX_OUTPUT);
     let (out, mut written) = (&mut out[..room], 0);
     let look_up = |table: &[Entry], word: u64| table[word as usize & (table.len() - 1)];
-    // Every symbol but the end writes something, so input that is cut short runs out of room.
     let (mut word, mut fresh_until) = (bits.peek(), bits.position + 56);
     loop {
         let entry = look_up(symbols, word);

@@ -39,7 +39,7 @@ impl Huffman {
         // Halving the counts makes the tree flatter, until it is shallow enough.
         while self.grow(count) > widest {
             for leaf in &mut self.leaves[..count] {
-                *leaf = ((*leaf >> 10) + 1) << 9 | *leaf % 512;
+                *leaf = ((*leaf >> 10) + 1) << 9 | (*leaf % 512);
             }
         }
         let mut next = [0u16; 17];

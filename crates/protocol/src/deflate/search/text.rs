@@ -123,7 +123,7 @@ fn differences_by_words(left: &[u8; STRIDE], right: &[u8; STRIDE]) -> u32 {
     let words = left.as_chunks::<8>().0.iter().zip(right.as_chunks::<8>().0);
     words.rfold(0, |all, (left, right)| {
         let word = u64::from_le_bytes(*left) ^ u64::from_le_bytes(*right);
-        let top_bits = ((word & LOW_BITS) + LOW_BITS | word) & !LOW_BITS;
+        let top_bits = (((word & LOW_BITS) + LOW_BITS) | word) & !LOW_BITS;
         // The product gathers the top bits of the eight bytes in its own top byte.
         all << 8 | (top_bits.wrapping_mul(0x0002_0408_1020_4081) >> 56) as u32
     })
