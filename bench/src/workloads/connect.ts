@@ -26,7 +26,7 @@ export const CONNECT: Workload[] = [
     name: 'connect',
     what: 'Connections opened, closed and reset, 100 at a time',
     ...connecting({}),
-    targets: [faster('ws', 1.1), faster('best', undefined, 1)],
+    targets: [faster('ws', 1.7), faster('best', undefined, 1.1)],
   },
   {
     name: 'connect-orderly',
@@ -35,15 +35,22 @@ export const CONNECT: Workload[] = [
     targets: [faster('ws', 1)],
   },
   {
+    name: 'connect-shared',
+    what: "connect, on the application's HTTP server",
+    ...connecting({ shared: true }),
+    targets: [faster('ws', 0.95, 1.1)],
+  },
+  {
     name: 'connect-tls',
     what: 'connect, with a full TLS handshake each',
     ...connecting({ tls: true }),
-    targets: [faster('ws', 2), faster('best', undefined, 1)],
+    targets: [faster('ws', undefined, 2), faster('best', undefined, 1)],
   },
   {
     name: 'connect-tls-x25519',
     what: "connect-tls, with P-384 left out of Millrace's `ecdhCurve`",
     ...connecting({ tls: true, ecdhCurve: 'X25519MLKEM768:X25519:P-256' }),
-    targets: [faster('ws', undefined, 2), faster('best', undefined, 1)],
+    // The second release opened 2.3 times as many as `ws`, and the floor is 1.3 times that.
+    targets: [faster('ws', 3), faster('best', undefined, 1.1)],
   },
 ];

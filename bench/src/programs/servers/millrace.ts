@@ -1,15 +1,9 @@
 import { readFileSync } from 'node:fs';
-import type { AddressInfo } from 'node:net';
-import {
-  deflateOption,
-  lacksOwnTls,
-  loadMillrace,
-  type WebSocket,
-  type WebSocketServer,
-} from '../libraries.js';
+import { lacksOwnTls, loadMillrace, type WebSocket, type WebSocketServer } from '../libraries.js';
 import { isCommand, obey, TOPIC_END, TOPIC_START } from './commands.js';
-import { announce, config, HOST, limited, program } from './shared.js';
+import { config, limited, program } from './shared.js';
 import {
+  announced,
   echo,
   forwardByListeners,
   loop,
@@ -23,18 +17,11 @@ const { certificate, conflate, ecdhCurve, mode, nodeTls, options, upstream } = c
 
 function createServer(): WebSocketServer {
   const { WebSocketServer } = loadMillrace();
-  if (!certificate || nodeTls || lacksOwnTls()) {
-    return new WebSocketServer({ ...serverOptions(), ...options });
-  }
-  const pem = readFileSync(certificate);
-  const wss = new WebSocketServer({
-    host: HOST,
-    port: 0,
-    tls: { key: pem, cert: pem, ecdhCurve },
-    perMessageDeflate: deflateOption(config),
-    ...options,
-  });
-  return wss.on('listening', () => announce((wss.address() as AddressInfo).port));
+  const pem = certificate && !nodeTls && !lacksOwnTls() ? readFileSync(certificate) : undefined;
+  const place = pem
+    ? { ...serverOptions(false), tls: { key: pem, cert: pem, ecdhCurve } }
+    : serverOptions();
+  return announced(new WebSocketServer({ ...place, ...options }));
 }
 
 function publish(wss: WebSocketServer): void {

@@ -19,6 +19,10 @@ export interface ServerConfig {
   strings?: boolean;
   /** A PEM file with the certificate and its key. */
   certificate?: string;
+  /** Puts Millrace and `ws` on the application's HTTP server. */
+  shared?: boolean;
+  /** Has Millrace and `ws` keep each client's address, and a header of its request. */
+  keepsAddress?: boolean;
   /** Keeps Millrace on `https.createServer`, in place of its own `tls` option. */
   nodeTls?: boolean;
   /** For Millrace's own `tls` option. */

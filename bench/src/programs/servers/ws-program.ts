@@ -12,11 +12,24 @@ import {
 import { isCommand, type Library, relay } from './commands.js';
 import { announce, config, HOST } from './shared.js';
 
-export function serverOptions(): Pick<ServerOptions, 'server' | 'perMessageDeflate'> {
+type Options = Pick<ServerOptions, 'server' | 'host' | 'port' | 'perMessageDeflate'>;
+
+/** A plain server has its own port, unless it is to share the application's HTTP server. */
+export function serverOptions(usesNodeTls = config.certificate !== undefined): Options {
+  const perMessageDeflate = deflateOption(config);
+  if (!usesNodeTls && !config.shared) return { host: HOST, port: 0, perMessageDeflate };
   const pem = config.certificate && readFileSync(config.certificate);
   const server = pem ? createSecureServer({ key: pem, cert: pem }) : createServer();
-  server.listen(0, HOST, () => announce((server.address() as AddressInfo).port));
-  return { server, perMessageDeflate: deflateOption(config) };
+  return { server: server.listen(0, HOST), perMessageDeflate };
+}
+
+export function announced(wss: WebSocketServer): WebSocketServer {
+  if (config.keepsAddress) {
+    wss.on('connection', (ws, { socket, headers }) => {
+      Object.assign(ws, { address: socket.remoteAddress, host: headers.host });
+    });
+  }
+  return wss.on('listening', () => announce((wss.address() as AddressInfo).port));
 }
 
 export function outgoing(data: Buffer): Buffer | string {

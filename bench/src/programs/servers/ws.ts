@@ -1,7 +1,15 @@
 import { loadWs, type WebSocket, type WebSocketServer } from '../libraries.js';
 import { isCommand, Lists, obey, TOPIC_END, TOPIC_START } from './commands.js';
 import { config, program } from './shared.js';
-import { echo, forwardByListeners, loop, outgoing, relayOn, serverOptions } from './ws-program.js';
+import {
+  announced,
+  echo,
+  forwardByListeners,
+  loop,
+  outgoing,
+  relayOn,
+  serverOptions,
+} from './ws-program.js';
 
 const topics = new Lists<WebSocket>();
 
@@ -24,7 +32,7 @@ function relay(wss: WebSocketServer): void {
 
 const serve = { echo, loop, publish, relay }[config.mode];
 const library = loadWs();
-const wss = new library.WebSocketServer(serverOptions());
+const wss = announced(new library.WebSocketServer(serverOptions()));
 program.shutdown = () =>
   new Promise((resolve) => {
     wss.close(resolve);
