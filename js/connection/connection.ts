@@ -30,7 +30,13 @@ import { RateMeter } from './limits/rate-meter.js';
 import { Replies } from './limits/replies.js';
 import type { Log } from './log.js';
 import { type ObserverOf, withObserver } from './observers.js';
-import { type ConnectionOptions, DEFAULT_CONNECTION_OPTIONS, type OpenOptions } from './options.js';
+import {
+  type ConnectionOptions,
+  type OpenOptions,
+  readSettings,
+  type Settings,
+  withOpenOptions,
+} from './options.js';
 import {
   type Dropped,
   type FrameOptions,
@@ -66,9 +72,6 @@ const MAX_UNSENT = 16 * 1024;
  * three parts, and each of them reports straight back to it through the `on` methods.
  */
 export class Connection implements TransportOwner, InboundOwner, OutboundOwner {
-  readonly delivery: Delivery;
-  consumer: Consumer;
-
   // These are set before `open`.
   features: Features = DEFAULT_FEATURES;
   log: Log | undefined = undefined;
@@ -76,23 +79,24 @@ export class Connection implements TransportOwner, InboundOwner, OutboundOwner {
   deflateParameters: DeflateParameters | undefined = undefined;
   compression: Compression | undefined = undefined;
 
-  // These are set by `open`, and may be used only if `hasOpened`.
+  /** This, `inbound` and `outbound` may be used only if `hasOpened`. */
   transport!: Transport;
-  inbound!: Inbound;
-  outbound!: Outbound;
 
   closeFrames: CloseFrames = NO_CLOSE_FRAMES;
   /** A promise reports errors, so the `error` event needs no listener. */
   errorsAreAwaited = false;
-  readonly closeTimeout: number;
   pings: Pings | undefined = undefined;
   /** Grows with every piece of a message that is not a heartbeat's reply. */
   pieces = 0;
 
-  private readonly autoPong: boolean;
-  private readonly maxPendingAutoPongs: number;
+  // Each part is made when it is first needed, since many connections only ever get publishes.
+  private madeInbound: Inbound | undefined = undefined;
+  madeOutbound: Outbound | undefined = undefined;
+  private madeDelivery: Delivery | undefined = undefined;
+  private otherConsumer: Consumer | undefined = undefined;
+
+  private settings: Settings;
   private observers = NO_OBSERVERS;
-  private maxPayload: OpenOptions['maxPayload'] = undefined;
   private meter: RateMeter | undefined = undefined;
   private replies: Replies | undefined = undefined;
   private ending: Ending | undefined = undefined;
@@ -104,12 +108,32 @@ export class Connection implements TransportOwner, InboundOwner, OutboundOwner {
     public isServer: boolean,
     options: ConnectionOptions,
   ) {
-    const defaults = DEFAULT_CONNECTION_OPTIONS;
-    const closeTimeout = options.closeTimeout ?? defaults.closeTimeout;
-    this.consumer = this.delivery = new Delivery(emitter);
-    this.autoPong = Boolean(options.autoPong ?? defaults.autoPong);
-    this.closeTimeout = closeTimeout === false ? Infinity : closeTimeout;
-    this.maxPendingAutoPongs = options.maxPendingAutoPongs ?? defaults.maxPendingAutoPongs;
+    this.settings = readSettings(options);
+  }
+
+  get inbound(): Inbound {
+    return this.madeInbound ?? this.makeInbound();
+  }
+
+  get outbound(): Outbound {
+    return this.madeOutbound ?? this.makeOutbound();
+  }
+
+  get delivery(): Delivery {
+    this.madeDelivery ??= new Delivery(this.emitter);
+    return this.madeDelivery;
+  }
+
+  get consumer(): Consumer {
+    return this.otherConsumer ?? this.delivery;
+  }
+
+  set consumer(consumer: Consumer) {
+    this.otherConsumer = consumer === this.madeDelivery ? undefined : consumer;
+  }
+
+  get closeTimeout(): number {
+    return this.settings.closeTimeout;
   }
 
   get state(): ReadyState {
@@ -131,7 +155,7 @@ export class Connection implements TransportOwner, InboundOwner, OutboundOwner {
   }
 
   get hasOpened(): boolean {
-    return this.outbound !== undefined;
+    return this.transport !== undefined;
   }
 
   get session(): Session {
@@ -140,12 +164,12 @@ export class Connection implements TransportOwner, InboundOwner, OutboundOwner {
 
   /** The bytes that wait to be written. */
   get bufferedAmount(): number {
-    return this.hasOpened ? this.outbound.size : 0;
+    return this.madeOutbound?.size ?? this.transport?.queued ?? 0;
   }
 
   /** Its queue went above the high-water mark, and has not emptied since. */
   get isCongested(): boolean {
-    return this.hasOpened && this.outbound.isCongested;
+    return this.madeOutbound?.isCongested ?? false;
   }
 
   /** Its publishes wait because of `maxLag`, or because its queue is above the mark. */
@@ -166,17 +190,12 @@ export class Connection implements TransportOwner, InboundOwner, OutboundOwner {
   open(socket: Duplex, head: Uint8Array, options: OpenOptions): void {
     const { features, compression } = this;
     const session = openSession(this.isServer, compression, options, prepareSocket(socket));
-    const oneEventPerTurn = options.allowSynchronousEvents === false;
-    this.inbound = new Inbound(session, { inflates: Boolean(compression), oneEventPerTurn }, this);
-    this.transport = new Transport(session, socket, head, this.inbound, this);
-    const generateMask = options.generateMask || undefined;
-    const writer = new Writer(this.transport, compression, generateMask, this);
-    this.outbound = new Outbound(writer, features, this);
-    this.delivery.borrows = features.borrowPayloads;
+    this.settings = withOpenOptions(this.settings, options);
+    this.transport = new Transport(session, socket, head, this);
+    if (features.borrowPayloads) this.delivery.borrows = true;
     this.meter = features.rateLimit && new RateMeter(features.rateLimit);
     const reply = features.timeouts?.heartbeat?.reply;
     this.replies = reply && new Replies(reply, this);
-    this.maxPayload = options.maxPayload;
     if (this.streamsMessages) this.liftPartLimits();
     for (const observer of this.observers) observer.opened?.(this);
     if (openChannel.hasSubscribers) openChannel.publish(this.described());
@@ -251,7 +270,7 @@ export class Connection implements TransportOwner, InboundOwner, OutboundOwner {
   liftPartLimits(): void {
     this.streamsMessages = true;
     if (!this.hasOpened || this.transport.isClosed) return;
-    setLimits(this.session, { maxPayload: this.maxPayload });
+    setLimits(this.session, { maxPayload: this.settings.maxPayload });
   }
 
   /** Starts or answers the closing handshake. */
@@ -260,6 +279,7 @@ export class Connection implements TransportOwner, InboundOwner, OutboundOwner {
     if (this.state === OPEN || cause !== undefined) this.stopSending(cause);
     if (payload === undefined) return this.endIfAgreed();
     this.limitClosing();
+    if (this.closeFrames.isReceived && this.bufferedAmount === 0) this.transport.expectEnd();
     this.outbound.close(payload, !this.isServer, (error) => {
       this.closeFrames = { ...this.closeFrames, isSent: !error };
       this.endIfAgreed();
@@ -287,7 +307,7 @@ export class Connection implements TransportOwner, InboundOwner, OutboundOwner {
       nextTick(() => this.report(error, true));
     }
     // The application's own `terminate()` reads no more, as in `ws`, unless it reads with promises.
-    this.transport.destroy(this.error !== undefined || this.consumer !== this.delivery);
+    this.transport.destroy(this.error !== undefined || this.otherConsumer !== undefined);
     for (const observer of this.observers) observer.terminated?.(this);
   }
 
@@ -323,7 +343,7 @@ export class Connection implements TransportOwner, InboundOwner, OutboundOwner {
   }
 
   onSocketClose(): void {
-    this.stopSending().timer?.stop();
+    this.stopSending().stopTimer();
     for (const chunk of this.transport.takeLeftovers()) this.inbound.receive(chunk);
     this.inbound.endInput();
     this.inbound.whenIdle(() => this.release());
@@ -382,7 +402,7 @@ export class Connection implements TransportOwner, InboundOwner, OutboundOwner {
     if (this.meter !== undefined && !this.isWithinRate(1, payload.length)) return;
     this.log?.frame('receive', 'ping', payload);
     callApplication(() => {
-      if (this.autoPong && this.state === OPEN) this.answerPing(payload);
+      if (this.settings.autoPong && this.state === OPEN) this.answerPing(payload);
       this.emitter.emit('ping', payload);
     });
   }
@@ -492,6 +512,19 @@ export class Connection implements TransportOwner, InboundOwner, OutboundOwner {
     this.terminate();
   }
 
+  private makeInbound(): Inbound {
+    const { oneEventPerTurn } = this.settings;
+    const inflates = this.compression !== undefined;
+    this.madeInbound = new Inbound(this.session, { inflates, oneEventPerTurn }, this);
+    return this.madeInbound;
+  }
+
+  private makeOutbound(): Outbound {
+    const writer = new Writer(this.transport, this.compression, this.settings.generateMask, this);
+    this.madeOutbound = new Outbound(writer, this.features, this);
+    return this.madeOutbound;
+  }
+
   /** What every message on a diagnostics channel has. */
   private described(): object {
     return { socket: this.emitter, isServer: this.isServer };
@@ -500,7 +533,7 @@ export class Connection implements TransportOwner, InboundOwner, OutboundOwner {
   private answerPing(payload: Buffer): void {
     // Only answers that queue behind unread bytes can pile up.
     const pings = this.transport.queued === 0 ? undefined : this.ensurePings();
-    const most = this.maxPendingAutoPongs;
+    const most = this.settings.maxPendingAutoPongs;
     if (pings !== undefined && most > 0 && pings.pendingAnswers >= most) {
       const message = 'The peer pings and does not read';
       this.stopSending(codedError('WS_ERR_TOO_MANY_PENDING_PONGS', message));
@@ -557,9 +590,9 @@ export class Connection implements TransportOwner, InboundOwner, OutboundOwner {
   /** The socket has closed, and all that it received has been delivered. */
   private release(): void {
     this.inbound.stop();
-    if (this.consumer === this.delivery) this.delivery.takePartial();
+    if (this.otherConsumer === undefined) this.madeDelivery?.takePartial();
     this.transport.close();
-    this.outbound.abandon();
+    this.madeOutbound?.abandon();
     this.log?.write('tcp', 'info', `closed with ${this.closeCode}`);
     // Callbacks of sends that were refused come first.
     nextTick(() => this.finish());

@@ -18,6 +18,11 @@ export class Ending {
     return this.state === CLOSED;
   }
 
+  stopTimer(): void {
+    this.timer?.stop();
+    this.timer = undefined;
+  }
+
   /** Returns true once, since a connection has at most one `error` event, and none after `close`. */
   claimErrorEvent(): boolean {
     const isFree = !this.hasEmitted && !this.isComplete;

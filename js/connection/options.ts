@@ -35,3 +35,44 @@ export const DEFAULT_CONNECTION_OPTIONS = {
   maxPendingAutoPongs: 60,
   closeTimeout: 30_000,
 } as const;
+
+/** What a connection keeps of its options. Most have the same, and then share one record. */
+export interface Settings extends Pick<OpenOptions, 'maxPayload' | 'generateMask'> {
+  readonly autoPong: boolean;
+  readonly closeTimeout: number;
+  readonly maxPendingAutoPongs: number;
+  readonly oneEventPerTurn: boolean;
+}
+
+let last: Settings | undefined;
+
+export function readSettings(options: ConnectionOptions): Settings {
+  const defaults = DEFAULT_CONNECTION_OPTIONS;
+  const closeTimeout = options.closeTimeout ?? defaults.closeTimeout;
+  return {
+    autoPong: Boolean(options.autoPong ?? defaults.autoPong),
+    closeTimeout: closeTimeout === false ? Infinity : closeTimeout,
+    maxPendingAutoPongs: options.maxPendingAutoPongs ?? defaults.maxPendingAutoPongs,
+    oneEventPerTurn: false,
+    maxPayload: undefined,
+    generateMask: undefined,
+  };
+}
+
+export function withOpenOptions(settings: Settings, options: OpenOptions): Settings {
+  const { autoPong, closeTimeout, maxPendingAutoPongs } = settings;
+  const { maxPayload } = options;
+  const oneEventPerTurn = options.allowSynchronousEvents === false;
+  const generateMask = options.generateMask || undefined;
+  if (
+    last?.autoPong !== autoPong ||
+    last.closeTimeout !== closeTimeout ||
+    last.maxPendingAutoPongs !== maxPendingAutoPongs ||
+    last.oneEventPerTurn !== oneEventPerTurn ||
+    last.maxPayload !== maxPayload ||
+    last.generateMask !== generateMask
+  ) {
+    last = { ...settings, oneEventPerTurn, maxPayload, generateMask };
+  }
+  return last;
+}

@@ -24,8 +24,8 @@ export function statsOf(connection: Connection | undefined): Stats {
     sent: { ...sent },
     received: { ...received },
     queued: opened === undefined || opened.transport.isClosed ? 0 : opened.bufferedAmount,
-    dropped: opened?.outbound.dropped ?? 0,
-    conflated: opened?.outbound.conflated ?? 0,
+    dropped: opened?.madeOutbound?.dropped ?? 0,
+    conflated: opened?.madeOutbound?.conflated ?? 0,
     roundTripTime: opened?.pings?.roundTripTime ?? null,
   };
 }

@@ -155,6 +155,8 @@ interface Engine extends TlsFunctions {
   tcpProgress(descriptor: number): TcpProgress | undefined;
   /** Makes the kernel refuse writes while it holds `bytes` unsent. Returns whether it agreed. */
   limitUnsent(descriptor: number, bytes: number): boolean;
+  /** Has the last bytes that are written share a packet with the end of the stream. */
+  expectEnd(descriptor: number): void;
 
   createAudience(): Audience;
   join(audience: Audience, session: Session): void;

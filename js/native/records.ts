@@ -144,7 +144,8 @@ export class Records implements Piece {
 
   /** Like `keep`, in memory that it shares with nothing. */
   keepAlone(): Buffer {
-    return Buffer.from(this.payloads.slice(this.start, this.end));
+    const { length } = this;
+    return length === 0 ? Buffer.alloc(0) : Buffer.from(this.payloads.slice(this.start, this.end));
   }
 
   private startRun(isPooled: boolean): Buffer {

@@ -38,5 +38,10 @@ export function readInRound(index: number): Read {
 /** The error that Node makes of a failed read. */
 export function readError(errno: Errno): NodeJS.ErrnoException {
   const code = getSystemErrorName(errno);
-  return Object.assign(new Error(`read ${code}`), { errno, code, syscall: 'read' });
+  // Its stack would name only the poller, and takes longer to collect than a connection to close.
+  const { stackTraceLimit } = Error;
+  Reflect.set(Error, 'stackTraceLimit', 0);
+  const error = new Error(`read ${code}`);
+  Reflect.set(Error, 'stackTraceLimit', stackTraceLimit);
+  return Object.assign(error, { errno, code, syscall: 'read' });
 }

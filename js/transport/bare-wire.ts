@@ -21,7 +21,7 @@ import { type Served, stopServing, watch } from './rounds.js';
 import { salvageHandle } from './salvage.js';
 import { type Addressed, type Bare, bareOf, makeStandIn } from './stand-in.js';
 import { type Layer, REPLY } from './tls-layer.js';
-import type { Reader, Wire, WireOwner, WriteCallback } from './wire.js';
+import type { Wire, WireOwner, WriteCallback } from './wire.js';
 
 export interface TcpHandle extends Handle, Addressed {
   close(callback: () => void): void;
@@ -57,8 +57,8 @@ export class BareWire implements Wire, Served, Bare<Layer> {
   isPaused = false;
   isCorked = false;
   private context: ReadContext | undefined = undefined;
-  /** It is set while the connection is open. */
-  private reader: Reader | undefined = undefined;
+  /** The owner, once the connection has opened. */
+  private opened: BareOwner | undefined = undefined;
   private state: 'bare' | 'promoted' | 'destroyed' = 'bare';
   private polling: 'on' | 'off' | 'over' = 'off';
   /** What has arrived and waits, as in a stream's buffer. */
@@ -131,7 +131,7 @@ export class BareWire implements Wire, Served, Bare<Layer> {
   open(owner: BareOwner, head: Uint8Array, flushInterval: number): this {
     const { session, layer } = this;
     this.owner = owner;
-    this.reader = owner.reader;
+    this.opened = owner;
     if (flushInterval > 0) engine.attach(session, this.handle?.fd ?? NONE, flushInterval);
     if (layer !== undefined) engine.secure(session, this.channel as Channel);
     this.unshift(head);
@@ -195,8 +195,8 @@ export class BareWire implements Wire, Served, Bare<Layer> {
     if (this.state !== 'bare') {
       // The kernel reports an error once, and the socket that has taken over must have it.
       if (typeof read === 'number' && !this.destroyed) this.socket.destroy(readError(read));
-    } else if (read === 'bytes' && !this.isPaused && this.held === undefined && this.reader) {
-      this.reader.receiveUnread();
+    } else if (read === 'bytes' && !this.isPaused && this.held === undefined && this.opened) {
+      this.opened.reader.receiveUnread();
     } else if (read === 'bytes' || read === 'tls') {
       if (!this.pass(this.takeUnread())) this.stopPolling('off');
     } else if (read === 'writable') {
@@ -215,7 +215,7 @@ export class BareWire implements Wire, Served, Bare<Layer> {
   /** Passes on what the poller read, which it has decrypted if the connection is open. */
   private pass(chunk: Buffer | undefined): boolean {
     const { layer } = this;
-    if (layer !== undefined && this.reader !== undefined) return layer.deliver(chunk);
+    if (layer !== undefined && this.opened !== undefined) return layer.deliver(chunk);
     if (chunk === undefined) return true;
     if (layer !== undefined) return layer.receive(chunk);
     return this.state === 'promoted' ? this.socket.push(chunk) : this.push(chunk);
@@ -225,8 +225,8 @@ export class BareWire implements Wire, Served, Bare<Layer> {
     try {
       return engine.takeUnread(this.session);
     } catch (thrown) {
-      if (this.reader === undefined) this.socket.destroy(failureError(thrown));
-      else this.reader.fail(thrown);
+      if (this.opened === undefined) this.socket.destroy(failureError(thrown));
+      else this.opened.reader.fail(thrown);
       return undefined;
     }
   }
@@ -239,8 +239,8 @@ export class BareWire implements Wire, Served, Bare<Layer> {
   }
 
   private give(chunk: Uint8Array): void {
-    if (this.reader === undefined) (this.owner as Unopened).onData(chunk);
-    else this.reader.receive(chunk);
+    if (this.opened === undefined) (this.owner as Unopened).onData(chunk);
+    else this.opened.reader.receive(chunk);
   }
 
   private flow(): void {
@@ -294,7 +294,7 @@ export class BareWire implements Wire, Served, Bare<Layer> {
   }
 
   allowDirectWrites(): void {
-    const isFree = this.writes === undefined && !this.isCorked && this.reader !== undefined;
+    const isFree = this.writes === undefined && !this.isCorked && this.opened !== undefined;
     if (isFree && this.writable) engine.setWritable(this.session, true);
   }
 
@@ -309,7 +309,7 @@ export class BareWire implements Wire, Served, Bare<Layer> {
   }
 
   end(): void {
-    if (this.reader !== undefined) (this.owner as BareOwner).onUse();
+    this.opened?.onUse();
     if (this.state === 'promoted') return void this.socket.end();
     if (!this.writable) return;
     this.output = 'ending';
@@ -322,10 +322,6 @@ export class BareWire implements Wire, Served, Bare<Layer> {
 
   private forbidDirectWrites(): void {
     if (this.state === 'bare') engine.setWritable(this.session, false);
-  }
-
-  private flush(): void {
-    if (this.reader !== undefined) (this.owner as BareOwner).flush();
   }
 
   private writeNow(): void {
@@ -374,10 +370,10 @@ export class BareWire implements Wire, Served, Bare<Layer> {
   // Closing.
 
   destroy(error?: Error): void {
-    this.flush();
-    const { handle, server, reader } = this;
+    this.opened?.flush();
+    const { handle, server, opened } = this;
     if (this.destroyed) return;
-    if (handle === undefined || this.writes !== undefined || (error && reader === undefined)) {
+    if (handle === undefined || this.writes !== undefined || (error && opened === undefined)) {
       return void this.socket.destroy(error);
     }
     this.state = 'destroyed';
@@ -385,7 +381,7 @@ export class BareWire implements Wire, Served, Bare<Layer> {
     this.layer?.release(error ?? null);
     stopServing(this.session);
     engine.detach(this.session);
-    if (reader === undefined) engine.release(this.session);
+    if (opened === undefined) engine.release(this.session);
     if (error !== undefined) nextTick(() => this.reportError(error));
     this.context?.returnStores(handle);
     handle.close(() => this.reportClose(error !== undefined));
@@ -398,29 +394,29 @@ export class BareWire implements Wire, Served, Bare<Layer> {
   }
 
   private fail(error: Error): void {
-    if (this.reader === undefined) this.socket.destroy(error);
-    else (this.owner as BareOwner).onFailure(error);
+    if (this.opened === undefined) this.socket.destroy(error);
+    else this.opened.onFailure(error);
   }
 
   private reportError(error: Error): void {
-    (this.owner as BareOwner).onError(error);
+    this.opened?.onError(error);
     if (bareOf(this.socket) === undefined) this.socket.emit('error', error);
   }
 
   private reportClose(hadError: boolean): void {
-    if (this.reader !== undefined) (this.owner as BareOwner).onClose();
+    this.opened?.onClose();
     if (bareOf(this.socket) === undefined) this.socket.emit('close', hadError);
   }
 
   // Promotion.
 
   promote(): void {
-    const { socket, session, handle, layer, reader } = this;
+    const { socket, session, handle, layer, opened } = this;
     if (bareOf(socket) === undefined) return;
     if (handle === undefined) {
       openAsClosed(socket, this.server, this.input === 'ended', this.output === 'ended');
       layer?.attach();
-      return correctCounts(socket, reader && (this.finalCounters ?? readCounters(session)));
+      return correctCounts(socket, opened && (this.finalCounters ?? readCounters(session)));
     }
     this.forbidDirectWrites();
     this.state = 'promoted';
@@ -437,8 +433,8 @@ export class BareWire implements Wire, Served, Bare<Layer> {
     layer?.attach();
     const unread = this.takeUnread();
     // An open connection keeps its session, which has the counts.
-    correctCounts(socket, reader === undefined ? readCounters(session) : undefined);
-    if (reader === undefined) engine.release(session);
+    correctCounts(socket, opened === undefined ? readCounters(session) : undefined);
+    if (opened === undefined) engine.release(session);
     if (this.input === 'open') this.pass(unread);
 
     if (this.isCorked) socket.cork();

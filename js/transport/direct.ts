@@ -11,7 +11,7 @@ import { watchReading } from './hooks.js';
 import { ReadContext } from './read-context.js';
 import { type Served, stopServing, watch } from './rounds.js';
 import { layerOf } from './tls-layer.js';
-import type { Reader } from './wire.js';
+import type { WireOwner } from './wire.js';
 
 export class Direct implements Served {
   private context: ReadContext | undefined = undefined;
@@ -25,7 +25,7 @@ export class Direct implements Served {
     private readonly session: Session,
     private readonly socket: Duplex,
     private readonly handle: Handle,
-    private readonly reader: Reader,
+    private readonly owner: WireOwner,
   ) {}
 
   /** Lets the addon write if Node has nothing queued. */
@@ -86,7 +86,7 @@ export class Direct implements Served {
     try {
       this.unread = engine.takeUnread(this.session);
     } catch (thrown) {
-      this.reader.fail(thrown);
+      this.owner.reader.fail(thrown);
     }
   }
 
@@ -116,7 +116,7 @@ export class Direct implements Served {
   /** Does what Node would if it made this read now, when other sockets' listeners have run. */
   private report(read: Read): void {
     const { socket } = this;
-    if (read === 'bytes' && this.isReading) return this.reader.receiveUnread();
+    if (read === 'bytes' && this.isReading) return this.owner.reader.receiveUnread();
     if (socket.destroyed) return;
     if (read === 'bytes' || read === 'tls') {
       this.returnReading();

@@ -8,7 +8,7 @@ import { TLSSocket } from 'node:tls';
 import { markAsUntransferable } from 'node:worker_threads';
 import { lostPayloads } from '../native/records.js';
 import { nextTurn } from '../scheduler/clock.js';
-import type { Reader } from './wire.js';
+import type { WireOwner } from './wire.js';
 
 /** The longest plaintext of a record (RFC 8446, section 5.1). */
 const MAX_RECORD = 16 * 1024;
@@ -46,7 +46,7 @@ function findKeys(socket: Duplex): typeof keys {
 }
 
 /** Returns nothing unless this is an unchanged socket of Node's TLS. */
-export function readRecords(socket: Duplex, reader: Reader): RecordReader | undefined {
+export function readRecords(socket: Duplex, owner: WireOwner): RecordReader | undefined {
   if (!(socket instanceof TLSSocket) || socket.push !== TLSSocket.prototype.push) return undefined;
   const internals = socket as unknown as Internals;
   const handle = internals._handle;
@@ -57,7 +57,7 @@ export function readRecords(socket: Duplex, reader: Reader): RecordReader | unde
     typeof handle?.useUserBuffer === 'function' &&
     typeof handle.onread === 'function' &&
     typeof handle._parent?.bytesRead === 'number';
-  return fits && keys ? new RecordReader(internals, handle, keys, reader) : undefined;
+  return fits && keys ? new RecordReader(internals, handle, keys, owner) : undefined;
 }
 
 export class RecordReader {
@@ -74,7 +74,7 @@ export class RecordReader {
     private readonly socket: Internals,
     private readonly handle: TlsHandle,
     private readonly keys: { buffer: symbol; callback: symbol },
-    private readonly reader: Reader,
+    private readonly owner: WireOwner,
   ) {
     this.nodesOnRead = handle.onread;
     Object.assign(socket, { [kReader]: this, [keys.callback]: onRecord, push: pushInOrder });
@@ -104,7 +104,7 @@ export class RecordReader {
     try {
       this.gather(length);
     } catch (thrown) {
-      this.reader.fail(thrown);
+      this.owner.reader.fail(thrown);
     }
     const wantsMore = earlier === undefined || socket.push(earlier);
     if (!isFollowing || !wantsMore || !socket.readableFlowing) return this.pushGathered();
@@ -123,7 +123,7 @@ export class RecordReader {
       if (!this.socket.readableFlowing) return Buffer.from(gathered.buffer.slice(start, end));
       return gathered.subarray(start, end);
     } catch (thrown) {
-      this.reader.fail(thrown);
+      this.owner.reader.fail(thrown);
       return undefined;
     }
   }
@@ -142,7 +142,7 @@ export class RecordReader {
       socket.readableFlowing === true &&
       socket.readableLength === 0 &&
       socket.listenerCount('data') === 1;
-    return isPlain && this.reader.receiveLent(new Uint8Array(landingMemory, 0, length));
+    return isPlain && this.owner.reader.receiveLent(new Uint8Array(landingMemory, 0, length));
   }
 
   private sharesRead(): boolean {

@@ -44,16 +44,16 @@ export class SocketWire implements Wire, SocketWatcher {
     options: WireOptions,
     private readonly owner: WireOwner,
   ) {
-    const { session, reader } = owner;
+    const { session } = owner;
     const handle = options.forcesStream ? undefined : findHandle(socket);
-    this.records = options.forcesStream ? undefined : readRecords(socket, reader);
+    this.records = options.forcesStream ? undefined : readRecords(socket, owner);
     engine.attach(session, handle?.fd ?? NONE, options.flushInterval ?? 0);
     watchSocket(socket, this);
     if (handle !== undefined) {
       const channel = layerOf(socket)?.channel;
       if (channel !== undefined) engine.secure(session, channel);
       watchHandle(handle, this);
-      this.direct = new Direct(session, socket, handle, reader);
+      this.direct = new Direct(session, socket, handle, owner);
       this.direct.allowWrites();
     }
     if (head.length > 0) socket.unshift(head);

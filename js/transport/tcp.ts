@@ -37,3 +37,8 @@ export function limitUnsent(handle: SystemHandle | undefined, bytes: number): vo
   unsentLimits.set(handle, bytes);
   engine.limitUnsent(descriptor, bytes);
 }
+
+export function expectEnd(handle: SystemHandle | undefined): void {
+  const descriptor = descriptorOf(handle);
+  if (descriptor !== undefined) engine.expectEnd(descriptor);
+}

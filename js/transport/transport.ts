@@ -10,13 +10,14 @@ import { Callbacks, type Pending, settle } from './callbacks.js';
 import { PIECE, Pieces } from './pieces.js';
 import type { ReadContext } from './read-context.js';
 import { SocketWire, type WireOptions } from './socket-wire.js';
-import { type Intake, kernelIntake, limitUnsent, tcpProgress } from './tcp.js';
+import { expectEnd, type Intake, kernelIntake, limitUnsent, tcpProgress } from './tcp.js';
 /** Nothing follows `onSocketClose`. */
 import { layerOf } from './tls-layer.js';
 import type { Reader, Wire } from './wire.js';
 
 export interface TransportOwner {
   readonly features: WireOptions;
+  readonly inbound: Reader;
   onSocketEnd(): void;
   onSocketError(error: Error): void;
   onSocketClose(): void;
@@ -49,7 +50,6 @@ export class Transport implements Flushable, BareOwner {
     readonly session: Session,
     socket: Duplex,
     head: Uint8Array,
-    readonly reader: Reader,
     private readonly owner: TransportOwner,
   ) {
     const { features } = owner;
@@ -57,6 +57,10 @@ export class Transport implements Flushable, BareOwner {
     this.wire =
       unopenedWireOf(socket)?.open(this, head, features.flushInterval ?? 0) ??
       new SocketWire(socket, head, features, this);
+  }
+
+  get reader(): Reader {
+    return this.owner.inbound;
   }
 
   /** For the application alone, as `ws._socket`. */
@@ -137,6 +141,11 @@ export class Transport implements Flushable, BareOwner {
     this.hasPaused = true;
   }
 
+  /** `end` will follow the next bytes at once. */
+  expectEnd(): void {
+    if (this.isDirect) expectEnd(this.wire.systemHandle);
+  }
+
   end(): void {
     this.wire.end();
   }
@@ -202,6 +211,7 @@ export class Transport implements Flushable, BareOwner {
     unregister(this.session);
     engine.release(this.session);
     this.callbacks?.runAll(unsentError);
+    this.callbacks = undefined;
   }
 
   // What the wire reports.

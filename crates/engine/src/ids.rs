@@ -61,12 +61,13 @@ struct Entry<I, T> {
 
 pub struct Table<I, T> {
     entries: Slab<Entry<I, T>>,
-    generation: u64,
+    /// For each slot. They count apart so that most ids stay small, which V8 need not box.
+    generations: Vec<u32>,
 }
 
 impl<I, T> Default for Table<I, T> {
     fn default() -> Self {
-        Self { entries: Slab::new(), generation: 0 }
+        Self { entries: Slab::new(), generations: Vec::new() }
     }
 }
 
@@ -78,8 +79,10 @@ impl<I: Id, T> Table<I, T> {
     pub fn insert(&mut self, value: T) -> I {
         let vacant = self.entries.vacant_entry();
         assert!(vacant.key() < 1 << SLOT_BITS, "every slot is in use");
-        self.generation = (self.generation + 1) % (1 << (ID_BITS - SLOT_BITS));
-        let id = I::from_number(self.generation << SLOT_BITS | vacant.key() as u64);
+        self.generations.resize(self.generations.len().max(vacant.key() + 1), 0);
+        let generation = &mut self.generations[vacant.key()];
+        *generation = (*generation + 1) % (1 << (ID_BITS - SLOT_BITS));
+        let id = I::from_number(u64::from(*generation) << SLOT_BITS | vacant.key() as u64);
         vacant.insert(Entry { id, value }).id
     }
 

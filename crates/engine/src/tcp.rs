@@ -37,12 +37,24 @@ pub fn progress(descriptor: i32) -> Option<Progress> {
 /// agreed.
 #[cfg(target_os = "linux")]
 pub fn limit_unsent(descriptor: i32, bytes: u32) -> bool {
-    let (value, length) = ((&raw const bytes).cast(), size_of_val(&bytes) as libc::socklen_t);
-    // SAFETY: the kernel reads `length` bytes of a live integer.
-    unsafe {
-        libc::setsockopt(descriptor, libc::IPPROTO_TCP, libc::TCP_NOTSENT_LOWAT, value, length) == 0
-    }
+    set_option(descriptor, libc::TCP_NOTSENT_LOWAT, bytes)
 }
+
+/// Has the last bytes that are written share a packet with the end of the stream.
+#[cfg(target_os = "linux")]
+pub fn expect_end(descriptor: i32) {
+    set_option(descriptor, libc::TCP_CORK, 1);
+}
+
+#[cfg(target_os = "linux")]
+fn set_option(descriptor: i32, name: i32, number: u32) -> bool {
+    let (value, length) = ((&raw const number).cast(), size_of_val(&number) as libc::socklen_t);
+    // SAFETY: the kernel reads `length` bytes of a live integer.
+    unsafe { libc::setsockopt(descriptor, libc::IPPROTO_TCP, name, value, length) == 0 }
+}
+
+#[cfg(not(target_os = "linux"))]
+pub fn expect_end(_: i32) {}
 
 #[cfg(not(target_os = "linux"))]
 pub fn progress(_: i32) -> Option<Progress> {

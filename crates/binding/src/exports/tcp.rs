@@ -3,7 +3,8 @@ use crate::call::{Call, Returned};
 use crate::register::Table;
 use millrace_engine::tcp;
 
-pub const FUNCTIONS: Table = &[(c"tcpProgress", progress), (c"limitUnsent", limit_unsent)];
+pub const FUNCTIONS: Table =
+    &[(c"tcpProgress", progress), (c"limitUnsent", limit_unsent), (c"expectEnd", expect_end)];
 
 fn progress(_: &mut Addon, call: &Call) -> Returned {
     let Some(progress) = tcp::progress(call.u32(0)? as i32) else { return Call::UNDEFINED };
@@ -16,4 +17,9 @@ fn progress(_: &mut Addon, call: &Call) -> Returned {
 
 fn limit_unsent(_: &mut Addon, call: &Call) -> Returned {
     call.result(tcp::limit_unsent(call.u32(0)? as i32, call.u32(1)?))
+}
+
+fn expect_end(_: &mut Addon, call: &Call) -> Returned {
+    tcp::expect_end(call.u32(0)? as i32);
+    Call::UNDEFINED
 }
