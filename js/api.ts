@@ -17,7 +17,6 @@ export { FrameOptions } from './compat/frame.js';
 export { ExtensionOptions, Extensions, PerMessageDeflate } from './compat/permessage-deflate.js';
 export { Receiver, ReceiverOptions } from './compat/receiver.js';
 export { Sender } from './compat/sender.js';
-export { createWebSocketStream } from './compat/stream.js';
 export { ConnectOptions, connect } from './connect.js';
 export {
   BackpressureOptions,
@@ -32,6 +31,7 @@ export { Stats } from './connection/stats.js';
 export { BinaryType } from './core/assembler.js';
 export { Listener } from './core/emitter.js';
 export { Callback, WebSocketError } from './core/errors.js';
+export { SendOptions } from './core/framing.js';
 export { Feature, Limit, Optional } from './core/options.js';
 export { MessageData, SendData } from './core/payload.js';
 export {
@@ -83,10 +83,10 @@ export {
   ClientOptions,
   ControlCallback,
   PublishOptions,
-  SendOptions,
   WebSocket,
 } from './websocket.js';
 export { RawData, WebSocketEvents } from './websocket-events.js';
+export { createWebSocketStream } from './websocket-stream.js';
 export { WrapOptions, wrap } from './wrap.js';
 
 /** Parses and formats the `Sec-WebSocket-Extensions` header. */

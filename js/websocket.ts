@@ -20,7 +20,7 @@ import { type Stats, statsOf } from './connection/stats.js';
 import { BINARY_TYPES, type BinaryType } from './core/assembler.js';
 import { compactListeners } from './core/emitter.js';
 import { type Callback, codedError, invalidArgument, type WebSocketError } from './core/errors.js';
-import { checkControlPayload } from './core/framing.js';
+import { checkControlPayload, type SendOptions } from './core/framing.js';
 import type { Optional } from './core/options.js';
 import { byteLength, type SendData, toSendable } from './core/payload.js';
 import type { SubscribeOptions, SubscribeResult } from './feeds/options.js';
@@ -38,26 +38,6 @@ import { SocketEmitter } from './websocket-events.js';
 
 /** The options of a client. Times are in milliseconds and sizes in bytes. */
 export interface ClientOptions extends DialOptions<WebSocket> {}
-
-/** How `send` frames a message. */
-export interface SendOptions {
-  /**
-   * Whether the message is sent as binary. By default a string or a number is text, and anything
-   * else is binary.
-   */
-  binary?: boolean | undefined;
-  /** Whether to compress the message, if compression was negotiated. The default is `true`. */
-  compress?: boolean | undefined;
-  /**
-   * Whether this ends the message. `false` leaves it open for further fragments. The default is
-   * `true`.
-   */
-  fin?: boolean | undefined;
-  /**
-   * Whether to mask the frame. By default a client does and a server does not, as peers require.
-   */
-  mask?: boolean | undefined;
-}
 
 /** How a message is published, and who is left out. */
 export interface PublishOptions extends MessageOptions {

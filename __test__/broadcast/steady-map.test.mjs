@@ -1,5 +1,5 @@
 import test from 'ava';
-import { SteadyMap } from '../../dist/core/steady-map.js';
+import { SteadyMap } from '../../dist/collections/steady-map.js';
 import { seeded } from '../support/random.mjs';
 
 test('a steady map holds what a Map holds, and no more than as many deleted keys', (t) => {

@@ -1,8 +1,9 @@
 import { randomBytes } from 'node:crypto';
+import { SteadyMap } from '../collections/steady-map.js';
 import type { Log } from '../connection/log.js';
-import { codedError, rethrowLater } from '../core/errors.js';
-import { SteadyMap } from '../core/steady-map.js';
+import { codedError } from '../core/errors.js';
 import { clock, nextTick } from '../scheduler/clock.js';
+import { rethrowLater } from '../scheduler/rethrow.js';
 import type { Address, Interest } from '../topics/hub.js';
 import type { Publication } from '../topics/publication.js';
 import type { Backplane } from './backplane.js';

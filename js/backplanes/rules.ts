@@ -1,7 +1,8 @@
 // What the backplanes of this package have in common.
 
-import { type CodedError, codedError, rethrowLater } from '../core/errors.js';
+import { type CodedError, codedError } from '../core/errors.js';
 import { invalidOption } from '../core/options.js';
+import { rethrowLater } from '../scheduler/rethrow.js';
 import type { BackplaneListener } from './backplane.js';
 
 /** Health is judged by counting intervals, so that a blocked event loop is not taken for silence. */

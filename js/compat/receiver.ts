@@ -3,10 +3,11 @@ import { Delivery } from '../connection/inbound/delivery.js';
 import { Inbound } from '../connection/inbound/inbound.js';
 import type { OpenOptions } from '../connection/options.js';
 import type { BinaryType } from '../core/assembler.js';
-import { ignore, rethrowLater } from '../core/errors.js';
+import { ignore } from '../core/errors.js';
 import { callApplication } from '../core/failures.js';
 import { openSession, releaseWith } from '../core/session.js';
 import { DEFLATE } from '../handshake/deflate-negotiation.js';
+import { rethrowLater } from '../scheduler/rethrow.js';
 import type { Extensions } from './permessage-deflate.js';
 
 /** The options of a `Receiver`. */

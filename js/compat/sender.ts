@@ -1,14 +1,19 @@
 import type { Blob } from 'node:buffer';
 import type { Writable } from 'node:stream';
+import { Fifo } from '../collections/fifo.js';
 import { type Callback, ignore } from '../core/errors.js';
 import { failureError } from '../core/failures.js';
-import { Fifo } from '../core/fifo.js';
-import { checkControlPayload, closePayload, compresses, Framing } from '../core/framing.js';
+import {
+  checkControlPayload,
+  closePayload,
+  compresses,
+  Framing,
+  type SendOptions,
+} from '../core/framing.js';
 import { isPayload, type Payload, type SendData, toSendable } from '../core/payload.js';
 import { DEFLATE } from '../handshake/deflate-negotiation.js';
 import { CLOSE, COMPRESS, CONTINUATION, FIN, OPCODE, PING, PONG } from '../native/engine.js';
 import { nextTick } from '../scheduler/clock.js';
-import type { SendOptions } from '../websocket.js';
 import { type FrameOptions, frame } from './frame.js';
 import type { Extensions, PerMessageDeflate } from './permessage-deflate.js';
 

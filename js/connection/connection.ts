@@ -1,13 +1,7 @@
 import type { Blob } from 'node:buffer';
 import type { EventEmitter } from 'node:events';
 import type { Duplex } from 'node:stream';
-import {
-  type Callback,
-  type CodedError,
-  codedError,
-  ignore,
-  rethrowLater,
-} from '../core/errors.js';
+import { type Callback, type CodedError, codedError, ignore } from '../core/errors.js';
 import { callApplication, isLibraryFailure } from '../core/failures.js';
 import { closePayload } from '../core/framing.js';
 import type { Payload } from '../core/payload.js';
@@ -17,6 +11,7 @@ import type { DeflateParameters } from '../handshake/deflate-options.js';
 import { MASK, PING, type Session } from '../native/engine.js';
 import type { Piece } from '../native/records.js';
 import { nextTick } from '../scheduler/clock.js';
+import { rethrowLater } from '../scheduler/rethrow.js';
 import { Transport, type TransportOwner } from '../transport/transport.js';
 import { prepareSocket } from '../transport/unopened.js';
 import { closeChannel, errorChannel, openChannel } from './diagnostics.js';

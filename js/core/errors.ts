@@ -1,5 +1,3 @@
-import { nextTick } from '../scheduler/clock.js';
-
 /**
  * An error that a listener or a callback is given. Every field is optional, because the error may
  * also come from Node or from your own code.
@@ -43,13 +41,3 @@ export function invalidArgument(message: string): CodedError {
 }
 
 export function ignore(): void {}
-
-/**
- * Raises what an application's listener or callback threw as an uncaught exception, without
- * unwinding through the other connections that the same batch serves.
- */
-export function rethrowLater(error: unknown): void {
-  nextTick(() => {
-    throw error;
-  });
-}

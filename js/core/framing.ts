@@ -7,6 +7,26 @@ import { codedError } from './errors.js';
 import { byteLength, type Payload, toBytes } from './payload.js';
 import type { Compression } from './session.js';
 
+/** How `send` frames a message. */
+export interface SendOptions {
+  /**
+   * Whether the message is sent as binary. By default a string or a number is text, and anything
+   * else is binary.
+   */
+  binary?: boolean | undefined;
+  /** Whether to compress the message, if compression was negotiated. The default is `true`. */
+  compress?: boolean | undefined;
+  /**
+   * Whether this ends the message. `false` leaves it open for further fragments. The default is
+   * `true`.
+   */
+  fin?: boolean | undefined;
+  /**
+   * Whether to mask the frame. By default a client does and a server does not, as peers require.
+   */
+  mask?: boolean | undefined;
+}
+
 const MAX_CONTROL_PAYLOAD = 125;
 
 /** Whether a message of this length is worth compressing, by the rule of `ws`. */

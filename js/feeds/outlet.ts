@@ -1,6 +1,6 @@
+import { SteadyMap } from '../collections/steady-map.js';
 import type { Connection } from '../connection/connection.js';
 import { OPEN } from '../connection/states.js';
-import { SteadyMap } from '../core/steady-map.js';
 import { type Expiry, Timed } from '../topics/expiry.js';
 import type { Entry } from './entry.js';
 

@@ -1,7 +1,7 @@
 // The history and the retained messages of every topic, within one budget.
 
+import { SteadyMap } from '../collections/steady-map.js';
 import { ignore } from '../core/errors.js';
-import { SteadyMap } from '../core/steady-map.js';
 import { clock } from '../scheduler/clock.js';
 import { Expiry, Timed } from '../topics/expiry.js';
 import type { Seq } from '../topics/seq.js';

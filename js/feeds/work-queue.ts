@@ -1,4 +1,4 @@
-import { Fifo } from '../core/fifo.js';
+import { Fifo } from '../collections/fifo.js';
 import { nextTurn } from '../scheduler/clock.js';
 import { shouldGiveWay, startPacing, stopPacing } from '../scheduler/pacing.js';
 import { hasTime, nextSlice, type Sliced } from '../scheduler/slices.js';

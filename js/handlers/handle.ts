@@ -1,7 +1,7 @@
+import { Fifo } from '../collections/fifo.js';
 import type { Connection } from '../connection/connection.js';
 import { OPEN } from '../connection/states.js';
 import { ignore, invalidArgument } from '../core/errors.js';
-import { Fifo } from '../core/fifo.js';
 import { booleanOption, countOption, type Feature, type Optional } from '../core/options.js';
 import { endingOf, type HandleResult, type Thrown } from '../promises/closed.js';
 import { drained } from '../promises/drained.js';

@@ -1,6 +1,7 @@
 import { Readable } from 'node:stream';
-import { ignore, rethrowLater } from '../core/errors.js';
+import { ignore } from '../core/errors.js';
 import { nextTick } from '../scheduler/clock.js';
+import { rethrowLater } from '../scheduler/rethrow.js';
 
 /** One message, read as it arrives. Destroying it skips the rest of the message. */
 export interface MessageStream extends Readable {

@@ -1,5 +1,5 @@
 import type { EventEmitter } from 'node:events';
-import { Fifo } from '../core/fifo.js';
+import { Fifo } from '../collections/fifo.js';
 import { nextTurn } from '../scheduler/clock.js';
 
 /** A request for the next message, in whatever form. */

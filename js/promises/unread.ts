@@ -1,8 +1,8 @@
+import { Fifo } from '../collections/fifo.js';
 import type { Connection } from '../connection/connection.js';
 import { Pause } from '../connection/inbound/inbound.js';
 import { OPEN } from '../connection/states.js';
 import { codedError } from '../core/errors.js';
-import { Fifo } from '../core/fifo.js';
 import { lostPayloads, type Piece } from '../native/records.js';
 import { BRIEFLY, Patience } from './patience.js';
 

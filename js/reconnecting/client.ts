@@ -7,13 +7,15 @@ import {
   OPEN,
   type ReadyState,
 } from '../connection/states.js';
-import { type Callback, codedError, ignore, rethrowLater } from '../core/errors.js';
+import { type Callback, codedError, ignore } from '../core/errors.js';
+import type { SendOptions } from '../core/framing.js';
 import { closePayload } from '../core/framing.js';
 import { countLimitOption, functionOption, type Optional, signalOption } from '../core/options.js';
 import type { SendData } from '../core/payload.js';
 import type { Message, ReceiveOptions } from '../promises/receive.js';
 import { nextTick } from '../scheduler/clock.js';
-import type { ClientOptions, SendOptions, WebSocket } from '../websocket.js';
+import { rethrowLater } from '../scheduler/rethrow.js';
+import type { ClientOptions, WebSocket } from '../websocket.js';
 import { Attempt, type Outcome } from './attempt.js';
 import { Backoff } from './backoff.js';
 import { ReconnectEmitter } from './events.js';

@@ -2,12 +2,13 @@
 
 import type { Blob } from 'node:buffer';
 import type { EventEmitter } from 'node:events';
-import { codedError, rethrowLater } from '../core/errors.js';
-import { Fifo } from '../core/fifo.js';
+import { Fifo } from '../collections/fifo.js';
+import { codedError } from '../core/errors.js';
 import { messagesFrom } from '../promises/loops.js';
 import { type Message, type ReceiveOptions, receiveFrom } from '../promises/receive.js';
 import { Source } from '../promises/source.js';
 import { CLOSING_LIMIT, LIMIT, OVERHEAD } from '../promises/unread.js';
+import { rethrowLater } from '../scheduler/rethrow.js';
 import type { RawData } from '../websocket-events.js';
 
 /** A program that has not read yet may never do so, and must not be stalled for it. */

@@ -1,6 +1,6 @@
 // Heavy work shares about a millisecond of each turn of the event loop, so that I/O goes on.
 
-import { Fifo } from '../core/fifo.js';
+import { Fifo } from '../collections/fifo.js';
 import { clock, nextTurn } from './clock.js';
 
 const SLICE = 1;

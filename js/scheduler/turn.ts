@@ -1,6 +1,5 @@
 // Staged frames go out once the current reads have been handled, or else at the end of the tick.
 
-import { rethrowLater } from '../core/errors.js';
 import {
   engine,
   type IsFull,
@@ -11,6 +10,7 @@ import {
   slotOf,
 } from '../native/engine.js';
 import { clearRealTimeout, clock, nextTick, realProcess, setRealTimeout } from './clock.js';
+import { rethrowLater } from './rethrow.js';
 import { hasTime, nextSlice, type Sliced, spend } from './slices.js';
 
 /** Writes through Node what the addon could not write itself. */

@@ -1,7 +1,7 @@
+import { Fifo } from '../collections/fifo.js';
 import { closePromptly } from '../connection/close-promptly.js';
 import type { Connection } from '../connection/connection.js';
 import { CLOSED } from '../connection/states.js';
-import { Fifo } from '../core/fifo.js';
 import { closePayload } from '../core/framing.js';
 import { type Limit, type Optional, timeFeatureOption, timeLimitOption } from '../core/options.js';
 import { clock, nextTurn } from '../scheduler/clock.js';

@@ -3,11 +3,12 @@
 
 import { AsyncResource } from 'node:async_hooks';
 import type { Duplex } from 'node:stream';
-import { codedError, ignore, rethrowLater } from '../core/errors.js';
-import { Fifo } from '../core/fifo.js';
+import { Fifo } from '../collections/fifo.js';
+import { codedError, ignore } from '../core/errors.js';
 import { constants, engine } from '../native/engine.js';
 import type { Channel, Context } from '../native/tls.js';
 import { clock } from '../scheduler/clock.js';
+import { rethrowLater } from '../scheduler/rethrow.js';
 import { hasTime, nextSlice, type Sliced, spend } from '../scheduler/slices.js';
 import { startTimeLimit } from '../scheduler/stalls.js';
 import { correctCounts } from '../transport/hooks.js';

@@ -1,7 +1,7 @@
+import { SteadyMap } from '../collections/steady-map.js';
 import type { Connection, Observer } from '../connection/connection.js';
 import { OPEN } from '../connection/states.js';
 import { stableBytes } from '../core/payload.js';
-import { SteadyMap } from '../core/steady-map.js';
 import { type Audience, engine, type IsFull, MAX_INLINE, NONE } from '../native/engine.js';
 import { clock } from '../scheduler/clock.js';
 import { spend } from '../scheduler/slices.js';

@@ -1,6 +1,6 @@
-import { rethrowLater } from '../core/errors.js';
-import { Fifo } from '../core/fifo.js';
+import { Fifo } from '../collections/fifo.js';
 import { nextTick } from '../scheduler/clock.js';
+import { rethrowLater } from '../scheduler/rethrow.js';
 
 /**
  * Calls the application's listeners in order, one at a time, and never in the middle of a fan-out.

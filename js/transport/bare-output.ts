@@ -1,4 +1,4 @@
-import { Fifo } from '../core/fifo.js';
+import { Fifo } from '../collections/fifo.js';
 import type { WriteCallback } from './wire.js';
 
 /** Short writes that wait are joined up to this length, so that they share a system call. */

@@ -4,7 +4,6 @@
 
 import type { Server, Socket } from 'node:net';
 import { type Duplex, getDefaultHighWaterMark } from 'node:stream';
-import { rethrowLater } from '../core/errors.js';
 import { failureError } from '../core/failures.js';
 import { openSession } from '../core/session.js';
 import { type Counters, readCounters } from '../native/counters.js';
@@ -12,6 +11,7 @@ import { EMPTY, engine, NONE, type Session, type Written } from '../native/engin
 import { type Read, readError } from '../native/round.js';
 import type { Channel } from '../native/tls.js';
 import { nextTick, nextTurn } from '../scheduler/clock.js';
+import { rethrowLater } from '../scheduler/rethrow.js';
 import { BareOutput } from './bare-output.js';
 import { type Handle, passOnWriteError } from './handle.js';
 import { correctCounts } from './hooks.js';

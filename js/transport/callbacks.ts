@@ -2,9 +2,10 @@
 // frame had a write of its own, and in the async context of its send.
 
 import { AsyncResource } from 'node:async_hooks';
-import { type Callback, rethrowLater } from '../core/errors.js';
-import { Fifo } from '../core/fifo.js';
+import { Fifo } from '../collections/fifo.js';
+import type { Callback } from '../core/errors.js';
 import { nextTick, nextTurn } from '../scheduler/clock.js';
+import { rethrowLater } from '../scheduler/rethrow.js';
 import type { Flushable } from '../scheduler/turn.js';
 
 /** A callback that has not run yet. */

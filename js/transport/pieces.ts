@@ -1,4 +1,4 @@
-import { Fifo } from '../core/fifo.js';
+import { Fifo } from '../collections/fifo.js';
 import type { Pending } from './callbacks.js';
 
 /** A peer must take this much before a system that counts only whole writes shows any progress. */

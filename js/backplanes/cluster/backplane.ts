@@ -1,5 +1,5 @@
+import { SteadyMap } from '../../collections/steady-map.js';
 import { codedError } from '../../core/errors.js';
-import { SteadyMap } from '../../core/steady-map.js';
 import { overflowError } from '../backlog.js';
 import type { Backplane, BackplaneListener } from '../backplane.js';
 import { Confirmation } from '../confirmation.js';

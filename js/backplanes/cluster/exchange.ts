@@ -1,4 +1,4 @@
-import { SteadyMap, SteadySet } from '../../core/steady-map.js';
+import { SteadyMap, SteadySet } from '../../collections/steady-map.js';
 import { CHECK_INTERVAL } from '../rules.js';
 import type { Notice, Request, Send } from './messages.js';
 import { Pipe } from './pipe.js';

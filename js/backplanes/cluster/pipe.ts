@@ -1,5 +1,5 @@
+import { Fifo } from '../../collections/fifo.js';
 import { ignore } from '../../core/errors.js';
-import { Fifo } from '../../core/fifo.js';
 import { nextTick } from '../../scheduler/clock.js';
 import { Backlog } from '../backlog.js';
 import type { Notice, Request, Send } from './messages.js';

@@ -1,4 +1,4 @@
-import { SteadySet } from '../../core/steady-map.js';
+import { SteadySet } from '../../collections/steady-map.js';
 import type { BackplaneListener } from '../backplane.js';
 import { Confirmation } from '../confirmation.js';
 

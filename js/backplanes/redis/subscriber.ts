@@ -1,4 +1,4 @@
-import { SteadySet } from '../../core/steady-map.js';
+import { SteadySet } from '../../collections/steady-map.js';
 import type { Channels } from './channels.js';
 import type { Connection } from './connection.js';
 import { deniesChannel, refusedError } from './replies.js';

@@ -1,4 +1,4 @@
-import { Fifo } from '../../core/fifo.js';
+import { Fifo } from '../../collections/fifo.js';
 import type { Job, Progress } from './jobs.js';
 import type { Writer } from './writer.js';
 

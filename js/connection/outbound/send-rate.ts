@@ -1,5 +1,5 @@
+import { Fifo } from '../../collections/fifo.js';
 import { codedError } from '../../core/errors.js';
-import { Fifo } from '../../core/fifo.js';
 import { CLOSE, CONTINUATION } from '../../native/engine.js';
 import { clock } from '../../scheduler/clock.js';
 import type { Observer } from '../connection.js';

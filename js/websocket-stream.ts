@@ -1,8 +1,8 @@
 import { Duplex, type DuplexOptions } from 'node:stream';
-import { CLOSED, CONNECTING } from '../connection/states.js';
-import { BRIEFLY, Patience } from '../promises/patience.js';
-import { nextTurn } from '../scheduler/clock.js';
-import type { WebSocket } from '../websocket.js';
+import { CLOSED, CONNECTING } from './connection/states.js';
+import { BRIEFLY, Patience } from './promises/patience.js';
+import { nextTurn } from './scheduler/clock.js';
+import type { WebSocket } from './websocket.js';
 
 type Done = (error?: Error | null) => void;
 
