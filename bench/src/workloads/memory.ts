@@ -4,7 +4,7 @@ import type { Contender, Entrant, Sample, Settings, Workload } from '../model.js
 import { type LoadOptions, runLoad } from '../processes/load.js';
 import { residentBytes } from '../processes/proc.js';
 import { type Server, type ServerSetup, startServer } from '../processes/server.js';
-import { BUILDS, eachAfresh, LIBRARIES } from './entrants.js';
+import { BUILDS, eachAfresh, LIBRARIES, WS_API } from './entrants.js';
 import { remembered } from './remembered.js';
 import { forEachShape, overShapes, type WriteStreams } from './shaped.js';
 import { absolute, lower } from './targets.js';
@@ -55,6 +55,20 @@ function hold(
   };
 }
 
+function holdingIdle(setup: Partial<ServerSetup>): Parameters<typeof eachAfresh>[1] {
+  return (it, settings) => measureHeld(it, setup, { connections: 10_000, burst: 1 }, settings);
+}
+
+/** The growth from 10,000 connections to 19,000, by when V8's young generation has stopped growing. */
+async function measureFurther(contender: Contender, settings: Settings): Promise<Sample> {
+  const [few, many] = [10_000, 19_000];
+  const total = async (connections: number): Promise<number> => {
+    const { figures } = await measureHeld(contender, {}, { connections, burst: 1 }, settings);
+    return (figures.residentEach ?? Number.NaN) * connections;
+  };
+  return { figures: { residentEach: ((await total(many)) - (await total(few))) / (many - few) } };
+}
+
 function holdingFeed(write: WriteStreams): Entrant[] {
   return eachAfresh(LIBRARIES, (contender, settings) => {
     const { file, filling } = write();
@@ -95,9 +109,34 @@ export const MEMORY: Workload[] = [
     what: '10,000 idle connections',
     ...hold({}, { connections: 10_000, burst: 1 }),
     targets: [
-      lower('residentEach', 'ws', { floor: 0.85 }),
-      absolute('at most', 'residentEach', { goal: 2 }),
+      lower('residentEach', 'ws', { floor: 0.55 }),
+      lower('residentEach', 'bun', { goal: 1 }),
     ],
+    rounds: 3,
+  },
+  {
+    name: 'hold-further',
+    what: 'Each further idle connection, from 10,000 to 19,000',
+    entrants: eachAfresh(LIBRARIES, measureFurther),
+    metrics: ['residentEach'],
+    targets: [],
+    rounds: 1,
+    untimed: true,
+  },
+  {
+    name: 'hold-idle-address',
+    what: "hold-idle, keeping each client's address and a header",
+    ...HELD,
+    entrants: eachAfresh(WS_API, holdingIdle({ keepsAddress: true })),
+    targets: [lower('residentEach', 'ws', { floor: 0.65, goal: 0.35 })],
+    rounds: 3,
+  },
+  {
+    name: 'hold-shared',
+    what: "hold-idle, on the application's HTTP server",
+    ...HELD,
+    entrants: eachAfresh(WS_API, holdingIdle({ shared: true })),
+    targets: [lower('residentEach', 'ws', { floor: 0.9, goal: 0.75 })],
     rounds: 3,
   },
   {
@@ -113,8 +152,8 @@ export const MEMORY: Workload[] = [
     what: '3,000 TLS connections after one echo',
     ...hold({ tls: true }, { connections: 3000, burst: 1, count: 1 }),
     targets: [
-      lower('residentEach', 'ws', { floor: 0.25 }),
-      absolute('at most', 'residentEach', { goal: 10 }),
+      lower('residentEach', 'ws', { floor: 0.33 }),
+      lower('residentEach', 'best', { goal: 1 }),
     ],
     rounds: 3,
   },
