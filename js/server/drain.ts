@@ -4,7 +4,7 @@ import type { Connection } from '../connection/connection.js';
 import { CLOSED } from '../connection/states.js';
 import { closePayload } from '../core/framing.js';
 import { type Limit, type Optional, timeFeatureOption, timeLimitOption } from '../core/options.js';
-import { clock, nextTurn } from '../scheduler/clock.js';
+import { clock, nextTurn, setRealTimeout } from '../scheduler/clock.js';
 import { startTimeLimit } from '../scheduler/stalls.js';
 import type { Roster } from './roster.js';
 
@@ -31,6 +31,9 @@ export interface ShutdownOptions {
  * of the work comes later, with the peers' answers.
  */
 const SLICE = 50;
+/** Answers that are owed may all come in one turn. With more than this many, the slices slow down. */
+const MAX_UNANSWERED = 4 * SLICE;
+const SLOW_STEP = 10;
 
 /** One call of `shutdown`. It gives each connection its turn, and drops those that are late. */
 export class Drain {
@@ -42,6 +45,8 @@ export class Drain {
   private connections: Connection[] = [];
   private next = 0;
   private startedAt = 0;
+  /** How many have not been sent their close yet. */
+  private untold = 0;
   /** What has to be done now, with a slice of it in each turn. */
   private readonly due = new Fifo<() => void>();
   private isWorking = false;
@@ -49,7 +54,10 @@ export class Drain {
   private readonly timers = new Set<NodeJS.Timeout | undefined>();
 
   /** Throws for a bad option. */
-  constructor(options: Optional<ShutdownOptions>) {
+  constructor(
+    private readonly roster: Roster,
+    options: Optional<ShutdownOptions>,
+  ) {
     this.code = options?.code ?? 1001;
     this.reason = options?.reason ?? undefined;
     this.timeout = timeLimitOption('timeout', options?.timeout, 0) ?? 10_000;
@@ -58,9 +66,11 @@ export class Drain {
   }
 
   /** Resolves once no connection is left. */
-  async run(roster: Roster): Promise<void> {
+  async run(): Promise<void> {
+    const { roster } = this;
     for (const refuse of roster.pending) this.due.push(() => refuse(503));
     this.connections = [...roster.connections];
+    this.untold = this.connections.length;
     this.startedAt = clock();
     this.takeTurns(0);
     await new Promise<void>((resolve) => roster.onceEmpty(resolve));
@@ -95,6 +105,7 @@ export class Drain {
     };
     for (const connection of slice) {
       due.push(() => {
+        this.untold--;
         closePromptly(connection, this.code, this.reason);
         if (connection === slice.at(-1)) this.afterTimeout(drop);
       });
@@ -104,10 +115,13 @@ export class Drain {
   private work(): void {
     if (this.isWorking || this.due.length === 0) return;
     this.isWorking = true;
-    nextTurn(() => {
+    const goOn = (): void => {
       this.isWorking = false;
       this.work();
-    });
+    };
+    const isAhead = this.untold > 0 && this.roster.connections.size - this.untold > MAX_UNANSWERED;
+    if (isAhead && this.timeout > 0) setRealTimeout(goOn, SLOW_STEP);
+    else nextTurn(goOn);
     for (let count = 0; count < SLICE; count++) this.due.shift()?.();
   }
 

@@ -85,9 +85,9 @@ export class Lifecycle implements Host {
 
   async shutdown(options: Optional<ShutdownOptions>): Promise<void> {
     const { roster } = this;
-    const drain = new Drain(options);
+    const drain = new Drain(roster, options);
     if (this.isRunning) this.close(undefined);
-    const drained = drain.run(roster);
+    const drained = drain.run();
     // This leaves upgraded sockets alone, and ends those whose request is not complete.
     this.ownListener?.http.closeAllConnections();
     await drained;
