@@ -9,6 +9,9 @@ use millrace_protocol::Codecs;
 use millrace_protocol::fanout::{Fanout, Scratch, Subscription, TopicHistory};
 use std::collections::HashMap;
 
+/// How many members are brought into the cache together.
+const PREFETCHED: usize = 32;
+
 #[derive(Default)]
 struct Audience {
     history: TopicHistory,
@@ -102,7 +105,15 @@ impl Audiences {
             let outcome = panics::catch(|| {
                 let scratch = &mut self.scratch;
                 let mut fanout = Fanout::new(payload, binary, compress, history, codecs, scratch);
-                for (id, subscription) in &mut members[served..] {
+                while served < members.len() {
+                    if compress && served % PREFETCHED == 0 {
+                        let next = members[served..].iter().take(PREFETCHED);
+                        for session in next.filter_map(|(id, _)| sessions.get(*id).ok()) {
+                            std::hint::black_box(session.is_diverted);
+                            session.encoder.prefetch();
+                        }
+                    }
+                    let (id, subscription) = &mut members[served];
                     if let Ok(session) = sessions.get_mut(*id)
                         && !session.is_diverted
                         && Some(*id) != except
