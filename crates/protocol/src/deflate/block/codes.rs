@@ -45,8 +45,8 @@ impl Counts {
     /// `unknown` counts the distances that a gap can make any larger one, so each needs a code.
     pub fn spread(&mut self, unknown: &[u32; 32]) {
         let mut spread = 0;
-        for symbol in 0..DISTANCE_SYMBOLS {
-            spread += unknown[symbol] * (PARTS / (DISTANCE_SYMBOLS - symbol) as u32);
+        for (symbol, count) in unknown[..DISTANCE_SYMBOLS].iter().enumerate() {
+            spread += count * (PARTS / (DISTANCE_SYMBOLS - symbol) as u32);
             self.0[DISTANCES_AT + symbol] += spread;
         }
     }
