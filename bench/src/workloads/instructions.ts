@@ -88,9 +88,9 @@ function publishes(deflate: boolean, perTopic: number): (settings: Settings) => 
 }
 
 export const INSTRUCTIONS: Workload[] = [
-  counted('echo', '50 connections, 1 tick in flight each', echoes(1, 400)),
-  counted('burst', '50 connections, 16 ticks per write', echoes(16, 800)),
-  counted('deflate', 'An echo with deflate, of a feed with 50 symbols', echoes(1, 400, true)),
+  counted('echo', '50 connections, 1 tick in flight each', echoes(1, 600)),
+  counted('burst', '50 connections, 16 ticks per write', echoes(16, 3200)),
+  counted('deflate', 'An echo with deflate, of a feed with 50 symbols', echoes(1, 600, true)),
   counted('publish', 'Plain publishes, each to 2 subscribers', publishes(false, 2)),
   counted('wide', 'Deflate, 50 of 500 topics each, 30 subscribers a topic', publishes(true, 30)),
 ];
