@@ -86,6 +86,8 @@ async function outcomeOf(wss, pieces) {
   wss.off('connection', onConnection);
   // What follows a refusal depends on how much had been read by then.
   if (outcome.request === undefined) outcome.response = outcome.response.slice(0, 12);
+  // From Node 26 on, so does what becomes of a frame that stands where a body was declared.
+  else if (!outcome.request.hasEnded) outcome.messages = [];
   return { outcome, light };
 }
 

@@ -5,7 +5,7 @@ import { engine } from '../../dist/native/engine.js';
 export const NATIVE_STEPS = [
   ...['decode', 'decodeUnread', 'takeUnread', 'decrypt'],
   ...['sendBytes', 'sendText', 'sendHeader', 'deflatePart', 'mask', 'publishBytes'],
-  ...['flush', 'take', 'takeInto', 'encrypt'],
+  ...['flush', 'take', 'takeInto', 'write', 'encrypt'],
 ];
 export const ALLOCATIONS = ['allocUnsafe', 'allocUnsafeSlow', 'slice'];
 

@@ -77,7 +77,9 @@ async function run(seed, fault) {
   const random = seeded(seed);
   const needsOwnTls = fault.endsWith('crypt');
   const isServer =
-    needsOwnTls || fault === 'publishBytes' || (fault !== 'mask' && random.chance(60));
+    needsOwnTls ||
+    ['publishBytes', 'write'].includes(fault) ||
+    (fault !== 'mask' && random.chance(60));
   const { wss, pairs, close } = await open(isServer, needsOwnTls || random.chance(25), {
     perMessageDeflate: fault === 'deflatePart' || random.chance(50),
     borrowPayloads: fault === 'detach' || random.chance(30),
@@ -138,6 +140,8 @@ async function run(seed, fault) {
     pair.topic = Object.assign(new Line('topic'), { sent: topic.sent });
     pair.closed = Promise.all([ws, peer].map((it) => new Promise((done) => it.on('close', done))));
     if (isServer) ws.subscribe('topic');
+    // With another listener for its bytes, a socket is read and written through its TLS layer.
+    if (needsOwnTls) ws._socket.on('data', () => {});
     peer.on('error', (error) => assert.doesNotMatch(`${error.code}`, /^(WS_ERR|Z_)/));
     peer.on('message', (data) => (data[0] === 0x74 ? pair.topic : pair.down).take(data));
     ws.on('error', () => assert.notEqual(ws.readyState, ws.OPEN));
@@ -206,7 +210,7 @@ function detach(data) {
   } catch {}
 }
 
-const POLLED = ['decodeUnread', 'takeUnread'];
+const POLLED = ['decodeUnread', 'takeUnread', 'write'];
 const [times, mode] = process.argv.slice(2);
 const struck = {};
 for (const [index, fault] of FAULTS.entries()) {
