@@ -1,79 +1,49 @@
-// Assembles the tarballs of a release, and publishes nothing.
+// Makes the tarballs of a release, and publishes nothing.
 //
-//   node scripts/release.mjs BINARIES OUTPUT
-//
-// Each millrace.<platform>.node in the folder BINARIES becomes a platform package. The main package
-// gets no binary and depends on those. napi works on a copy of the package, because in the checkout
-// those dependencies would have npm look for unpublished versions, or for a stranger's package.
+//   node scripts/release.mjs                      builds every platform, into target/tarballs
+//   node scripts/release.mjs --only PLATFORM ...  the same, for these platforms alone
+//   node scripts/release.mjs BINARIES OUTPUT      takes a folder of binaries that are built already
 
-import { cpSync, existsSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { rmSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
-import { parseTriple } from '@napi-rs/cli';
-import { manifest, notices, readJson, root } from './build/checkout.mjs';
-import { napi, npm } from './build/command.mjs';
-import { writeNotices } from './notices/write.mjs';
+import { assemble } from './build/assemble.mjs';
+import { root, tarballs } from './build/checkout.mjs';
+import { BuildError } from './build/command.mjs';
+import { requireNativeToolchain } from './build/toolchain.mjs';
+import { crossBuild } from './cross/build.mjs';
+import { checkBinary } from './cross/check.mjs';
+import { requireHost, TARGETS, targetOf } from './cross/targets.mjs';
+import { toolchainNotices } from './notices/toolchain.mjs';
 
-/** @param {string} target */
-const platformOf = (target) => parseTriple(target).platformArchABI;
+const USAGE = 'Usage: node scripts/release.mjs [--only PLATFORM... | BINARIES OUTPUT]';
 
-/**
- * Copies what users get of the main package, without the binary of this machine.
- * @param {string} staging
- * @param {string[]} targets
- */
-function stageMain(staging, targets) {
-  const filter = (/** @type {string} */ path) => !path.endsWith('.node');
-  for (const name of [...manifest.files, 'README.md', 'LICENSE']) {
-    cpSync(join(root, name), join(staging, name), { recursive: true, filter });
+/** @param {import('./cross/targets.mjs').Target[]} targets */
+function release(targets) {
+  requireHost();
+  requireNativeToolchain();
+  const binaries = join(root, 'target/binaries');
+  for (const folder of [binaries, tarballs]) rmSync(folder, { recursive: true, force: true });
+  const lines = targets.map((target) => {
+    console.error(`Building ${target.platform}`);
+    const needs = checkBinary(target, crossBuild(target, binaries));
+    writeFileSync(join(binaries, `notices.${target.platform}.txt`), toolchainNotices(target));
+    return `${target.platform.padEnd(18)}${needs}`;
+  });
+  assemble(binaries, tarballs);
+  console.log([...lines, `The tarballs are in ${tarballs}`].join('\n'));
+}
+
+try {
+  const [first, ...rest] = process.argv.slice(2);
+  if (first === undefined) release(TARGETS);
+  else if (first === '--only' && rest.length > 0) release([...new Set(rest)].map(targetOf));
+  else if (!first.startsWith('-') && rest.length === 1) assemble(resolve(first), resolve(rest[0]));
+  else {
+    console.error(USAGE);
+    process.exitCode = 2;
   }
-  const { scripts, devDependencies, ava, ...forUsers } = manifest;
-  const staged = { ...forUsers, napi: { ...manifest.napi, targets } };
-  writeFileSync(join(staging, 'package.json'), JSON.stringify(staged));
-}
-
-/** @param {string} folder A platform package. */
-function addLicences(folder) {
-  cpSync(join(root, 'LICENSE'), join(folder, 'LICENSE'));
-  cpSync(notices, join(folder, 'notices'), { recursive: true });
-  const packageJson = readJson(join(folder, 'package.json'));
-  packageJson.files.push('notices');
-  writeFileSync(join(folder, 'package.json'), JSON.stringify(packageJson, null, 2));
-}
-
-/**
- * @param {string} binaries
- * @param {string} output
- */
-function assemble(binaries, output) {
-  /** @type {string[]} */
-  const targets = manifest.napi.targets.filter((/** @type {string} */ target) =>
-    existsSync(join(binaries, `millrace.${platformOf(target)}.node`)),
-  );
-  if (targets.length === 0) throw new Error(`There is no millrace.<platform>.node in ${binaries}`);
-
-  writeNotices();
-  const cwd = mkdtempSync(join(tmpdir(), 'millrace-release-'));
-  try {
-    stageMain(cwd, targets);
-    napi(['create-npm-dirs'], { cwd });
-    napi(['artifacts', '--output-dir', binaries], { cwd });
-    // With these two flags it only checks the packages and writes `optionalDependencies`.
-    napi(['pre-publish', '--skip-optional-publish', '--no-gh-release'], { cwd });
-
-    const folders = targets.map((target) => join(cwd, 'npm', platformOf(target)));
-    for (const folder of folders) addLicences(folder);
-    mkdirSync(output, { recursive: true });
-    npm(['pack', '--loglevel=error', '--pack-destination', output, cwd, ...folders], { cwd });
-  } finally {
-    rmSync(cwd, { recursive: true });
-  }
-}
-
-const [binaries, output] = process.argv.slice(2);
-if (output === undefined) {
-  console.error('Usage: node scripts/release.mjs BINARIES OUTPUT');
-  process.exitCode = 2;
-} else {
-  assemble(resolve(binaries), resolve(output));
+} catch (error) {
+  if (!(error instanceof BuildError)) throw error;
+  console.error(`Cannot make the release.\n${error.message}`);
+  process.exitCode = 1;
 }

@@ -7,7 +7,7 @@
 import { parseArgs } from 'node:util';
 import { removeScratch } from './support/scratch.mjs';
 
-const USUAL = 'installs replacing doctor bundles webpack loader metadata notices source';
+const USUAL = 'installs replacing doctor bundles webpack loader metadata notices binaries source';
 const HEAVY = 'next runtimes';
 
 const options = { heavy: { type: 'boolean' } };

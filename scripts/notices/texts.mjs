@@ -21,7 +21,7 @@ const SUPPLEMENTS = {
 
 /**
  * The licence files of a crate at any depth, and the notices inside its C and C++ sources.
- * @param {import('./crates.mjs').Crate} crate
+ * @param {Pick<import('./crates.mjs').Crate, 'name' | 'repository' | 'manifest_path'>} crate
  * @returns {{ origin: string, text: string }[]}
  */
 export function licenceTexts({ name, repository, manifest_path }) {

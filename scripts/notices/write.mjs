@@ -26,13 +26,25 @@ export function writeNotices() {
 
 /** @param {import('./crates.mjs').Crate[]} crates */
 export function describe(crates) {
-  const sections = [PREFACE];
+  const parts = crates.map((crate) => ({
+    title: `${crate.name} ${crate.version}`,
+    licence: crate.license,
+    texts: licenceTexts(crate),
+  }));
+  return joinNotices(PREFACE, parts);
+}
+
+/**
+ * @param {string} preface
+ * @param {{ title: string, licence?: string | null, texts: { origin: string, text: string }[] }[]} parts
+ */
+export function joinNotices(preface, parts) {
+  const sections = [preface];
   /** @type {Map<string, string>} */
   const firstPlaces = new Map();
-  for (const crate of crates) {
-    const title = `${crate.name} ${crate.version}`;
-    sections.push(`${RULE}\n${title}\nLicence: ${crate.license ?? 'as below'}\n${RULE}`);
-    for (const { origin, text } of licenceTexts(crate)) {
+  for (const { title, licence, texts } of parts) {
+    sections.push(`${RULE}\n${title}\nLicence: ${licence ?? 'as below'}\n${RULE}`);
+    for (const { origin, text } of texts) {
       const words = text.trim().split(/\s+/).join(' ');
       const first = firstPlaces.get(words);
       sections.push(`--- ${origin}`, first ? `The same as ${first}.` : text.trimEnd());

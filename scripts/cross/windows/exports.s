@@ -1,0 +1,2 @@
+.section .drectve
+.ascii " -export:napi_register_module_v1"
