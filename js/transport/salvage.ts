@@ -4,6 +4,7 @@ import { readSync } from 'node:fs';
 import { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { TLSSocket } from 'node:tls';
+import { linger, type Reading } from './linger.js';
 import { type Layer, layerOf } from './tls-layer.js';
 
 const CHUNK = 64 * 1024;
@@ -19,17 +20,25 @@ interface Handle {
   receive?(encrypted: Buffer): void;
 }
 
-/** Reads what the kernel still holds for a socket that is about to be destroyed. */
-export function salvage(socket: Duplex): Buffer[] {
-  const { _handle: handle } = socket as { _handle?: Handle | null };
-  if (!handle) return [];
-  if (socket instanceof TLSSocket) return decryptInNode(socket, handle, readAll(handle._parent));
+/** Adds to `chunks`, by the time that a socket closes, what the kernel holds. Destroy it next. */
+export function salvage(socket: Duplex, chunks: Uint8Array[]): void {
+  const { _handle: handle } = socket as { _handle?: (Handle & Reading) | null };
+  if (!handle) return;
+  const isTls = socket instanceof TLSSocket;
   const layer = layerOf(socket);
   // If these are replaced, something changes the bytes on their way from the descriptor.
   const { _read, push } = Socket.prototype;
   const wire = layer?.isOutermost ? layer.wire : socket;
-  if (socket._read !== _read || wire.push !== push) return [];
-  return salvageHandle(handle, layer);
+  if (!isTls && (socket._read !== _read || wire.push !== push)) return;
+  if (!isSystems(isTls ? handle._parent : handle)) return;
+
+  if (process.platform === 'win32') {
+    linger(socket, handle, CHUNK * MAX_CHUNKS, (chunk) => {
+      const plain = layer ? layer.decrypt(chunk) : chunk;
+      if (plain !== undefined) chunks.push(plain);
+    });
+  } else if (isTls) chunks.push(...decryptInNode(socket, handle, readAll(handle._parent)));
+  else chunks.push(...salvageHandle(handle, layer));
 }
 
 export function salvageHandle(handle: Handle, layer: Layer | undefined): Buffer[] {
@@ -49,9 +58,13 @@ function decryptInNode(socket: TLSSocket, handle: Handle, encrypted: Buffer[]): 
   return chunks;
 }
 
+/** Any other handle is a layer over the descriptor, such as the TLS of a proxy. */
+function isSystems(handle: Handle | undefined): handle is Handle {
+  return handle !== undefined && /^(TCP|Pipe)$/.test(handle.constructor.name);
+}
+
 function readAll(handle: Handle | undefined): Buffer[] {
-  // Any other handle is a layer over the descriptor, such as the TLS of a proxy.
-  if (handle === undefined || !/^(TCP|Pipe)$/.test(handle.constructor.name)) return [];
+  if (!isSystems(handle)) return [];
   const chunks: Buffer[] = [];
   try {
     const room = Buffer.allocUnsafe(CHUNK);

@@ -133,7 +133,7 @@ export class SocketWire implements Wire, SocketWatcher {
     if (socket.destroyed || this.salvaged !== undefined) return;
     this.beforeHandOver();
     this.salvaged = [direct?.takeUnread() ?? EMPTY];
-    this.salvaged.push(...salvage(socket));
+    salvage(socket, this.salvaged);
   }
 
   takeLeftovers(): Uint8Array[] {
