@@ -401,6 +401,7 @@ export declare namespace WebSocket {
   export import FollowedMessage = api.FollowedMessage;
   export import FollowListener = api.FollowListener;
   export import FrameOptions = api.FrameOptions;
+  export import Gap = api.Gap;
   export import handle = api.handle;
   export import HandleOptions = api.HandleOptions;
   export import Handler = api.Handler;
