@@ -140,6 +140,9 @@ for (const file of Object.keys({ ...ENTRY_POINTS, ...DECLARED })) {
 
 test('programs typed for ws, and for the additions, compile', async (t) => {
   const tsc = join(ROOT, 'node_modules/typescript/bin/tsc');
-  const run = startNode(t, [tsc, '--project', '__test__/types']);
-  t.is(await run.exited, 0, run.stdout);
+  // TypeScript's default `lib` has the browser's globals, such as its `Blob`.
+  for (const lib of ['es2023', 'es2023,dom']) {
+    const run = startNode(t, [tsc, '--project', '__test__/types', '--lib', lib]);
+    t.is(await run.exited, 0, run.stdout);
+  }
 });

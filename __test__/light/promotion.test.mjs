@@ -2,6 +2,7 @@
 
 import { channel } from 'node:diagnostics_channel';
 import { connect, Socket } from 'node:net';
+import { networkInterfaces } from 'node:os';
 import { promisify } from 'node:util';
 import { WebSocket } from 'millrace-ws';
 import { selfSigned } from '../support/certificate.mjs';
@@ -199,4 +200,21 @@ lightTest("the HTTP server's maxConnections counts light connections", async (t)
   await once(wss._server, 'drop');
   await next(refused, 'close');
   t.is(refused.readyState, WebSocket.CLOSED);
+});
+
+lightTest('a light connection over IPv6 has its addresses', async (t) => {
+  const hasIpv6 = Object.values(networkInterfaces())
+    .flat()
+    .some(({ address }) => address === '::1');
+  // Without IPv6 on loopback, a mapped address still takes the same path.
+  const host = hasIpv6 ? '::1' : '::ffff:127.0.0.1';
+  const wss = await serve(t, { host });
+  const { client, server } = await join(
+    t,
+    Object.assign(wss, { url: `ws://[${host}]:${wss.port}` }),
+  );
+  const { remoteAddress, remoteFamily, remotePort } = server._socket;
+  t.deepEqual([remoteAddress, remoteFamily, remotePort], [host, 'IPv6', client._socket.localPort]);
+  t.deepEqual(server._socket.address(), wss.address());
+  t.true(isLight(server));
 });

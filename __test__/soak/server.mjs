@@ -1,7 +1,6 @@
 // Echoes, and publishes to topics if the library has them.
 
 import { once } from 'node:events';
-import { createServer } from 'node:http';
 import { selfSigned } from '../support/certificate.mjs';
 import { message, payloadOf } from './messages.mjs';
 import {
@@ -20,10 +19,13 @@ const published = Array(plan.topics).fill(0);
 const counts = { connections: 0, encrypted: 0 };
 
 const wss = new library.WebSocketServer({
-  noServer: true,
+  host: '127.0.0.1',
+  port: 0,
   perMessageDeflate: true,
   heartbeat: { interval: 8000, timeout: 120_000 },
 });
+
+await once(wss, 'listening');
 
 wss.on('connection', (ws, request) => {
   const topic = request.url.slice(1);
@@ -47,7 +49,7 @@ function publish(turn) {
   }
 }
 
-/** Both servers feed one `WebSocketServer`, so each topic has subscribers with and without TLS. */
+/** It feeds the same `WebSocketServer`, so each topic has light subscribers and some with TLS. */
 async function listen(server) {
   server.on('tlsClientError', (error) => fault(`${error}`));
   server.on('upgrade', (request, socket, head) => {
@@ -59,7 +61,7 @@ async function listen(server) {
 
 const tls = await import(isMillrace ? 'millrace-ws/tls' : 'node:https');
 const credentials = selfSigned();
-const servers = [await listen(createServer()), await listen(tls.createServer(credentials))];
+const servers = [wss, await listen(tls.createServer(credentials))];
 const [port, securePort] = servers.map((server) => server.address().port);
 const stopPublishing = isMillrace ? repeat(plan.publishesPerSecond, publish) : undefined;
 process.send({ port, securePort, ca: credentials.cert });
@@ -67,5 +69,5 @@ process.send({ port, securePort, ca: credentials.cert });
 await once(process, 'message');
 endSampling();
 stopPublishing?.();
-for (const server of [wss, ...servers]) await new Promise((resolve) => server.close(resolve));
+for (const server of servers) await new Promise((resolve) => server.close(resolve));
 await report(counts);

@@ -54,3 +54,6 @@ for (const event of new Protocol({ role: 'client' }).receive(new Uint8Array())) 
 }
 // @ts-expect-error There is no such policy.
 new WebSocketServer({ backpressure: { onLimit: 'block' } });
+
+declare const anyOpen: import('millrace-ws').WebSocket;
+anyOpen.send(new Blob([]));

@@ -132,6 +132,7 @@ export class Layer {
     if (status === CHANNEL_OPEN) return wantsMore;
     const stage = status & ~HAS_REPLY;
     if (stage === CHANNEL_FAILED) {
+      bareOf(socket)?.promote();
       // The alert is sent only if it need not wait, since the peer may never read.
       if (socket.writableLength === 0 && socket.writable) this.sendAlert();
       socket.destroy(this.failure());
