@@ -7,10 +7,13 @@ import { createServer } from 'node:http';
 import { pathToFileURL } from 'node:url';
 import { WebSocketServer } from 'millrace-ws';
 
+/** @param {number} limit */
 const below = (limit) => Math.floor(Math.random() * limit);
 
+/** @param {number} port */
 export async function startExchange(port) {
   // Each session counts from 1.
+  /** @type {{ session: number, seq: number, levels: Record<number, number> }} */
   const book = { session: Date.now(), seq: 0, levels: {} };
   const server = createServer((_, response) => response.end(JSON.stringify(book)));
   const wss = new WebSocketServer({ server });

@@ -23,7 +23,10 @@ wss.on('gap', (_, gap) => console.log('gap', JSON.stringify(gap)));
 
 let session = 0;
 
-/** Moves on to the exchange's newest session, and returns whether `named` is that one. */
+/**
+ * Moves on to the exchange's newest session, and returns whether `named` is that one.
+ * @param {number} named
+ */
 function enter(named) {
   if (named > session) {
     const isRestart = session !== 0;

@@ -69,7 +69,7 @@ export class Probes {
   /** When the last four were sent, oldest first. */
   private readonly recent = [-Infinity, -Infinity, -Infinity, -Infinity];
   private answeredAt = 0;
-  /** The answer since which the peer has never run out of data. */
+  /** The probe since which the peer has never run out of data. */
   private busySince = { at: 0, wireBytes: 0 };
   /** The peer has returned a whole payload, so a shorter pong of its answers something else. */
   private echoes = false;
@@ -189,7 +189,8 @@ export class Probes {
     this.answered = probe;
     const now = clock();
     const wasBusy = probe.sentAt + this.roundTrip < this.answeredAt;
-    if (!wasBusy) this.busySince = { at: now, wireBytes: probe.wireBytes };
+    // Timed from its answer, a stall of our own would make the peer seem faster than it is.
+    if (!wasBusy) this.busySince = { at: probe.sentAt, wireBytes: probe.wireBytes };
     this.answeredAt = now;
     this.roundTrip = Math.min(this.hasRoundTrip ? this.roundTrip : Infinity, now - probe.sentAt);
     this.hasRoundTrip = true;
