@@ -18,7 +18,7 @@ export const workFolder = join(root, 'target/platforms');
 
 /** These read the sources or run the TypeScript compiler, which is a program for this machine. */
 const OF_THE_CHECKOUT = [
-  'compatibility/{declarations,hover}',
+  'compatibility/{declarations,exports,hover}',
   'manual/{errors,links,typed-examples,version}',
 ];
 

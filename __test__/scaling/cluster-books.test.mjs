@@ -17,7 +17,10 @@ test.serial('books stay whole over two faulty lines, one of whose workers is kil
   }),
 );
 
-test('books stay whole through a worker that stalls until it is evicted', async (t) => {
+// Windows has no signal that stops a process.
+const withStops = process.platform === 'win32' ? test.skip : test;
+
+withStops('books stay whole through a worker that stalls until it is evicted', async (t) => {
   const workers = [cluster.fork({ FOLLOW: 'ballast' }), cluster.fork()];
   t.teardown(() => workers.map((worker) => worker.process.kill('SIGKILL')));
   await playBooks(t, clusterBackplane(), workers, async ({ publisher, gateways }) => {

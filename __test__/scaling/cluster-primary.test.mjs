@@ -15,7 +15,10 @@ test('without setupPrimary() a worker is down, until it is called', async (t) =>
   t.deepEqual(statesOf(run), ['WS_ERR_BACKPLANE_TIMEOUT', 'up']);
 });
 
-test('a frozen primary is an outage, which heals', async (t) => {
+// Windows has no signal that stops a process.
+const withStops = process.platform === 'win32' ? test.skip : test;
+
+withStops('a frozen primary is an outage, which heals', async (t) => {
   const run = startNode(t, [PRIMARY]);
   await until(() => statesOf(run).length > 0);
   run.child.kill('SIGSTOP');
@@ -25,7 +28,7 @@ test('a frozen primary is an outage, which heals', async (t) => {
   t.deepEqual(statesOf(run), ['up', 'WS_ERR_BACKPLANE_TIMEOUT', 'up']);
 });
 
-test('a worker does not keep what a frozen primary fails to take', async (t) => {
+withStops('a worker does not keep what a frozen primary fails to take', async (t) => {
   const run = startNode(t, [PRIMARY]);
   await until(() => statesOf(run).length > 0);
   run.child.kill('SIGSTOP');

@@ -104,7 +104,10 @@ test.serial('50,000 publishes of one turn arrive, though their worker shuts down
   t.deepEqual([publisher.states(), gateway.states()], [['up'], ['up']]);
 });
 
-test.serial(
+// Windows has no signal that stops a process.
+const withStops = process.platform === 'win32' ? test.serial.skip : test.serial;
+
+withStops(
   'a stalled worker delays nobody, costs bounded memory, and hears of its loss',
   async (t) => {
     const [stalled, healthy] = await Promise.all([fork(t), fork(t)]);
@@ -130,7 +133,7 @@ test.serial(
   },
 );
 
-test.serial('a worker that is killed in mid-stream disturbs nobody', async (t) => {
+withStops('a worker that is killed in mid-stream disturbs nobody', async (t) => {
   const [publisher, doomed, survivor] = await Promise.all([fork(t), fork(t), fork(t)]);
   const [, texts] = await Promise.all([doomed, survivor].map((one) => one.read('even', 'odd')));
   doomed.worker.process.kill('SIGSTOP');
