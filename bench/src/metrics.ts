@@ -19,6 +19,8 @@ export const METRICS = {
   pingP99: { title: "Bystander's ping p99", unit: ' ms' },
   pingMax: { title: "Bystander's longest ping", unit: ' ms' },
   residentEach: { title: 'Resident per connection', unit: ' KB' },
+  furtherEach: { title: 'Each further connection', unit: ' KB' },
+  youngHeld: { title: "V8's young generation", unit: ' MB' },
   heapEach: { title: 'Heap and external per connection', unit: ' KB' },
   peak: { title: 'Peak resident', unit: ' MB' },
   senderPeak: { title: "Sender's peak resident", unit: ' MB' },

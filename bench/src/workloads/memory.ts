@@ -13,11 +13,14 @@ import { absolute, lower } from './targets.js';
 interface Footprint {
   resident: number;
   heap: number;
+  /** What is resident, apart from V8's young generation. */
+  lasting: number;
 }
 
 async function footprint(server: Server): Promise<Footprint> {
-  const { heapHeld = Number.NaN } = await server.ask('heap');
-  return { heap: heapHeld, resident: residentBytes(server.pid) / 1e6 };
+  const { heapHeld = Number.NaN, youngHeld = 0 } = await server.ask('heap');
+  const resident = residentBytes(server.pid) / 1e6;
+  return { heap: heapHeld, resident, lasting: resident - youngHeld };
 }
 
 type HeldLoad = LoadOptions & { connections: number };
@@ -37,11 +40,17 @@ async function measureHeld(
   await runLoad('echo-counted', { ...server.load, ...load }, { end });
   const added = (key: keyof Footprint): number =>
     ((after[key] - before[key]) * 1000) / load.connections;
-  return { figures: { residentEach: added('resident'), heapEach: added('heap') } };
+  return {
+    figures: {
+      residentEach: added('resident'),
+      furtherEach: added('lasting'),
+      heapEach: added('heap'),
+    },
+  };
 }
 
 const HELD: Pick<Workload, 'metrics' | 'untimed'> = {
-  metrics: ['residentEach', 'heapEach'],
+  metrics: ['residentEach', 'furtherEach', 'heapEach'],
   untimed: true,
 };
 
@@ -57,16 +66,6 @@ function hold(
 
 function holdingIdle(setup: Partial<ServerSetup>): Parameters<typeof eachAfresh>[1] {
   return (it, settings) => measureHeld(it, setup, { connections: 10_000, burst: 1 }, settings);
-}
-
-/** The growth from 10,000 connections to 19,000, by when V8's young generation has stopped growing. */
-async function measureFurther(contender: Contender, settings: Settings): Promise<Sample> {
-  const [few, many] = [10_000, 19_000];
-  const total = async (connections: number): Promise<number> => {
-    const { figures } = await measureHeld(contender, {}, { connections, burst: 1 }, settings);
-    return (figures.residentEach ?? Number.NaN) * connections;
-  };
-  return { figures: { residentEach: ((await total(many)) - (await total(few))) / (many - few) } };
 }
 
 function holdingFeed(write: WriteStreams): Entrant[] {
@@ -113,15 +112,6 @@ export const MEMORY: Workload[] = [
       lower('residentEach', 'bun', { goal: 1 }),
     ],
     rounds: 3,
-  },
-  {
-    name: 'hold-further',
-    what: 'Each further idle connection, from 10,000 to 19,000',
-    entrants: eachAfresh(LIBRARIES, measureFurther),
-    metrics: ['residentEach'],
-    targets: [],
-    rounds: 1,
-    untimed: true,
   },
   {
     name: 'hold-idle-address',

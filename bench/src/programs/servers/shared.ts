@@ -1,6 +1,7 @@
 /** What every server is asked to do, and how it answers the harness. */
 import { type IntervalHistogram, monitorEventLoopDelay } from 'node:perf_hooks';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { getHeapSpaceStatistics } from 'node:v8';
 import type { Figures } from '../../model.js';
 import { emit, followHarness, readConfig } from '../harness.js';
 import type { ServerOptions } from '../libraries.js';
@@ -58,7 +59,13 @@ function answers(collectGarbage: () => void) {
         await new Promise((resolve) => setTimeout(resolve, 30));
       }
       const { heapUsed, external } = process.memoryUsage();
-      return { heapHeld: (heapUsed + external) / 1e6 };
+      // Bun has no such space. In V8 it stops growing, so further connections do not pay for it.
+      const spaces = process.versions.bun ? [] : getHeapSpaceStatistics();
+      const young = spaces.find(({ space_name }) => space_name === 'new_space');
+      return {
+        heapHeld: (heapUsed + external) / 1e6,
+        youngHeld: (young?.physical_space_size ?? 0) / 1e6,
+      };
     },
     watchLoop(): Figures {
       loopDelay = monitorEventLoopDelay({ resolution: 1 });
