@@ -48,13 +48,13 @@ function generate(random) {
 /** Every field of the request, but for its socket and its stream's state. */
 function describe(request) {
   const { socket, client, _readableState, _events, ...fields } = request;
-  const { headers, headersDistinct, readable, readableHighWaterMark } = request;
+  const { headers, readable, readableHighWaterMark } = request;
   return {
     isReal: Object.getPrototypeOf(request) === IncomingMessage.prototype && socket === client,
     fields: Object.entries(fields),
     ...{
       headers,
-      headersDistinct,
+
       readable,
       readableHighWaterMark,
       hasEnded: _readableState.ended,

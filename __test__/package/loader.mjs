@@ -78,8 +78,8 @@ export const tests = {
 
   'the loader reports a platform package from another release': async () => {
     const project = copyOf(await releaseProject());
-    const upgraded = JSON.stringify({ ...manifest, version: '99.0.0' });
-    writeFileSync(join(project, 'node_modules/millrace-ws/package.json'), upgraded);
+    const file = join(project, 'node_modules/millrace-ws/package.json');
+    writeFileSync(file, readFileSync(file, 'utf8').replaceAll(`"${manifest.version}"`, '"99.0.0"'));
     const { message, cause } = await loadError(project);
     assert.match(message, /from another release.*@99\.0\.0/);
     assert.equal(cause, `The binary has version ${manifest.version}`);
