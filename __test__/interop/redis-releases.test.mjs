@@ -11,7 +11,15 @@ import { startRedis } from './support/redis-server.mjs';
 import { until } from './support/wait.mjs';
 
 const TOPICS = ['ticks', 'größe *:?'];
-const [first, second] = ['1c398ce', '0be6fd5'].map(buildRelease);
+let first;
+let second;
+
+test.before('the releases are built', async (t) => {
+  t.timeout(20 * 60_000);
+  // The builds block this process, so the runner must hear of that limit first.
+  await sleep(100);
+  [first, second] = ['1c398ce', '0be6fd5'].map(buildRelease);
+});
 
 /** Every kind of publish that the release has. */
 function script(label) {

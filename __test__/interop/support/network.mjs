@@ -7,8 +7,13 @@ export const WS_ADDRESS = /wss?:\/\/[\w.]+:\d+/;
 
 /** Makes a TCP or HTTP server listen for the length of the test, and returns its port. */
 export async function listen(t, server) {
-  server.on('connection', (socket) => t.teardown(() => socket.destroy()));
-  t.teardown(() => server.close());
+  // A peer that dials again may arrive while the test is being torn down.
+  const sockets = new Set();
+  server.on('connection', (socket) => sockets.add(socket));
+  t.teardown(() => {
+    server.close();
+    for (const socket of sockets) socket.destroy();
+  });
   await once(server.listen(0, HOST), 'listening');
   return server.address().port;
 }
