@@ -11,8 +11,8 @@ import { EMPTY, engine, NONE, type Session, type Written } from '../native/engin
 import { type Read, readError } from '../native/round.js';
 import type { Channel } from '../native/tls.js';
 import { nextTick, nextTurn } from '../scheduler/clock.js';
-import { rethrowLater } from '../scheduler/rethrow.js';
 import { BareOutput } from './bare-output.js';
+import { runCallback } from './callbacks.js';
 import { type Handle, passOnWriteError } from './handle.js';
 import { correctCounts } from './hooks.js';
 import { markEnded, markFinished, openAsClosed, openOnHandle } from './promotion.js';
@@ -200,7 +200,7 @@ export class BareWire implements Wire, Served, Bare<Layer> {
     } else if (read === 'bytes' || read === 'tls') {
       if (!this.pass(this.takeUnread())) this.stopPolling('off');
     } else if (read === 'writable') {
-      for (const callback of this.writeQueued()) runWriteCallback(callback);
+      runAll(this.writeQueued());
     } else if (read === 'end') {
       this.polling = 'over';
       if (this.layer === undefined) this.push(null);
@@ -449,14 +449,6 @@ export class BareWire implements Wire, Served, Bare<Layer> {
   }
 }
 
-function runWriteCallback(callback: WriteCallback): void {
-  try {
-    callback(null);
-  } catch (thrown) {
-    rethrowLater(thrown);
-  }
-}
-
 function runAll(callbacks: WriteCallback[]): void {
-  for (const callback of callbacks) runWriteCallback(callback);
+  for (const callback of callbacks) runCallback(callback, null);
 }
