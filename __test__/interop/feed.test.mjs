@@ -1,5 +1,7 @@
 // The demo that `npm start` serves, as a person and as a careless client meet it.
+// A page's link is a stream on either transport, so one run covers both.
 // Tools: chromium
+// Transports: direct
 
 import { once } from 'node:events';
 import { createServer } from 'node:net';
@@ -38,6 +40,20 @@ async function pricesMove(page, symbol) {
   return card;
 }
 
+const status = (page, text) => page.locator('#status', { hasText: text }).waitFor();
+const press = (page, name) => page.getByRole('button', { name }).click();
+
+/** Checks that every figure in sight is dimmed, and that no button takes a press. */
+async function expectOffline(t, page) {
+  const bright = await page.locator('main :is(.figure, .price):visible').evaluateAll((figures) => {
+    const isDim = (node) =>
+      node && (getComputedStyle(node).opacity < 1 || isDim(node.parentElement));
+    return figures.map((node) => (isDim(node) ? 'dim' : node.textContent));
+  });
+  t.deepEqual(new Set(bright), new Set(['dim']));
+  t.is(await page.locator('button:enabled').count(), 0);
+}
+
 test.serial('the page shows moving prices, a chart and what compression saves', async (t) => {
   const { page, problems } = await openPage(t, (await startFeed(t)).url);
   const card = await pricesMove(page, 'FLUM');
@@ -49,9 +65,54 @@ test.serial('the page shows moving prices, a chart and what compression saves', 
   t.regex(await page.textContent('#saved'), /^[\d.]+ kB$/);
   t.true(Number.parseInt(await page.textContent('#share'), 10) > 50);
 
+  // The change is that of the chart: up if its line ends above its start, which is at a lesser y.
+  for (const { change, isDown, line } of await page.locator('.quote:visible').evaluateAll((cards) =>
+    cards.map((one) => ({
+      change: one.querySelector('.change').textContent,
+      isDown: one.classList.contains('down'),
+      line: Array.from(one.querySelector('polyline').points, ({ y }) => y),
+    })),
+  )) {
+    const fell = line.at(-1) > line[0];
+    t.deepEqual([change[0], isDown], [fell ? '▼' : '▲', fell]);
+  }
+
+  await page.setViewportSize({ width: 390, height: 720 });
+  for (const selector of ['#intro', '[data-symbol=PNST] .price', '#add-crowd', '#slow']) {
+    const { y, height } = await page.locator(selector).boundingBox();
+    t.true(y + height <= 720, `${selector} is on a phone's first screen`);
+  }
   await page.setViewportSize({ width: 320, height: 640 });
   t.is(await page.evaluate(() => document.documentElement.scrollWidth), 320);
+
+  t.regex(await page.textContent('#intro'), /is a WebSocket library/);
+  const [manual] = await Promise.all([
+    page.waitForEvent('popup'),
+    page.getByRole('link', { name: 'Manual' }).click(),
+  ]);
+  await manual.locator('a[href="docs/tutorial.md"]').first().click();
+  await manual.waitForURL('**/manual/docs/tutorial.md');
+  t.regex(await manual.textContent('body'), /from 'millrace-ws'/);
   t.deepEqual(problems, []);
+});
+
+test.serial('each link of the manual leads to a page and a heading that are served', async (t) => {
+  const { url } = await startFeed(t);
+  const pages = new Map();
+  const links = new Set([`${url}/manual/README.md`]);
+  for (const link of links) {
+    const [address, heading] = link.split('#');
+    if (!pages.has(address)) {
+      const response = await fetch(address);
+      t.is(response.status, 200, link);
+      pages.set(address, await response.text());
+      for (const [, to] of pages.get(address).matchAll(/<(?:a href|img src)="(?!\w+:)(.*?)"/g)) {
+        links.add(new URL(to, address).href);
+      }
+    }
+    if (heading) t.true(pages.get(address).includes(` id="${heading}"`), link);
+  }
+  t.true(pages.has(`${url}/manual/docs/api.md`));
 });
 
 test.serial('picking symbols changes what is sent, and outlasts a restart', async (t) => {
@@ -82,9 +143,9 @@ test.serial('picking symbols changes what is sent, and outlasts a restart', asyn
   await expectOnlyTail();
 
   await feed.stop('SIGTERM');
-  await page.locator('#status', { hasText: 'Reconnecting' }).waitFor();
+  await status(page, 'Server gone');
   await startFeed(t, new URL(feed.url).port);
-  await page.locator('#status', { hasText: 'Live' }).waitFor();
+  await status(page, 'Live');
   await expectOnlyTail();
   t.deepEqual(problems, []);
 });
@@ -119,10 +180,13 @@ test.serial('a crowd joins, is served, and leaves', async (t) => {
   const { page, problems } = await openPage(t, (await startFeed(t)).url);
   await figure(page, 'audience', (count) => count === 1);
   const alone = await figure(page, 'delivered', (rate) => rate > 0);
-  await page.getByRole('button', { name: 'Add 250 subscribers' }).click();
+  await press(page, 'Add 250 subscribers');
   await figure(page, 'audience', (count) => count === 251);
   await figure(page, 'delivered', (rate) => rate > 50 * alone);
-  await page.getByRole('button', { name: 'Remove' }).click();
+  const texts = await page.locator('#delivered, #zlib, #zlib-cost').allTextContents();
+  const [rate, share, cost] = texts.map((text) => Number.parseFloat(text.replaceAll(',', '')));
+  t.true(cost > 0 && Math.abs(share / ((rate * cost) / 1e4) - 1) < 0.05);
+  await press(page, 'Remove');
   await figure(page, 'audience', (count) => count === 1);
   t.deepEqual(problems, []);
 });
@@ -130,7 +194,7 @@ test.serial('a crowd joins, is served, and leaves', async (t) => {
 test.serial('a page that is slowed down skips ticks, and stays fresh', async (t) => {
   const { page, problems } = await openPage(t, (await startFeed(t)).url);
   const frames = await watchFrames(page, 'FLUM');
-  await page.getByRole('button', { name: 'Slow this page down' }).click();
+  await press(page, 'Slow this page down');
   await figure(page, 'conflated', (count) => count > 1500);
   await figure(page, 'age', (age) => age < 3000);
   const steps = frames.slice(1).map(({ seq }, index) => seq - frames[index].seq);
@@ -141,13 +205,70 @@ test.serial('a page that is slowed down skips ticks, and stays fresh', async (t)
 test.serial('a page that is cut off resumes without a snapshot', async (t) => {
   const { page, problems } = await openPage(t, (await startFeed(t)).url);
   const frames = await watchFrames(page, 'FLUM');
-  await page.getByRole('button', { name: 'Cut the connection' }).click();
-  await page.locator('#status', { hasText: 'Reconnecting' }).waitFor();
+  await press(page, 'Cut the connection');
+  await status(page, 'Reconnecting');
   const missed = frames.length;
+  await expectOffline(t, page);
   await page.locator('#started', { hasText: 'resumed: 6. From a snapshot: 0' }).waitFor();
   await figure(page, 'replayed', (count) => count > 50);
   t.is(frames.filter(({ type }) => type === 'history').length, 1);
   t.is(frames[missed].seq, frames[missed - 1].seq + 1);
+  t.deepEqual(problems, []);
+});
+
+test.serial('a slow page that was cut off says that it is catching up', async (t) => {
+  const { page, problems } = await openPage(t, (await startFeed(t)).url);
+  await pricesMove(page, 'FLUM');
+  await press(page, 'Slow this page down');
+  await press(page, 'Cut the connection');
+  await status(page, 'Reconnecting');
+  // Three seconds of ticks take this link more than ten, so every price is still old.
+  await figure(page, 'replayed', (count) => count > 30);
+  await status(page, 'Catching up');
+  t.is(await page.locator('.quote.old:visible').count(), 6);
+  t.is(await page.textContent('#audience'), '–');
+
+  await press(page, 'Restore the link');
+  await status(page, 'Live');
+  await figure(page, 'audience', (count) => count === 1);
+  t.is(await page.textContent('#slow'), 'Slow this page down');
+  t.deepEqual(problems, []);
+});
+
+test.serial('unpicked symbols leave no false delay and no false status', async (t) => {
+  const { page, problems } = await openPage(t, (await startFeed(t)).url);
+  const frames = await watchFrames(page, 'FLUM');
+  for (const checkbox of await page.getByRole('checkbox').all()) await checkbox.uncheck();
+  await press(page, 'Cut the connection');
+  await status(page, 'Reconnecting');
+  await status(page, 'Live');
+  t.is(await page.textContent('#started'), 'Symbols resumed: 0. From a snapshot: 0.');
+
+  frames.length = 0;
+  await page.getByRole('checkbox', { name: 'FLUM' }).check();
+  t.true((await figure(page, 'age', (age) => age >= 0)) < 3000);
+  t.is(frames[0].type, 'history');
+  t.is(await page.textContent('#replayed'), '0');
+  t.deepEqual(problems, []);
+});
+
+test.serial('a server that freezes or dies is said to be gone', async (t) => {
+  const feed = await startFeed(t);
+  const { page, problems } = await openPage(t, feed.url);
+  await press(page, 'Add 250 subscribers');
+  await figure(page, 'audience', (count) => count === 251);
+
+  feed.child.kill('SIGSTOP');
+  await status(page, 'Server gone');
+  await expectOffline(t, page);
+  feed.child.kill('SIGCONT');
+  await status(page, 'Live');
+  t.false(await page.isVisible('#gone'));
+
+  await feed.stop('SIGKILL');
+  await status(page, 'Server gone');
+  await expectOffline(t, page);
+  t.true(await page.isVisible('#gone'));
   t.deepEqual(problems, []);
 });
 

@@ -3,6 +3,7 @@
 import { fork } from 'node:child_process';
 
 export const MOST_CROWD = 2000;
+const STEP = 250;
 
 export class Crowd {
   url = '';
@@ -10,22 +11,21 @@ export class Crowd {
   /** @type {import('node:child_process').ChildProcess | undefined} */
   #child;
 
-  /** @param {number} size The crowd only grows, until a size of 0 ends it. */
-  resize(size) {
-    if (size === 0) {
-      this.#child?.kill();
-      this.#child = undefined;
-      this.size = 0;
-    } else {
-      this.size = Math.min(Math.max(size, this.size), MOST_CROWD);
-      this.#child ??= this.#start();
-      this.#child.send(this.size);
-    }
+  add() {
+    this.size = Math.min(this.size + STEP, MOST_CROWD);
+    this.#child ??= this.#start();
+    this.#child.send(this.size);
+  }
+
+  remove() {
+    this.#child?.kill();
+    this.#child = undefined;
+    this.size = 0;
   }
 
   #start() {
     const child = fork(new URL('crowd-process.mjs', import.meta.url), [this.url]);
-    const forget = () => this.#child === child && this.resize(0);
+    const forget = () => this.#child === child && this.remove();
     return child.on('error', forget).on('exit', forget);
   }
 }

@@ -66,7 +66,7 @@ export class Market {
 
       const { symbol, seq, price, volume } = book;
       const [bid, ask] = [toCents(price - 0.02), toCents(price + 0.02)];
-      return { symbol, seq, price, bid, ask, size, volume, time };
+      return { type: 'tick', symbol, seq, price, bid, ask, size, volume, time };
     });
   }
 

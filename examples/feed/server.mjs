@@ -2,6 +2,7 @@
 
 import { createServer } from 'node:http';
 import { WebSocketServer } from 'millrace-ws';
+import { measureZlib } from './baseline.mjs';
 import { Crowd } from './crowd.mjs';
 import { Link } from './link.mjs';
 import { Market, STEP } from './market.mjs';
@@ -23,6 +24,9 @@ if (!Number.isInteger(port) || port < 0 || port > 65535) {
 }
 
 const market = new Market();
+const zlibCost = await measureZlib(() =>
+  market.trade(Date.now()).map((tick) => JSON.stringify(tick)),
+);
 const crowd = new Crowd();
 const server = createServer(servePage);
 const wss = new WebSocketServer({
@@ -55,16 +59,15 @@ server.on('error', (/** @type {NodeJS.ErrnoException} */ error) => {
 
 const trading = setInterval(() => {
   for (const tick of market.trade(Date.now())) {
-    const data = JSON.stringify({ type: 'tick', ...tick });
-    wss.publish(tick.symbol, data, { seq: tick.seq, conflate: 'tick' });
+    wss.publish(tick.symbol, JSON.stringify(tick), { seq: tick.seq, conflate: 'tick' });
   }
 }, STEP);
-const counting = publishTotals(wss, crowd);
+const counting = publishTotals(wss, crowd, zlibCost);
 
 async function stop() {
   clearInterval(trading);
   clearInterval(counting);
-  crowd.resize(0);
+  crowd.remove();
   server.close();
   await wss.shutdown({ reason: 'The feed is stopping', timeout: 2000 });
   server.closeAllConnections();

@@ -4,8 +4,10 @@ import { MOST_CROWD } from './crowd.mjs';
 
 /**
  * @typedef {object} Totals
+ * @property {number} time
  * @property {number} rate Messages a second, to all subscribers.
  * @property {number} cpu The share of one core that the server takes.
+ * @property {number} zlibCost Microseconds that zlib takes for one message.
  * @property {number} connections
  * @property {number} crowd
  * @property {number} mostCrowd
@@ -17,8 +19,9 @@ const INTERVAL = 1000;
 /**
  * @param {import('millrace-ws').WebSocketServer} wss
  * @param {import('./crowd.mjs').Crowd} crowd
+ * @param {number} zlibCost
  */
-export function publishTotals(wss, crowd) {
+export function publishTotals(wss, crowd, zlibCost) {
   const measure = () => {
     const { sent, connections } = wss.getStats();
     const { user, system } = process.cpuUsage();
@@ -35,17 +38,15 @@ export function publishTotals(wss, crowd) {
     const elapsed = now.at - before.at;
     /** @type {Totals} */
     const totals = {
+      time: Date.now(),
       rate: ((now.messages - before.messages) * 1000) / elapsed,
       cpu: (now.busy - before.busy) / elapsed,
+      zlibCost,
       connections: now.connections,
       crowd: crowd.size,
       mostCrowd: MOST_CROWD,
     };
     before = now;
-    // Retained, so that a page that has just opened need not wait for the next.
-    wss.publish(TOTALS, JSON.stringify({ type: 'totals', ...totals }), {
-      retain: true,
-      conflate: 'all',
-    });
+    wss.publish(TOTALS, JSON.stringify({ type: 'totals', ...totals }));
   }, INTERVAL);
 }

@@ -49,14 +49,17 @@ export function welcome(ws, { market, crowd, link }) {
     }
   }
 
-  send({ type: 'listings', listings, chart: { span: CHART_SPAN, step: CHART_STEP } });
+  const chart = { span: CHART_SPAN, step: CHART_STEP };
+  send({ type: 'listings', time: Date.now(), listings, chart });
 
   ws.on('message', (data) => {
     const request = parse(String(data));
     if (Array.isArray(request.watch) && request.watch.every((one) => symbols.includes(one))) {
       watch(request.watch, request.after);
-    } else if (link && Number.isInteger(request.crowd) && request.crowd >= 0) {
-      crowd.resize(request.crowd);
+    } else if (link && request.crowd === 'add') {
+      crowd.add();
+    } else if (link && request.crowd === 'remove') {
+      crowd.remove();
     } else if (link && typeof request.slow === 'boolean') {
       link.setSlow(request.slow);
     } else if (link && request.cut) {
@@ -67,7 +70,7 @@ export function welcome(ws, { market, crowd, link }) {
   });
 
   if (link === undefined) return;
-  ws.subscribe(TOTALS, { snapshot: true });
+  ws.subscribe(TOTALS);
   const timer = setInterval(() => {
     const { sent, conflated } = ws.getStats();
     send({ type: 'stats', time: Date.now(), ...sent, conflated });

@@ -1,36 +1,38 @@
-// Keeps the connection to the feed, and tells it which symbols are picked.
+// Tells the feed which symbols are picked, and hands each of its messages to the card that shows it.
 
+import { Connection } from './connection.mjs';
 import { find, fromTemplate } from './dom.mjs';
 import { Experiments } from './experiments.mjs';
+import { setClock, showFreshness, stamp } from './freshness.mjs';
 import { Quote } from './quote.mjs';
 import { resetStats, showStats } from './stats.mjs';
 
-const FIRST_RETRY = 250;
-const LONGEST_RETRY = 4000;
-const CUT_FOR = 3000;
 const PICKED_AT_FIRST = 6;
+/** The server's figures hold until the next are due. */
+const FIGURES_LAST = 1000;
 
 /** @type {Map<string, Quote>} */
 const quotes = new Map();
-/** @type {WebSocket} */
-let socket;
-let retryDelay = FIRST_RETRY;
-let isCut = false;
+const connection = new Connection(receive, showState);
+const experiments = new Experiments(connection);
 
-/** @param {object} message */
-function request(message) {
-  if (socket.readyState === WebSocket.OPEN) socket.send(JSON.stringify(message));
+function showState() {
+  find('#experiments').toggleAttribute('disabled', connection.state !== 'open');
+  showFreshness(connection.state);
 }
 
-const experiments = new Experiments(request, () => {
-  isCut = true;
-  request({ cut: true });
-});
+/**
+ * @param {string} selector
+ * @param {number} time
+ */
+function stampFigures(selector, time) {
+  for (const card of document.querySelectorAll(selector)) stamp(card, time + FIGURES_LAST);
+}
 
 function watchPicked() {
   const picked = [...quotes].filter(([, quote]) => !quote.element.hidden);
   find('#empty').toggleAttribute('hidden', picked.length > 0);
-  request({
+  connection.request({
     watch: picked.map(([symbol]) => symbol),
     after: Object.fromEntries(picked.map(([symbol, quote]) => [symbol, quote.seq])),
   });
@@ -52,7 +54,10 @@ function addListing(listing, chart) {
   quote.element.hidden = !checkbox.checked;
   checkbox.addEventListener('change', () => {
     quote.element.hidden = !checkbox.checked;
+    // A symbol that is picked again starts from a snapshot, and not from where it was left.
+    quote.seq = undefined;
     watchPicked();
+    showState();
   });
 
   quotes.set(listing.symbol, quote);
@@ -60,23 +65,39 @@ function addListing(listing, chart) {
   find('#quotes').append(quote.element);
 }
 
-/** @param {MessageEvent<string>} event */
-function receive({ data }) {
-  const message = JSON.parse(data);
+/**
+ * The first message of each connection. The figures of the one before no longer hold.
+ * @param {{ time: number, listings: import('../market.mjs').Listing[], chart: any }} message
+ */
+function begin({ time, listings, chart }) {
+  setClock(time);
+  for (const figure of document.querySelectorAll('.figure')) figure.textContent = '–';
+  stampFigures('section, #stats', time);
+  resetStats(connection.extensions);
+  experiments.reset(time);
+  for (const listing of listings) addListing(listing, chart);
+  watchPicked();
+}
+
+/** @param {any} message */
+function receive(message) {
+  const quote = quotes.get(message.symbol);
+  if (quote?.element.hidden) return;
   switch (message.type) {
     case 'listings':
-      for (const listing of message.listings) addListing(listing, message.chart);
-      return watchPicked();
+      return begin(message);
     case 'history':
-      return quotes.get(message.symbol)?.reset(message);
+      return quote?.reset(message);
     case 'tick':
       experiments.ticked(message);
-      return quotes.get(message.symbol)?.add(message);
+      return quote?.add(message);
     case 'started':
       return experiments.started(message);
     case 'totals':
+      stampFigures('#speed', message.time);
       return experiments.showTotals(message);
     case 'stats':
+      stampFigures('#conflation, #resume, #stats', message.time);
       experiments.showConflated(message.conflated);
       return showStats(message);
     default:
@@ -84,29 +105,5 @@ function receive({ data }) {
   }
 }
 
-/** @param {boolean} live */
-function showStatus(live) {
-  find('#status').textContent = live ? 'Live' : 'Reconnecting';
-  document.body.classList.toggle('live', live);
-}
-
-function connect() {
-  socket = new WebSocket(`${location.origin.replace('http', 'ws')}/page`);
-  socket.addEventListener('message', receive);
-  socket.addEventListener('open', () => {
-    retryDelay = FIRST_RETRY;
-    resetStats(socket.extensions);
-    experiments.connected();
-    showStatus(true);
-  });
-  socket.addEventListener('close', () => {
-    experiments.disconnected();
-    showStatus(false);
-    // Jitter keeps the pages of a restarted server from all returning at once.
-    setTimeout(connect, isCut ? CUT_FOR : retryDelay * (0.5 + Math.random() / 2));
-    isCut = false;
-    retryDelay = Math.min(retryDelay * 2, LONGEST_RETRY);
-  });
-}
-
-connect();
+// Cards grow old when nothing arrives, so this cannot wait for a message.
+setInterval(showState, 100);

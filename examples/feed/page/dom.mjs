@@ -20,3 +20,6 @@ export function fromTemplate(selector) {
   const { content } = /** @type {HTMLTemplateElement} */ (find(selector));
   return /** @type {HTMLElement} */ (find('*', content).cloneNode(true));
 }
+
+/** @param {number} count */
+export const formatCount = (count) => Math.round(count).toLocaleString('en');

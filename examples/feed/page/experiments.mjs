@@ -1,98 +1,88 @@
-// The three controls at the top of the page, and the figures that show what each does.
+// The three controls, and the figures that show what each does.
 
-import { find, show } from './dom.mjs';
-
-const CROWD_STEP = 250;
+import { find, formatCount, show } from './dom.mjs';
+import { ageOf } from './freshness.mjs';
 
 /** @param {string} id */
 const button = (id) => /** @type {HTMLButtonElement} */ (find(`#${id}`));
-/** @param {number} count */
-const format = (count) => Math.round(count).toLocaleString('en');
+/** @param {number} share */
+const formatShare = (share) =>
+  `${share < 0.1 ? (share * 100).toFixed(1) : formatCount(share * 100)}%`;
 
 export class Experiments {
-  #request;
-  #crowd = 0;
+  #connection;
   #isSlow = false;
-  /** The age of the oldest live tick since the figure was last shown. */
-  #age = 0;
-  /**
-   * The ticks of each symbol on this connection, until the server says how the symbol started.
-   * @type {Map<string, number>}
-   */
-  #early = new Map();
-  /** @type {Set<string>} */
-  #live = new Set();
+  #openedAt = 0;
+  /** The longest that a tick took since the figure was last shown, or -1 if none came. */
+  #delay = -1;
   #starts = { replayed: 0, resumed: 0, snapshots: 0 };
 
-  /**
-   * @param {(message: object) => void} request
-   * @param {() => void} cut
-   */
-  constructor(request, cut) {
-    this.#request = request;
-    button('add-crowd').onclick = () => this.#resizeCrowd(this.#crowd + CROWD_STEP);
-    button('end-crowd').onclick = () => this.#resizeCrowd(0);
-    button('cut').onclick = cut;
+  /** @param {import('./connection.mjs').Connection} connection */
+  constructor(connection) {
+    this.#connection = connection;
+    button('add-crowd').onclick = () => connection.request({ crowd: 'add' });
+    button('end-crowd').onclick = () => connection.request({ crowd: 'remove' });
+    button('cut').onclick = () => connection.cut();
     button('slow').onclick = () => {
       this.#isSlow = !this.#isSlow;
-      button('slow').ariaPressed = `${this.#isSlow}`;
-      request({ slow: this.#isSlow });
+      button('slow').classList.toggle('on', this.#isSlow);
+      show({ slow: this.#isSlow ? 'Restore the link' : 'Slow this page down' });
+      connection.request({ slow: this.#isSlow });
     };
   }
 
-  connected() {
-    this.#early.clear();
-    this.#live.clear();
+  /** @param {number} time When the server took this connection. */
+  reset(time) {
+    this.#openedAt = time;
+    this.#delay = -1;
     this.#starts = { replayed: 0, resumed: 0, snapshots: 0 };
-    button('cut').disabled = false;
-    this.#request({ slow: this.#isSlow });
+    this.#showStarts();
+    this.#connection.request({ slow: this.#isSlow });
   }
 
-  disconnected() {
-    button('cut').disabled = true;
-    show({ age: '–', replayed: '–', started: 'Offline, while trading goes on' });
+  /** @param {{ time: number }} tick */
+  ticked({ time }) {
+    if (time > this.#openedAt) {
+      this.#delay = Math.max(this.#delay, ageOf(time));
+    } else {
+      this.#starts.replayed++;
+      this.#showStarts();
+    }
   }
 
-  /** @param {{ symbol: string, time: number }} tick */
-  ticked({ symbol, time }) {
-    if (this.#live.has(symbol)) this.#age = Math.max(this.#age, Date.now() - time);
-    else this.#early.set(symbol, (this.#early.get(symbol) ?? 0) + 1);
-  }
-
-  /** @param {{ symbol: string, resumed: boolean }} start */
-  started({ symbol, resumed }) {
-    const starts = this.#starts;
-    this.#live.add(symbol);
-    starts[resumed ? 'resumed' : 'snapshots']++;
-    if (resumed) starts.replayed += this.#early.get(symbol) ?? 0;
-    this.#early.delete(symbol);
-    show({
-      replayed: format(starts.replayed),
-      started: `Symbols resumed: ${starts.resumed}. From a snapshot: ${starts.snapshots}.`,
-    });
+  /** @param {{ resumed: boolean }} start */
+  started({ resumed }) {
+    this.#starts[resumed ? 'resumed' : 'snapshots']++;
+    this.#showStarts();
   }
 
   /** @param {number} count */
   showConflated(count) {
     show({
-      age: this.#age > 0 ? `${format(this.#age)} ms` : '–',
-      conflated: `${format(count)} ticks skipped`,
+      age: this.#delay < 0 ? '–' : `${formatCount(this.#delay)} ms`,
+      conflated: `${formatCount(count)} ticks skipped`,
     });
-    this.#age = 0;
+    this.#delay = -1;
   }
 
   /** @param {import('../totals.mjs').Totals} totals */
-  showTotals({ rate, connections, cpu, crowd, mostCrowd }) {
-    this.#crowd = crowd;
+  showTotals({ rate, connections, cpu, zlibCost, crowd, mostCrowd }) {
     button('add-crowd').disabled = crowd >= mostCrowd;
     button('end-crowd').disabled = crowd === 0;
-    const subscribers = `${format(connections)} subscriber${connections === 1 ? '' : 's'}`;
-    show({ delivered: format(rate), audience: `${subscribers}, ${format(cpu * 100)}% of a core` });
+    show({
+      delivered: formatCount(rate),
+      audience: `${formatCount(connections)} subscriber${connections === 1 ? '' : 's'}`,
+      cpu: formatShare(cpu),
+      zlib: formatShare((rate * zlibCost) / 1e6),
+      'zlib-cost': `${zlibCost.toFixed(1)} µs`,
+    });
   }
 
-  /** @param {number} size */
-  #resizeCrowd(size) {
-    this.#crowd = size;
-    this.#request({ crowd: size });
+  #showStarts() {
+    const { replayed, resumed, snapshots } = this.#starts;
+    show({
+      replayed: formatCount(replayed),
+      started: `Symbols resumed: ${resumed}. From a snapshot: ${snapshots}.`,
+    });
   }
 }

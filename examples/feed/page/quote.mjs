@@ -1,6 +1,7 @@
-// The card of one symbol: its price, its change since the open and its chart.
+// The card of one symbol: its price, its chart, and its change over that chart.
 
 import { find, fromTemplate } from './dom.mjs';
+import { stamp } from './freshness.mjs';
 
 /** @typedef {import('../market.mjs').Point} Point */
 
@@ -14,7 +15,6 @@ export class Quote {
   /** @type {Point[]} */
   #points = [];
   #frame = 0;
-  #open;
   #span;
   #step;
 
@@ -22,19 +22,20 @@ export class Quote {
    * @param {import('../market.mjs').Listing} listing
    * @param {{ span: number, step: number }} chart Its reach and its resolution, in milliseconds.
    */
-  constructor({ symbol, name, open }, { span, step }) {
-    this.#open = open;
+  constructor({ symbol, name }, { span, step }) {
     this.#span = span;
     this.#step = step;
     this.element.dataset.symbol = symbol;
     this.#write('h2', symbol);
     this.#write('.name', name);
+    stamp(this.element, 0);
   }
 
   /** @param {{ seq: number, points: Point[] }} snapshot */
   reset({ seq, points }) {
     this.seq = seq;
     this.#points = points;
+    stamp(this.element, points.at(-1)?.[0] ?? 0);
     // Ticks may come faster than the screen refreshes.
     this.#frame ||= requestAnimationFrame(() => {
       this.#frame = 0;
@@ -62,7 +63,7 @@ export class Quote {
     const prices = this.#points.map((point) => point[1]);
     const low = Math.min(...prices);
     const high = Math.max(...prices);
-    const change = (price / this.#open - 1) * 100;
+    const change = (price / prices[0] - 1) * 100;
 
     this.element.classList.toggle('down', change < 0);
     this.#write('.price', price.toFixed(2));

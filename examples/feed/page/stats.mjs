@@ -1,6 +1,6 @@
 // The figures of this page's connection.
 
-import { show } from './dom.mjs';
+import { formatCount, show } from './dom.mjs';
 
 /** @typedef {{ time: number, messages: number, bytes: number, wireBytes: number }} Stats */
 
@@ -9,6 +9,8 @@ let previous;
 
 /** @param {number} bytes */
 function formatBytes(bytes) {
+  // A second without messages has no average.
+  if (Number.isNaN(bytes)) return '–';
   if (bytes >= 1e6) return `${(bytes / 1e6).toFixed(2)} MB`;
   return bytes >= 1e3 ? `${(bytes / 1e3).toFixed(1)} kB` : `${Math.round(bytes)} B`;
 }
@@ -26,14 +28,14 @@ export function resetStats(extensions) {
 export function showStats(stats) {
   const saved = stats.bytes - stats.wireBytes;
   show({
-    total: `${stats.messages.toLocaleString('en')} in all`,
+    total: `${formatCount(stats.messages)} messages in all`,
     saved: formatBytes(saved),
     share: `${Math.round((saved / stats.bytes) * 100)}% of ${formatBytes(stats.bytes)}`,
   });
   if (previous) {
     const messages = stats.messages - previous.messages;
     show({
-      rate: ((messages * 1000) / (stats.time - previous.time)).toFixed(0),
+      rate: `${formatCount((messages * 1000) / (stats.time - previous.time))}/s`,
       size: formatBytes((stats.wireBytes - previous.wireBytes) / messages),
       plain: `down from ${formatBytes((stats.bytes - previous.bytes) / messages)}`,
     });
