@@ -4,6 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { createSecureContext } from 'node:tls';
 import { message, payloadOf } from './messages.mjs';
 import { beginSampling, endSampling, fault, library, plan, repeat, report } from './process.mjs';
+import { burstOf, isCompressed, replaceable } from './traffic.mjs';
 
 const counts = { connections: 0, compressed: 0, encrypted: 0, echoes: 0, publishes: 0 };
 const secureContext = createSecureContext({ ca: plan.ca });
@@ -23,7 +24,7 @@ class Client {
     if (scheme === 'wss') counts.encrypted++;
     this.ws = new library.WebSocket(`${scheme}://127.0.0.1:${port}/${this.#topic}`, {
       secureContext,
-      perMessageDeflate: this.#id % 2 === 0,
+      perMessageDeflate: isCompressed(this.#id),
     });
     this.ws.on('error', (error) => this.#fault(error));
     this.ws.on('message', (data, isBinary) => this.#receive(`${data}`, isBinary));
@@ -102,16 +103,16 @@ while (clients.length < plan.connections) {
 }
 
 const leaving = new Set();
-/** The last tenth is never replaced, so that some connections last the whole run. */
 function replace(turn) {
-  const place = turn % (plan.connections * 0.9);
+  const place = turn % replaceable(plan);
   const left = clients[place].leave().then(() => leaving.delete(left));
   leaving.add(left);
   clients[place] = new Client();
 }
 
 function sendBurst(turn) {
-  for (let burst = 0; burst <= turn % 3; burst++) clients[turn % plan.connections].send();
+  const { place, length } = burstOf(turn, plan);
+  for (let count = 0; count < length; count++) clients[place].send();
 }
 
 const stops = [

@@ -1,7 +1,7 @@
 // Runs a server and its clients under steady load with churn, on loopback, and judges both.
 //
 //   npm run soak                          5,000 connections for ten minutes
-//   npm run soak -- --light               a quarter of the messages and half the churn
+//   npm run soak -- --light               a quarter of the messages, half the churn, 19 minutes
 //   npm run soak -- --minutes 30          for longer, to see where memory levels off
 //   npm run soak -- --connections 1000    with the same traffic for each connection
 //   npm run soak -- --short               1,000 connections for twenty seconds
@@ -10,6 +10,7 @@
 import { fork } from 'node:child_process';
 import { once } from 'node:events';
 import { parseArgs } from 'node:util';
+import { timeToFillWindows } from './traffic.mjs';
 
 const { short, peer, ...shape } = parseArgs({
   options: {
@@ -33,21 +34,26 @@ const SHORT = {
   publishesPerSecond: 10,
 };
 
+/** Drift is judged over at least this many minutes, so slow windows make the run longer. */
+const JUDGED_MINUTES = 7;
+
 function longPlan({ light, minutes = 10, connections = 5000 }) {
-  const [periods, thousands] = [Number(minutes), connections / 1000];
-  if (!Number.isInteger(periods) || periods < 10) throw new Error('--minutes is 10 or more');
+  const [asked, thousands] = [Number(minutes), connections / 1000];
+  if (!Number.isInteger(asked) || asked < 10) throw new Error('--minutes is 10 or more');
   if (!Number.isInteger(thousands) || thousands < 1) {
     throw new Error('--connections is a multiple of 1000');
   }
-  return {
+  const load = {
     connections: thousands * 1000,
-    periods,
-    duration: periods * 60_000,
     topics: 100,
     replacementsPerSecond: thousands * (light ? 10 : 20),
     burstsPerSecond: thousands * (light ? 100 : 400),
     publishesPerSecond: light ? 10 : 40,
   };
+  // Memory rises by design until the compression windows are full, so drift counts from then.
+  const filledInMinute = Math.ceil(timeToFillWindows(load) / 60_000);
+  const periods = Math.max(asked, filledInMinute + JUDGED_MINUTES);
+  return { ...load, filledInMinute, periods, duration: periods * 60_000 };
 }
 
 const plan = { peer, ...(short ? SHORT : longPlan(shape)) };
@@ -100,12 +106,13 @@ function judge(name, { faults, memory, left, cpuSeconds }) {
   }
   // The heap is still growing to its working size when a short run ends.
   if (short) return;
-  const drift = memory.resident.at(-1) / memory.resident[2] - 1;
-  const title = `${name}: memory moves ${(100 * drift).toFixed(1)}% from the third minute to the last`;
+  const drift = memory.resident.at(-1) / memory.resident[plan.filledInMinute - 1] - 1;
+  const title = `${name}: memory moves ${(100 * drift).toFixed(1)}% from minute ${plan.filledInMinute} to the last`;
   check(Math.abs(drift) <= MAX_DRIFT, title);
 }
 
 console.log(`${peer}: ${plan.connections} connections for ${plan.duration / 1000} s`);
+if (!short) console.log(`       the compression windows fill in minute ${plan.filledInMinute}`);
 const server = start('server', plan);
 const clients = start('clients', { ...plan, ...(await server.nextMessage()) });
 const ofClients = await clients.nextMessage();
