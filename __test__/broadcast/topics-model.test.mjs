@@ -4,6 +4,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import { Sender } from 'millrace-ws';
 import { engine } from '../../dist/native/engine.js';
 import { collect, congest, onBothTransports, serve } from '../support/harness.mjs';
+import { casesOf } from '../support/pace.mjs';
 import { seeded } from '../support/random.mjs';
 import { rawClient } from '../support/raw-peer.mjs';
 import { deflate } from '../support/wire.mjs';
@@ -160,7 +161,7 @@ onBothTransports(
   'every subscriber gets exactly the messages of the model, in order',
   async (t, transport) => {
     const slow = [];
-    for (let seed = 0; seed < 4; seed++)
+    for (let seed = 0; seed < casesOf(4); seed++)
       slow.push(await run(t, seed + (transport === 'direct' ? 0 : 4)));
     t.true(slow.some(({ dropped }) => dropped > 0) && slow.some(({ conflated }) => conflated > 0));
   },

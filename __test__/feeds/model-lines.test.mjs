@@ -3,12 +3,13 @@
 import test from 'ava';
 import { WebSocketServer } from 'millrace-ws';
 import { serve, sleep, until } from '../support/harness.mjs';
+import { casesOf } from '../support/pace.mjs';
 import { seeded } from '../support/random.mjs';
 import { serveBooks, Trader } from './support/book.mjs';
 import { Broker } from './support/broker.mjs';
 import { Lines, publisherOf, TOPICS } from './support/lines.mjs';
 
-const SEEDS = Number(process.env.MODEL_SEEDS ?? 2);
+const SEEDS = Number(process.env.MODEL_SEEDS ?? casesOf(2));
 
 async function start(t, seed, { count, isRemote, reorderTimeout }) {
   const [random, broker] = [seeded(seed), new Broker()];

@@ -5,13 +5,14 @@ import { isDeepStrictEqual } from 'node:util';
 import test from 'ava';
 import { WebSocketServer } from 'millrace-ws';
 import { serve, sleep, until } from '../support/harness.mjs';
+import { casesOf } from '../support/pace.mjs';
 import { seeded } from '../support/random.mjs';
 import { Exchange, serveBooks, Trader } from './support/book.mjs';
 import { Broker } from './support/broker.mjs';
 
 const TOPICS = ['A', 'B', 'C'];
 const STEPS = 500;
-const SEEDS = Number(process.env.MODEL_SEEDS ?? 3);
+const SEEDS = Number(process.env.MODEL_SEEDS ?? casesOf(3));
 
 /** A snapshot service that is by turns instant, slow before or after it reads, and failing. */
 function flakySnapshots(exchange, random, world) {

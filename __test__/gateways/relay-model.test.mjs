@@ -3,9 +3,10 @@
 
 import { connect, relay, WebSocket } from 'millrace-ws';
 import { next, onBothTransports, serve, sleep } from '../support/harness.mjs';
+import { casesOf } from '../support/pace.mjs';
 import { seeded } from '../support/random.mjs';
 
-const SEEDS = Number(process.env.SEEDS ?? 24);
+const SEEDS = Number(process.env.SEEDS ?? casesOf(24));
 const AT_ONCE = 8;
 const SIZES = [0, 1, 30, 30, 30, 200, 200, 5000, 70_000, 400_000];
 /** The mark, one message, and what is staged but not yet counted. */

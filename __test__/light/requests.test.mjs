@@ -4,12 +4,13 @@
 import { IncomingMessage } from 'node:http';
 import { connect } from 'node:net';
 import { HOST, next, serve, sleep, until } from '../support/harness.mjs';
+import { casesOf } from '../support/pace.mjs';
 import { seeded } from '../support/random.mjs';
 import { upgradeRequest } from '../support/raw-peer.mjs';
 import { encodeFrame, FIN, TEXT } from '../support/wire.mjs';
 import { isLight, lightTest } from './support/light.mjs';
 
-const SEEDS = 600;
+const SEEDS = casesOf(600);
 const LINES = [
   ...['GET /a/b?c=%20&d#e HTTP/1.1', 'GET //x/../"<>\\^`{|} HTTP/1.1', 'GET /?? HTTP/1.1'],
   ...['GET http://host/x HTTP/1.1', 'GET * HTTP/1.1', 'GET /é HTTP/1.1', 'GET /a b HTTP/1.1'],

@@ -4,12 +4,13 @@ import { execFile } from 'node:child_process';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 import { onBothTransports } from '../support/harness.mjs';
+import { PATIENCE } from '../support/pace.mjs';
 
 /** Returns what the program printed. It must end by itself, without an error. */
 async function run(name, launcher = []) {
   const program = fileURLToPath(new URL(`../support/programs/${name}.mjs`, import.meta.url));
   const [command, ...args] = [...launcher, process.execPath, program];
-  const limits = { timeout: 100_000, killSignal: 'SIGKILL' };
+  const limits = { timeout: 100_000 * PATIENCE, killSignal: 'SIGKILL' };
   return JSON.parse((await promisify(execFile)(command, args, limits)).stdout);
 }
 

@@ -5,9 +5,10 @@ import { clientHandshake, serverHandshake } from 'millrace-ws/protocol';
 import { formatExtensions, parseExtensions } from '../../dist/handshake/extensions.js';
 import { formatRefusal } from '../../dist/handshake/http.js';
 import { parseSubprotocols } from '../../dist/handshake/subprotocols.js';
+import { casesOf } from '../support/pace.mjs';
 import { seeded } from '../support/random.mjs';
 
-const CASES = 3000;
+const CASES = casesOf(3000);
 const DEFLATE = 'permessage-deflate';
 const INVALID_HEADER = { code: 'WS_ERR_INVALID_HEADER', instanceOf: SyntaxError };
 

@@ -13,6 +13,7 @@ import {
   sleep,
   until,
 } from '../support/harness.mjs';
+import { casesOf } from '../support/pace.mjs';
 import { rawClient } from '../support/raw-peer.mjs';
 import { BINARY, CLOSE, FIN, TEXT } from '../support/wire.mjs';
 
@@ -21,10 +22,11 @@ onBothTransports('whatever step fails, no message is wrong or lost to a bystande
   await settle(client);
   await settle(client);
   const mode = connectionOf(server).transport.counters.directlyRead > 0 ? 'polled' : 'streamed';
-  const run = startNode(t, [`${ROOT}__test__/support/programs/one-fault.mjs`, '3', mode]);
+  const times = casesOf(3);
+  const run = startNode(t, [`${ROOT}__test__/support/programs/one-fault.mjs`, `${times}`, mode]);
   t.is(await run.exited, 0, run.stderr.slice(run.stderr.lastIndexOf('Seed ')));
   const struck = JSON.parse(run.stdout);
-  t.deepEqual(new Set(Object.values(struck)), new Set([3]), run.stdout);
+  t.deepEqual(new Set(Object.values(struck)), new Set([times]), run.stdout);
 });
 
 onBothTransports('only a close follows the chunk of a source that failed', async (t) => {

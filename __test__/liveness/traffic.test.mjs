@@ -5,6 +5,7 @@ import { connect } from 'millrace-ws';
 import * as wsLibrary from 'ws';
 import { startNode } from '../support/child.mjs';
 import { collect, HOST, next, sleep, until } from '../support/harness.mjs';
+import { casesOf } from '../support/pace.mjs';
 import { seeded } from '../support/random.mjs';
 import { ROLES } from '../support/roles.mjs';
 import { CLOSE, FIN, PING, PONG } from '../support/wire.mjs';
@@ -57,7 +58,7 @@ async function framesOf(t, role, seed, options) {
 
 for (const role of Object.keys(ROLES)) {
   test.serial(`a ${role} sends the same data frames with any mix of timeouts`, async (t) => {
-    for (let seed = 1; seed <= 12; seed++) {
+    for (let seed = 1; seed <= casesOf(12); seed++) {
       const random = seeded(-seed);
       const options = Object.assign({}, ...TIMEOUTS.filter(() => random.chance(40)));
       const [plain, timed] = [

@@ -8,10 +8,11 @@ import test from 'ava';
 import * as millrace from 'millrace-ws';
 import * as ws from 'ws';
 import { onBothTransports } from '../support/harness.mjs';
+import { casesOf } from '../support/pace.mjs';
 import { generate } from './support/program.mjs';
 import { traceOf } from './support/trace.mjs';
 
-const SEEDS = 100;
+const SEEDS = casesOf(100);
 /** Each must be in some trace, or the programs have stopped reaching it. */
 const LANDMARKS = [
   /message flood/,

@@ -9,6 +9,8 @@ const statesOf = (run) => run.stdout.match(/^(up|WS_\w+)$/gm) ?? [];
 
 test('without setupPrimary() a worker is down, until it is called', async (t) => {
   const run = startNode(t, [PRIMARY], { LATE: '1' });
+  // The worker gives up after six seconds, on top of the time that two processes take to start.
+  await until(() => run.stdout.includes('worker'));
   await until(() => statesOf(run).length > 0);
   run.child.stdin.write('\n');
   await until(() => statesOf(run).length > 1);

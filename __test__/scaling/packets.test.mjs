@@ -9,9 +9,10 @@ import {
   encodePacket,
   versionOf,
 } from '../../dist/backplanes/packet.js';
+import { casesOf } from '../support/pace.mjs';
 import { seeded } from '../support/random.mjs';
 
-const CASES = 300;
+const CASES = casesOf(300);
 const NAMES = ['a', 'größe *:?', '\ud800', '\udfff\ud800', '\0', '𝄞'.repeat(40)];
 const NUMBERS = [0, 1, -1, 2 ** 53 - 1, 1 - 2 ** 53, 0n, 12n, 2n ** 128n - 1n, 1n - 2n ** 128n];
 

@@ -3,6 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import test from 'ava';
 import { WebSocket, WebSocketServer } from 'millrace-ws';
 import { engine } from '../../dist/native/engine.js';
+import { PATIENCE } from './pace.mjs';
 import { route } from './route.mjs';
 
 export { once, sleep };
@@ -26,7 +27,7 @@ export function onBothTransports(title, body) {
 
 /** Resolves with the first truthy result of `condition`, and rejects if none comes in a long time. */
 export async function until(condition) {
-  for (const deadline = Date.now() + 20_000; Date.now() < deadline; await sleep(2)) {
+  for (const deadline = Date.now() + 20_000 * PATIENCE; Date.now() < deadline; await sleep(2)) {
     const result = await condition();
     if (result) return result;
   }

@@ -3,6 +3,7 @@
 
 import { readFileSync } from 'node:fs';
 import test from 'ava';
+import { casesOf, PATIENCE } from '../support/pace.mjs';
 import { constrainedNames, mixture, singleTraits } from './support/plans.mjs';
 import { LIMITS, startCourt } from './support/verdicts.mjs';
 
@@ -125,14 +126,14 @@ test.serial('a short RSA key is refused with its size', async (t) => {
 const MATRICES = {
   'each trait in each place': singleTraits(),
   'each name under each constraint': constrainedNames(),
-  'seeded mixtures': Array.from({ length: Number(process.env.CHAINS ?? 200) }, (_, seed) =>
+  'seeded mixtures': Array.from({ length: Number(process.env.CHAINS ?? casesOf(200)) }, (_, seed) =>
     mixture(seed),
   ),
 };
 
 for (const [title, plans] of Object.entries(MATRICES)) {
   test.serial(`${title}: nobody is admitted whom Node refuses`, async (t) => {
-    t.timeout(1000 * plans.length);
+    t.timeout(1000 * PATIENCE * plans.length);
     const judge = await startCourt(t);
     const results = [];
     for (const [index, plan] of plans.entries()) {

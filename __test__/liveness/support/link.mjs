@@ -4,6 +4,7 @@ import * as millrace from 'millrace-ws';
 import { createServer as createAddonServer } from 'millrace-ws/tls';
 import { selfSigned } from '../../support/certificate.mjs';
 import { HOST, listen, once, sleep } from '../../support/harness.mjs';
+import { PATIENCE } from '../../support/pace.mjs';
 import { relay } from './relay.mjs';
 
 const credentials = selfSigned();
@@ -48,7 +49,7 @@ let turn = Promise.resolve();
  * carries what `ws` sends, and `back` is the other. `errors` gathers the codes of `ws`.
  */
 export async function link(t, setting, options, peerOptions = {}) {
-  turn = turn.then(() => sleep(40));
+  turn = turn.then(() => sleep(40 * PATIENCE));
   await turn;
   const { role, security = 'plain', roundTrip } = setting;
   const { library = millrace, ...rest } = peerOptions;

@@ -9,6 +9,7 @@ import * as millrace from 'millrace-ws';
 import * as oracle from 'ws';
 import { selfSigned } from '../certificate.mjs';
 import { ALLOCATIONS, injectFault, NATIVE_STEPS } from '../faults.mjs';
+import { PATIENCE } from '../pace.mjs';
 import { seeded } from '../random.mjs';
 
 const OWN_FAULTS = ['source', 'blob', 'listener', 'detach'];
@@ -187,7 +188,7 @@ async function run(seed, fault) {
   const isOpen = ({ ws }) => ws.readyState === ws.OPEN;
   const isServed = (pair) => [pair.up, pair.down, pair.topic].every((line) => line.isComplete);
   for (
-    const deadline = Date.now() + 30_000;
+    const deadline = Date.now() + 30_000 * PATIENCE;
     !pairs.filter(isOpen).every(isServed);
     await sleep(2)
   ) {
