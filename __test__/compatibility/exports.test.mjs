@@ -27,8 +27,8 @@ const TYPES = words(`
   Listener Logger LogLevel LogTopic Message MessageData MessageEvent MessageStream OpenOptions
   Optional Pem PerMessageDeflateOptions PublishData PublishOptions RateLimitOptions RawData
   ReadyState ReceiveOptions ReceiverOptions ReconnectEvents ReconnectOptions ReconnectTarget
-  RelayOptions Reply ReplyBody RetryInfo SendData SendOptions SendStreamOptions Seq ServerEvents ServerOptions
-  ServerStats ShutdownOptions Snapshot SnapshotFunction SocketPath Stats StreamSource
+  RelayOptions Reply ReplyBody RetryInfo SendData SendOptions SendStreamOptions Seq ServerEvents
+  ServerOptions ServerStats ShutdownOptions Snapshot SnapshotFunction SocketPath Stats StreamSource
   SubscribeOptions SubscribeResult Thrown TlsKey TlsOptions Traffic UrlSource Verdict
   VerifyClientCallbackAsync VerifyClientCallbackSync WebSocketError WebSocketEventMap
   WebSocketEvents WrapOptions`);
@@ -57,9 +57,13 @@ const DECLARED_MEMBERS = {
   'index.d.mts': {
     Backplane: 'close publish start subscribe unsubscribe',
     BackplaneListener: 'down packet refused restored up',
+    Gap: 'last previous reason seq',
+    HeartbeatOptions: 'always interval message reply timeout',
     ReconnectEvents: 'close drain dropped end error message open ping pong reconnecting upgrade',
+    RelayOptions: 'toClient toUpstream',
     ServerEvents: `backplane backplaneError close connection error evicted gap headers listening
       subscription wsClientError`,
+    ShutdownOptions: 'code reason spread timeout',
     WebSocketError: 'body closeCode code headers reason status',
     WebSocketEvents: `close drain dropped error message open ping pong redirect
       'unexpected-response' upgrade`,
