@@ -1,77 +1,52 @@
 /** The blocks that a page can ask for. */
-import { formatFigure, formatNumber, METRICS, type Metric } from '../metrics.js';
-import { CONTENDERS, findRow, type Result, type Row, TITLES } from '../model.js';
-import { overallRows, ratio } from '../ratios.js';
-import { rowTable, spread, verdictTable } from '../report/markdown.js';
+import { formatFigure } from '../metrics.js';
+import { type Contender, type Result, TITLES } from '../model.js';
 import { table } from '../report/table.js';
-import { judge } from '../report/verdicts.js';
-import { selectWorkloads } from '../selection.js';
 import { headline } from './headline.js';
-import { floors, losses, setting } from './prose.js';
+import { losses, setting } from './prose.js';
+import { formatLead, LEAST_TIE, PEERS, type Reading, read, WORST } from './reading.js';
 import type { Saved } from './saved.js';
+import { TABLES, type Table } from './tables.js';
 
-const NOT_MEASURED = 'Not measured.';
+const SHOWN: Contender[] = ['millrace', ...PEERS];
 
-export function renderBlock(request: string, saved: Saved[]): string {
-  const [kind, ...words] = request.split(' ');
-  function over(patterns: string[], render: (results: Result[]) => string): string {
-    const results = selectWorkloads(patterns).flatMap((it) =>
-      saved.filter(({ workload }) => workload === it),
+export function renderBlock(name: string, saved: Saved[]): string {
+  if (name === 'setting') return setting(saved);
+  if (name === 'headline') return headline(saved);
+  if (name === 'losses') return losses(saved);
+  if (!Object.hasOwn(TABLES, name)) {
+    throw new Error(`A page asks for the block ${name}, which does not exist`);
+  }
+  return (TABLES[name].overShapes ? overShapes : besidePeers)(TABLES[name], saved);
+}
+
+function besidePeers({ heading, lines }: Table, results: Result[]): string {
+  const cells = lines.map((line) => {
+    const reading = read(line, results);
+    if (!reading) return [line.title, 'not measured'];
+    const figures = SHOWN.map((it) =>
+      reading.hasFailed(it) ? 'failed' : formatFigure(reading.metric, reading.figure(it)),
     );
-    return results.length > 0 ? render(results) : NOT_MEASURED;
-  }
-  switch (kind) {
-    case 'headline':
-      return [headline(saved), losses(saved), floors(saved)].join('\n\n');
-    case 'setting':
-      return [setting(saved), floors(saved)].join('\n\n');
-    case 'figures':
-      return over(words.slice(1), (results) => figures(asMetric(words[0]), results));
-    case 'rows':
-      return over(words, (results) => results.map(rowTable).join('\n\n'));
-    case 'shapes':
-      return over(words, shapes);
-    case 'verdicts':
-      return over(words, (results) => verdictTable(results.flatMap(judge)));
-    default:
-      throw new Error(`A page asks for the block ${kind}, which does not exist`);
-  }
+    return [line.title, ...figures, markLoss(reading, formatLead(reading.lead()))];
+  });
+  return table([heading, ...SHOWN.map((it) => TITLES[it]), 'Lead'], cells);
 }
 
-function asMetric(name: string): Metric {
-  if (!Object.hasOwn(METRICS, name))
-    throw new Error(`A page asks for the figure ${name}, which does not exist`);
-  return name as Metric;
+function overShapes({ heading, lines }: Table, results: Result[]): string {
+  const cells = lines.map((line) => {
+    const [mean, worst] = [read(line, results), read({ ...line, variant: WORST }, results)];
+    if (!mean || !worst) return [line.title, 'not measured'];
+    return [line.title, excess(mean), `${excess(worst)} (${worst.variants[0]})`];
+  });
+  return table([heading, 'Mean', 'Least favourable feed'], cells);
 }
 
-/** One line for each workload, and one column for each contender. */
-function figures(metric: Metric, results: Result[]): string {
-  const cell = (row?: Row): string =>
-    row?.failure ? 'failed' : formatFigure(metric, row?.figures[metric]);
-  const lines = results.map(({ workload, rows }) => [
-    `\`${workload.name}\``,
-    workload.what,
-    ...CONTENDERS.map((contender) => cell(findRow(overallRows(rows), { contender }))),
-    metric === workload.metrics[0] ? spread(overallRows(rows)[0], metric) : '',
-  ]);
-  return table(
-    ['Workload', 'What', ...CONTENDERS.map((it) => TITLES[it]), "Millrace's rounds"],
-    lines,
-  );
+function excess(reading: Reading): string {
+  const percent = Math.round(100 * (1 / reading.lead() - 1));
+  if (Number.isNaN(percent)) return 'failed';
+  return markLoss(reading, `${percent > 0 ? '+' : ''}${percent}%`);
 }
 
-/** Millrace's wire bytes against those of `ws`, with one column for each shape. */
-function shapes(results: Result[]): string {
-  const names = [...new Set(results[0].rows.map(({ variant = '' }) => variant))];
-  const lines = results.map(({ workload, rows }) => [
-    `\`${workload.name}\``,
-    workload.what,
-    ...names.map((variant) =>
-      formatNumber(
-        ratio(rows, 'wire', { contender: 'millrace', variant }, { contender: 'ws', variant }),
-        '×',
-      ),
-    ),
-  ]);
-  return table(['Workload', 'What', ...names], lines);
+function markLoss(reading: Reading, text: string): string {
+  return reading.lead() < LEAST_TIE ? `**${text}**` : text;
 }

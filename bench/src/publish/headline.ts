@@ -1,67 +1,41 @@
-/** The README's table. Its rows are fixed here, whichever way they turn out. */
-import { formatNumber, isHigherBetter } from '../metrics.js';
-import type { Contender, Result } from '../model.js';
-import { against, figure, type Reference } from '../ratios.js';
+/** The README's table and chart. Their lines are fixed here, whichever way they turn out. */
+import type { Result } from '../model.js';
+import { overallRows } from '../ratios.js';
+import type { Panel } from '../report/chart.js';
 import { table } from '../report/table.js';
-import { BATCHED } from '../workloads/paced.js';
-
-interface Line {
-  name: string;
-  title: string;
-  variant?: string;
-  /** Shows the wire bytes beside the speed. */
-  compressed?: boolean;
-}
+import { formatLead, type Line, PEERS, read, WORST } from './reading.js';
 
 const LINES: Line[] = [
-  { name: 'fan-deflate', title: 'Compressed broadcast, one topic', compressed: true },
-  { name: 'fan-wide', title: 'Compressed broadcast, 50 of 500 topics each', compressed: true },
-  { name: 'fan-tls', title: 'Compressed broadcast over TLS', compressed: true },
-  { name: 'fan-burst', title: 'Plain broadcast' },
-  { name: 'paced', title: '200 paced ticks a second, for the CPU used' },
-  { name: 'paced', title: `The same with \`${BATCHED}\``, variant: BATCHED },
-  { name: 'capacity', title: 'Most paced ticks a second within 25 ms' },
-  { name: 'echo-deflate', title: 'Compressed echo', compressed: true },
-  { name: 'echo-small', title: 'Plain echo' },
-  { name: 'echo-small-tls', title: 'Echo over TLS' },
+  { workload: 'fan-single', title: 'Plain broadcast, one tick at a time' },
+  { workload: 'fan-burst', title: 'Plain broadcast, in bursts of 20' },
+  { workload: 'fan-deflate', title: 'Compressed broadcast, one topic, in bursts of 20' },
+  { workload: 'fan-wide', title: 'Compressed, 50 of 500 topics each, in bursts of 1,000' },
+  { workload: 'paced', title: 'Compressed broadcast, 200 single ticks a second' },
+  { workload: 'echo-small', title: 'Plain echo, one tick at a time' },
+  { workload: 'echo-deflate', title: 'Compressed echo, mean of 14 feeds' },
+  { workload: 'echo-deflate', title: 'Compressed echo, least favourable feed', variant: WORST },
 ];
 
 export function headline(results: Result[]): string {
-  const lines = LINES.map(({ name, title, variant, compressed }) => {
-    const result = results.find(({ workload }) => workload.name === name);
-    if (!result) return [title, 'not measured', '', '', ''];
-    const bytes = against(result.rows, 'wire', { contender: 'millrace' }, 'ws');
-    return [
-      title,
-      lead(result, 'millrace', 'ws', variant),
-      lead(result, 'millrace', 'best', variant),
-      lead(result, 'no-uring', 'best', variant),
-      compressed ? formatNumber(bytes, '×') : '',
-    ];
+  const cells = LINES.map((line) => {
+    const reading = read(line, results);
+    if (!reading) return [line.title, 'not measured'];
+    if (reading.hasFailed('millrace')) return [line.title, 'failed'];
+    return [line.title, formatLead(reading.lead(['ws'])), formatLead(reading.lead(['uws', 'bun']))];
   });
   return table(
-    [
-      'Workload',
-      'Speed against `ws`',
-      'Against the better of uWebSockets.js and Bun',
-      'The same without io_uring',
-      'Bytes against `ws`',
-    ],
-    lines,
+    ["Millrace's speed", 'Against `ws`', 'Against the faster of uWebSockets.js and Bun'],
+    cells,
   );
 }
 
-/** More than 1× is always in Millrace's favour. */
-function lead(
-  { workload, rows }: Result,
-  contender: Contender,
-  to: Reference,
-  variant?: string,
-): string {
-  const [metric] = workload.metrics;
-  const ratio = against(rows, metric, { contender, variant }, to);
-  if (ratio === Number.POSITIVE_INFINITY) {
-    return `${formatNumber(figure(rows, { contender, variant }, metric))} against 0`;
-  }
-  return formatNumber(isHigherBetter(metric) ? ratio : 1 / ratio, '×');
+export function headlinePanels(results: Result[]): Panel[] {
+  return LINES.flatMap(({ workload, title, variant }) => {
+    const result = results.find((it) => it.workload.name === workload);
+    if (result?.workload.metrics[0] !== 'rate' || variant === WORST) return [];
+    const rows = overallRows(result.rows).filter(
+      ({ contender }) => contender === 'millrace' || PEERS.includes(contender),
+    );
+    return [{ title, rows }];
+  });
 }

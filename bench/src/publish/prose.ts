@@ -1,88 +1,90 @@
 /** The sentences of the docs that depend on the results. */
-import { formatNumber, isHigherBetter, type Metric } from '../metrics.js';
-import { type Contender, type Result, TITLES } from '../model.js';
-import { geometricMean, ratiosByVariant } from '../ratios.js';
-import { countFloors, judge } from '../report/verdicts.js';
-import { selectWorkloads } from '../selection.js';
+import { median } from '../metrics.js';
+import { type Result, TITLES, valuesOf } from '../model.js';
+import { against } from '../ratios.js';
+import { disturbances } from '../report/markdown.js';
+import { formatLead, LEAST_TIE, type Line, read, WORST } from './reading.js';
 import type { Saved } from './saved.js';
+import { TABLES, type Table } from './tables.js';
 
-const PEERS: Contender[] = ['ws', 'uws', 'bun'];
 const LIST = new Intl.ListFormat('en-GB');
 
-/** How to say that Millrace loses a workload, by the workload's first figure. */
-const LOSSES: Partial<Record<Metric, string>> = {
-  rate: 'is slower than a peer',
-  capacity: 'is slower than a peer',
-  throughput: 'is slower than a peer',
-  busy: 'uses more CPU than a peer',
-  residentEach: 'uses more memory than a peer',
-  wire: 'sends more bytes than a peer',
-};
-const LATE = 'has longer delays than a peer';
-
-function paragraph(sentences: string[]): string {
-  return sentences
-    .join(' ')
-    .replace(/(.{1,100})(?: |$)/g, '$1\n')
-    .trimEnd();
+function wrap(text: string, indent = ''): string {
+  return text
+    .replace(/(.{1,98})(?: |$)/g, '$1\n')
+    .trimEnd()
+    .replaceAll('\n', `\n${indent}`);
 }
 
-function names(list: string[]): string {
-  return LIST.format([...new Set(list)].map((name) => `\`${name}\``));
-}
-
-export function setting([{ machine }]: Saved[]): string {
-  const versions = Object.entries(machine.versions).filter(([name]) => name !== 'Millrace');
-  return paragraph([
-    `The figures are from one machine: ${machine.hardware}.`,
-    `It ran ${LIST.format(versions.map((entry) => entry.join(' ')))}.`,
-  ]);
-}
-
-export function floors(results: Result[]): string {
-  const judged = results.flatMap(judge);
-  const { met, missed, open } = countFloors(judged);
-  const missing = (side: 'millrace' | 'withoutUring'): string[] =>
-    judged.filter((it) => it[side]?.floor?.verdict === 'MISSED').map((it) => it.workload);
-  const measured = results.map(({ workload }) => workload);
-  const failed = results.filter(({ rows }) => rows.some((row) => row.failure));
-  const lists: [string, string[]][] = [
-    ['It misses a floor on', missing('millrace')],
-    ['Without io_uring, it misses one on', missing('withoutUring')],
-    ['A contender failed in', failed.map(({ workload }) => workload.name)],
-    [
-      'There is no result for',
-      selectWorkloads(['*'])
-        .filter((it) => !measured.includes(it))
-        .map((it) => it.name),
-    ],
+export function setting(saved: Saved[]): string {
+  const { hardware, versions } = saved[0].machine;
+  const releases = new Set(saved.map(({ machine }) => machine.versions.Millrace.split(' ')[0]));
+  const others = Object.entries(versions).filter(([name]) => name !== 'Millrace');
+  const disturbed = disturbances(saved).length;
+  const rated = saved.filter(({ workload }) => workload.metrics[0] === 'rate');
+  const sentences = [
+    `The figures are of Millrace ${LIST.format(releases)}, on one machine: ${hardware}.`,
+    `It ran ${LIST.format(others.map((entry) => entry.join(' ')))}.`,
+    noise(rated),
+    disturbed > 0 && `Other work disturbed ${disturbed} of the ${saved.length} measurements.`,
+    withoutUring(rated),
   ];
-  return paragraph([
-    `Millrace meets ${met} of the ${met + missed + open} floors that the project sets for these figures.`,
-    ...lists.flatMap(([start, list]) => (list.length > 0 ? `${start} ${names(list)}.` : [])),
-  ]);
+  return wrap(sentences.filter(Boolean).join(' '));
 }
 
-/** Names every workload in which a peer does better, with Millrace's figure over that peer's. */
+function noise(rated: Result[]): string | undefined {
+  const spreads = rated
+    .flatMap(({ rows }) => rows.filter(({ contender }) => contender === 'millrace'))
+    .map((row) => valuesOf(row, 'rate'))
+    .filter((rates) => rates.length > 1)
+    .map((rates) => Math.max(...rates) / Math.min(...rates));
+  if (spreads.length === 0) return undefined;
+  return `The machine's speed drifts: Millrace's fastest round was typically ${formatLead(median(spreads))} its slowest.`;
+}
+
+function withoutUring(rated: Result[]): string | undefined {
+  const shares = rated
+    .map(({ rows }) => against(rows, 'rate', { contender: 'no-uring' }, 'millrace'))
+    .filter(Number.isFinite);
+  if (shares.length === 0) return undefined;
+  const [least, usual, most] = [Math.min(...shares), median(shares), Math.max(...shares)];
+  return (
+    `Without io_uring, which many containers forbid, Millrace's rates were typically ` +
+    `${formatLead(usual)} those shown, and ranged from ${formatLead(least)} to ${formatLead(most)}.`
+  );
+}
+
+/** One sentence for each kind of work at which a peer is ahead, with the case where it is furthest. */
 export function losses(results: Result[]): string {
-  const byKind = new Map<string, string[]>();
-  for (const result of results) {
-    const kind = LOSSES[result.workload.metrics[0]] ?? LATE;
-    const loss = worstLoss(result);
-    if (loss) byKind.set(kind, [...(byKind.get(kind) ?? []), loss]);
-  }
-  if (byKind.size === 0) return 'No peer does better in any workload that was measured.';
-  return paragraph([...byKind].map(([kind, list]) => `Millrace ${kind} on ${LIST.format(list)}.`));
+  const tables = Object.values(TABLES);
+  const kinds = new Set(tables.flatMap(({ loss }) => loss ?? []));
+  const found = [...kinds].flatMap((say) =>
+    tables
+      .filter(({ loss }) => loss === say)
+      .flatMap(casesOf)
+      .flatMap((line) => {
+        const reading = read(line, results);
+        if (!reading || !(reading.lead() < LEAST_TIE)) return [];
+        const peer = reading.bestPeer === 'ws' ? '`ws`' : TITLES[reading.bestPeer];
+        const times = 1 / reading.lead([reading.bestPeer]);
+        const where = line.title[0].toLowerCase() + line.title.slice(1);
+        return [{ times, text: `- ${say(peer, formatLead(times))} (worst case: ${where}).` }];
+      })
+      .sort((a, b) => b.times - a.times)
+      .slice(0, 1),
+  );
+  if (found.length === 0) return 'No peer is ahead in what was measured.';
+  return found
+    .sort((a, b) => b.times - a.times)
+    .map(({ text }) => wrap(text, '  '))
+    .join('\n');
 }
 
-function worstLoss({ workload, rows }: Result): string | undefined {
-  const [metric] = workload.metrics;
-  const [worst] = PEERS.map((peer) => {
-    const ratio = geometricMean(ratiosByVariant(rows, metric, 'millrace', peer));
-    return { peer, ratio, lead: isHigherBetter(metric) ? ratio : 1 / ratio };
-  })
-    // A difference of less than half a percent would be printed as 1×.
-    .filter(({ lead }) => lead < 0.995)
-    .sort((a, b) => a.lead - b.lead);
-  return worst && `\`${workload.name}\` (${formatNumber(worst.ratio, '×')} ${TITLES[worst.peer]})`;
+function casesOf({ lines, overShapes }: Table): Line[] {
+  if (!overShapes) return lines;
+  return lines.map((it) => ({
+    ...it,
+    title: `${it.title}, least favourable feed`,
+    variant: WORST,
+  }));
 }

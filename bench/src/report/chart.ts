@@ -1,4 +1,4 @@
-/** One panel of bars for each headline workload. */
+/** Panels of bars, each of which compares the rates of one workload. */
 import { formatNumber } from '../metrics.js';
 import { label, type Result, type Row } from '../model.js';
 import { overallRows } from '../ratios.js';
@@ -6,7 +6,7 @@ import type { Machine } from './machine.js';
 
 const MARGIN = 24;
 const HEADER = 64;
-const PANEL = { width: 400, height: 160, gap: 32 };
+const PANEL = { width: 400, spacing: 40, gap: 32 };
 const BAR = { left: 120, longest: 208, height: 14, pitch: 20 };
 
 // The chart paints its own background: an image follows the system's theme, which need not be the
@@ -26,12 +26,25 @@ const STYLE = `
   .no-uring rect { fill: var(--ours, #0969da); opacity: 0.55 }
   .bare rect { fill: none; stroke: var(--peer, #a4adb8) }`;
 
-export function chart(results: Result[], machine: Machine): string {
+export interface Panel {
+  title: string;
+  rows: Row[];
+}
+
+/** A run's main workloads, or else all that it has with a rate. */
+export function panelsOfRun(results: Result[]): Panel[] {
   const rated = results.filter(({ workload }) => workload.metrics[0] === 'rate');
   const headline = rated.filter(({ workload }) => workload.charted);
-  const shown = headline.length > 0 ? headline : rated;
+  return (headline.length > 0 ? headline : rated).map(({ workload, rows }) => ({
+    title: workload.name,
+    rows: workload.charted ? overallRows(rows) : rows,
+  }));
+}
+
+export function chart(panels: Panel[], machine: Machine): string {
+  const pitch = PANEL.spacing + BAR.pitch * Math.max(0, ...panels.map(({ rows }) => rows.length));
   const width = 2 * (MARGIN + PANEL.width) + PANEL.gap;
-  const height = MARGIN + HEADER + Math.ceil(shown.length / 2) * PANEL.height;
+  const height = MARGIN + HEADER + Math.ceil(panels.length / 2) * pitch;
   const title = 'Messages per second of server CPU time';
   const setting = `${machine.hardware}, Node.js ${machine.versions['Node.js']}`;
   return [
@@ -41,19 +54,18 @@ export function chart(results: Result[], machine: Machine): string {
     `<rect class="page" width="${width}" height="${height}" rx="8"/>`,
     `<text class="title" x="${MARGIN}" y="34">${title}</text>`,
     `<text class="soft" x="${MARGIN}" y="54">Longer is better; each panel has its own scale. ${escapeXml(setting)}.</text>`,
-    ...shown.flatMap(panel),
+    ...panels.flatMap((it, index) => panel(it, index, pitch)),
     '</svg>\n',
   ].join('\n');
 }
 
-function panel({ workload, rows: all }: Result, index: number): string[] {
-  const rows = workload.charted ? overallRows(all) : all;
+function panel({ title, rows }: Panel, index: number, pitch: number): string[] {
   const x = MARGIN + (index % 2) * (PANEL.width + PANEL.gap);
-  const y = MARGIN + HEADER + (index >> 1) * PANEL.height;
+  const y = MARGIN + HEADER + (index >> 1) * pitch;
   const highest = Math.max(1, ...rows.map(({ figures }) => figures.rate ?? 0));
   return [
     `<g transform="translate(${x} ${y})">`,
-    `<text><tspan class="name">${workload.name}</tspan><tspan class="soft" dx="8">${escapeXml(workload.what)}</tspan></text>`,
+    `<text class="name">${escapeXml(title)}</text>`,
     ...rows.map((row, at) => bar(row, at, highest)),
     '</g>',
   ];

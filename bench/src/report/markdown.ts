@@ -49,7 +49,7 @@ export function disturbances(results: Result[]): string[] {
     );
 }
 
-export function verdictTable(judged: Judgement[]): string {
+function verdictTable(judged: Judgement[]): string {
   const lines = judged.map(({ workload, what, bound, unit, millrace, withoutUring, baseline }) => {
     const limit = (check?: Check): string =>
       check
@@ -100,7 +100,7 @@ function details(result: Result): string[] {
 }
 
 /** Every figure of one workload. */
-export function rowTable({ workload: { metrics }, rows }: Result): string {
+function rowTable({ workload: { metrics }, rows }: Result): string {
   const lines = rows.map((row) => [
     label(row),
     ...metrics.map((metric) => formatFigure(metric, row.figures[metric])),
@@ -110,7 +110,7 @@ export function rowTable({ workload: { metrics }, rows }: Result): string {
 }
 
 /** The number of rounds and their range, if there were several. */
-export function spread(row: Row, metric: Metric): string {
+function spread(row: Row, metric: Metric): string {
   const values = valuesOf(row, metric);
   const range = [Math.min(...values), Math.max(...values)].map((it) => formatFigure(metric, it));
   return values.length > 1 ? `${values.length}, from ${range.join(' to ')}` : '';
