@@ -68,12 +68,15 @@ impl History {
         self.end += length as u16;
     }
 
-    /// Takes the least of the limit's halves, quarters and so on that holds `length` bytes.
+    /// Uses the least of the limit's halves, quarters and so on that holds `length` bytes. A block
+    /// that is outgrown leaves a hole in the heap, so room is reserved in far larger steps. What is
+    /// not used of that is not touched either.
     #[cold]
     fn grow(&mut self, length: usize, limit: usize) {
-        let size = (limit >> (limit / length.max(512)).max(1).ilog2()) + STRIDE;
-        self.bytes.reserve_exact(size - self.bytes.len());
-        self.bytes.resize(size, 0);
+        let halvings = (limit / length.max(512)).max(1).ilog2();
+        let reserved = (limit >> (halvings - halvings % 3)) + STRIDE;
+        self.bytes.reserve_exact(reserved.saturating_sub(self.bytes.len()));
+        self.bytes.resize((limit >> halvings) + STRIDE, 0);
     }
 }
 

@@ -21,8 +21,10 @@ const BYTES_WARMED_EACH: usize = 48;
 /// Weighing what old bytes gain takes a second search, so only the first messages all get one.
 const ALL_WEIGHED: u32 = 96;
 const THEN_ONE_IN: u32 = 16;
-/// For how many weighed messages one that gained from old bytes still counts.
-const EVIDENCE_EACH: u8 = 24;
+/// Old bytes shorten any stream by a few percent. What they gain beyond that adds up as evidence,
+/// until it makes up this many percent of one message.
+const USUAL_GAIN: usize = 6;
+const ENOUGH_EVIDENCE: usize = 60;
 
 /// Always the newest bytes of the peer's window, with no gap.
 pub(super) enum Memory {
@@ -42,7 +44,7 @@ pub(super) struct Quick {
     /// The message that was last compressed stands at the end of the history.
     is_placed: bool,
     /// Rises with each message that owed much to the older half of the history, and else falls.
-    evidence: u8,
+    evidence: usize,
     count: u32,
 }
 
@@ -118,7 +120,7 @@ impl Quick {
         self.is_placed = true;
         // Until the history is full, it has no older half.
         self.count = self.count.wrapping_add((self.history.older().end > 0).into());
-        let is_weighed = self.evidence <= EVIDENCE_EACH
+        let is_weighed = self.evidence <= ENOUGH_EVIDENCE
             && self.limit < window.min(MOST_KEPT)
             && self.count > 0
             && (self.count <= ALL_WEIGHED || self.count.is_multiple_of(THEN_ONE_IN));
@@ -129,12 +131,8 @@ impl Quick {
         });
         quick::find(&self.history, &mut self.slots, length, window, copies);
         if let Some(bits_with_half) = bits_with_half {
-            let bits = bits_of(length, copies);
-            self.evidence = if bits_with_half > bits + bits / 5 {
-                self.evidence + EVIDENCE_EACH
-            } else {
-                self.evidence.saturating_sub(1)
-            };
+            let percent = 100 * bits_with_half / bits_of(length, copies);
+            self.evidence = (self.evidence + percent).saturating_sub(100 + USUAL_GAIN);
         }
         codecs.tokens.write(payload, copies, &mut codecs.output);
     }
@@ -159,7 +157,7 @@ impl Quick {
     fn widen(&mut self, length: usize, window: usize) {
         let wanted = if length >= LONG_FOR_QUICK {
             MAX_WINDOW
-        } else if self.evidence > EVIDENCE_EACH {
+        } else if self.evidence > ENOUGH_EVIDENCE {
             (MANY_MESSAGES * length).next_power_of_two().min(MOST_KEPT)
         } else {
             (FEW_MESSAGES * length).min(FEW_BYTES).max(4 * length).next_power_of_two()
@@ -168,4 +166,30 @@ impl Quick {
         let useful = (window + length).next_power_of_two();
         self.limit = self.limit.max(wanted.min(useful).max(LEAST_KEPT));
     }
+}
+
+#[test]
+fn only_a_feed_of_many_symbols_keeps_a_long_history() {
+    let kept = |symbols: usize| {
+        let mut rng = fastrand::Rng::with_seed(1);
+        let mut market: Vec<(String, u32, u32)> = (0..symbols)
+            .map(|_| {
+                ((0..4).map(|_| rng.uppercase()).collect(), rng.u32(..1 << 20), rng.u32(..1 << 30))
+            })
+            .collect();
+        let (mut memory, mut codecs) = (Memory::Quick(Quick::default()), Codecs::default());
+        for time in 1_766_000_000_000_u64..1_766_000_002_000 {
+            let (name, price, id) = &mut market[rng.usize(..symbols)];
+            (*price, *id) = (*price + rng.u32(..3), *id + 1);
+            let (size, sum) = (rng.f64(), rng.u32(..));
+            let tick = format!(
+                r#"{{"type":"trade","symbol":"{name}-USD","id":{id},"price":"{price}","size":"{size:.4}","time":{time},"checksum":{sum}}}"#
+            );
+            memory.compress(tick.as_bytes(), 6, 15, &mut codecs);
+            memory.sent(tick.as_bytes(), MAX_WINDOW);
+        }
+        memory.limit(MAX_WINDOW)
+    };
+    assert!(kept(1) <= FEW_BYTES);
+    assert_eq!(kept(50), MOST_KEPT);
 }
