@@ -4,6 +4,9 @@ import { Records } from './records.js';
 
 const { INBOX_BYTES, PAYLOAD_BYTES, RECORD_WORDS } = constants;
 
+/** Making a view takes longer than copying this many bytes does. */
+const SHORT = 512;
+
 /**
  * The reused buffer that the addon decodes into. A decode that fills it returns the rest of its
  * input, which must be decoded next even if it is empty.
@@ -13,6 +16,8 @@ export class Inbox extends Records {
   private static readonly spare: Inbox[] = [];
 
   private readonly header: Uint32Array;
+  /** Views of the first bytes, by their length. */
+  private readonly starts = new Array<Uint8Array | undefined>(SHORT);
 
   private constructor(memory: ArrayBuffer) {
     const words = new Uint32Array(memory, PAYLOAD_BYTES);
@@ -32,6 +37,12 @@ export class Inbox extends Records {
 
   giveBack(): void {
     Inbox.spare.push(this);
+  }
+
+  protected override view(start: number, length: number): Uint8Array {
+    if (start > 0 || length >= SHORT) return super.view(start, length);
+    this.starts[length] ??= super.view(0, length);
+    return this.starts[length];
   }
 
   /** Without `input`, it decodes what the poller read for the session in this round. */

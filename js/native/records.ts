@@ -153,26 +153,33 @@ export class Records implements Piece {
     if (start === end) return Buffer.alloc(0);
     const runEnd = Math.max(end, Math.min(this.payloadLength, start + RUN));
     const length = runEnd - start;
-    const source = new Uint8Array(this.payloads, start, length);
+    const source = this.view(start, length);
     this.isRunPooled = isPooled && length <= RUN;
     this.runEnd = 0;
     if (this.isRunPooled) {
       const offset = pool.reserve(length);
       pool.used += length;
       pool.bytes.set(source, offset);
-      this.runView = pool.bytes;
-      this.run = pool.memory;
+      if (this.run !== pool.memory) this.useRun(pool.bytes);
       this.runShift = offset - start;
     } else {
       const run = Buffer.allocUnsafeSlow(length);
       run.set(source);
       if (runEnd === end) return run;
-      this.runView = run;
-      this.run = run.buffer;
+      this.useRun(run);
       this.runShift = -start;
     }
     this.runEnd = runEnd;
     return this.cutFromRun();
+  }
+
+  private useRun(view: Uint8Array): void {
+    this.runView = view;
+    this.run = view.buffer;
+  }
+
+  protected view(start: number, length: number): Uint8Array {
+    return new Uint8Array(this.payloads, start, length);
   }
 
   private cutFromRun(): Buffer {

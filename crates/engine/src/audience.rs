@@ -105,8 +105,10 @@ impl Audiences {
             let outcome = panics::catch(|| {
                 let scratch = &mut self.scratch;
                 let mut fanout = Fanout::new(payload, binary, compress, history, codecs, scratch);
+                let mut warm_until = 0;
                 while served < members.len() {
-                    if compress && served % PREFETCHED == 0 {
+                    if fanout.fits_frames() && served >= warm_until {
+                        warm_until = served + PREFETCHED;
                         let next = members[served..].iter().take(PREFETCHED);
                         for session in next.filter_map(|(id, _)| sessions.get(*id).ok()) {
                             std::hint::black_box(session.is_diverted);

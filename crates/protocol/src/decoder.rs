@@ -1,6 +1,7 @@
 //! Bytes in, events out, wherever the bytes were split.
 
 mod header;
+mod whole;
 
 use crate::deflate::{Codecs, Inflater};
 use crate::frame::{self, Head};
@@ -147,9 +148,12 @@ impl Decoder {
     pub fn decode(&mut self, input: &[u8], batch: &mut Batch, codecs: &mut Codecs) -> Progress {
         let mut rest = input;
         while !self.finished {
+            self.read_whole_messages(&mut rest, batch);
+            if rest.is_empty() && self.frame.is_none() {
+                break;
+            }
             if batch.is_full() {
-                let unfinished = !rest.is_empty() || self.frame.is_some();
-                return Progress { consumed: input.len() - rest.len(), unfinished };
+                return Progress { consumed: input.len() - rest.len(), unfinished: true };
             }
             match self.step(&mut rest, input.len(), batch, codecs) {
                 Ok(Step::Continue) => {}

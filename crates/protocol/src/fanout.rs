@@ -119,6 +119,12 @@ impl<'a> Fanout<'a> {
         frames.get(made)
     }
 
+    /// Whether some subscriber has needed a frame of its own, which reads much more of its state.
+    #[inline]
+    pub fn fits_frames(&self) -> bool {
+        self.fitted.is_some()
+    }
+
     /// Nothing if the message should go plain.
     #[inline]
     fn compressed(&mut self, to: &mut Subscription, deflater: &mut Deflater) -> Option<Made> {

@@ -87,7 +87,7 @@ fn damaged_input_gives_the_same_messages_however_it_is_split() {
 fn each_violation_is_named_and_ends_the_stream() {
     use Violation::*;
     let limits = Limits { payload: 6, fragments: 2, chunks: u32::MAX };
-    let cases: [(&[u8], Violation); 18] = [
+    let cases: [(&[u8], Violation); 20] = [
         (b"\x91\x00", UnexpectedRsv2Or3),
         (b"\xc9\x00", UnexpectedRsv1),
         (b"\x01\x00\xc0\x00", UnexpectedRsv1),
@@ -99,6 +99,8 @@ fn each_violation_is_named_and_ends_the_stream() {
         (b"\x88\x01", InvalidControlLength(1)),
         (b"\x81\x80", UnexpectedMask),
         (b"\x82\x7f\x00\x20\0\0\0\0\0\0", FrameTooLong),
+        (b"\x81\x07toolong", MessageTooLong),
+        (b"\x81\x01\xff", InvalidUtf8),
         (b"\x02\x03abc\x80\x04", MessageTooLong),
         (b"\xc2\x06\x4a\x4c\x84\x02\x00\x00", MessageTooLong),
         (b"\x88\x02\x03\xed", InvalidCloseCode(1005)),
