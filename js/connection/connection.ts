@@ -329,10 +329,7 @@ export class Connection implements TransportOwner, InboundOwner, OutboundOwner {
   }
 
   onSocketError(error: Error): void {
-    // A balancer's check resets as soon as it has the 101.
-    const isCheck = this.isServer && this.inbound.reads === 0;
-    const isReset = /^(ECONNRESET|EPIPE)$/.test(`${(error as NodeJS.ErrnoException).code}`);
-    this.log?.write('tcp', isCheck && isReset ? 'debug' : 'warn', error.message);
+    this.log?.write('tcp', this.isHealthCheck(error) ? 'debug' : 'warn', error.message);
     this.stopSending();
     this.transport.destroy();
   }
@@ -523,6 +520,11 @@ export class Connection implements TransportOwner, InboundOwner, OutboundOwner {
   /** What every message on a diagnostics channel has. */
   private described(): object {
     return { socket: this.emitter, isServer: this.isServer };
+  }
+
+  /** A balancer's check resets as soon as it has the 101. */
+  private isHealthCheck({ code }: NodeJS.ErrnoException): boolean {
+    return this.isServer && this.inbound.reads === 0 && (code === 'ECONNRESET' || code === 'EPIPE');
   }
 
   private answerPing(payload: Buffer): void {

@@ -18,20 +18,37 @@ interface ListeningHandle {
   onconnection(error: number, handle: Accepted | undefined): void;
 }
 
+type Settings = Record<string, unknown>;
+
 type Internals = Server &
-  CountingServer & {
+  CountingServer &
+  Settings & {
     _handle?: ListeningHandle | null;
     connectionsCheckingInterval: number;
-    [setting: string]: unknown;
   };
 
 /** The settings of a server that change what Node does with a new socket. */
-const SOCKET_SETTINGS = ['maxConnections', 'blockList', 'pauseOnConnect', 'keepAlive', 'timeout'];
-/** And those that change how it reads a request. */
-const PARSER_SETTINGS = [
-  ...['maxHeaderSize', 'maxHeadersCount', 'joinDuplicateHeaders'],
-  ...['insecureHTTPParser', 'httpValidation', 'shouldUpgradeCallback'],
-];
+function treatsSocketsAlike(server: Settings, other: Settings): boolean {
+  return (
+    server.maxConnections === other.maxConnections &&
+    server.blockList === other.blockList &&
+    server.pauseOnConnect === other.pauseOnConnect &&
+    server.keepAlive === other.keepAlive &&
+    server.timeout === other.timeout
+  );
+}
+
+/** And those that change how it reads a request. A list of names would be slow to look up. */
+function readsRequestsAlike(server: Settings, other: Settings): boolean {
+  return (
+    server.maxHeaderSize === other.maxHeaderSize &&
+    server.maxHeadersCount === other.maxHeadersCount &&
+    server.joinDuplicateHeaders === other.joinDuplicateHeaders &&
+    server.insecureHTTPParser === other.insecureHTTPParser &&
+    server.httpValidation === other.httpValidation &&
+    server.shouldUpgradeCallback === other.shouldUpgradeCallback
+  );
+}
 
 const socketChannel = channel('net.server.socket');
 
@@ -48,11 +65,11 @@ export function acceptBareHandles(http: Server): void {
 
 class Acceptor implements Reception {
   readonly waiting = new Set<Arrival>();
-  private readonly initial: Record<string, unknown> = {};
+  private readonly initial: Settings;
   private timer: NodeJS.Timeout | undefined = undefined;
 
   constructor(readonly server: Internals) {
-    for (const name of [...SOCKET_SETTINGS, ...PARSER_SETTINGS]) this.initial[name] = server[name];
+    this.initial = { ...server };
     server.prependListener('listening', () => this.start());
     server.on('close', () => clearRealTimeout(this.timer));
     // These act on the connections that HTTP knows, and `close` calls the second.
@@ -66,7 +83,9 @@ class Acceptor implements Reception {
   }
 
   get takesRequests(): boolean {
-    return this.server.listenerCount('upgrade') > 0 && this.isUnchanged(PARSER_SETTINGS);
+    return (
+      this.server.listenerCount('upgrade') > 0 && readsRequestsAlike(this.server, this.initial)
+    );
   }
 
   private get takesSockets(): boolean {
@@ -77,12 +96,8 @@ class Acceptor implements Reception {
       // Tracers replace `emit`, or subscribe to the channel.
       server.emit === EventEmitter.prototype.emit &&
       !socketChannel.hasSubscribers &&
-      this.isUnchanged(SOCKET_SETTINGS)
+      treatsSocketsAlike(server, this.initial)
     );
-  }
-
-  private isUnchanged(names: readonly string[]): boolean {
-    return names.every((name) => this.server[name] === this.initial[name]);
   }
 
   private start(): void {

@@ -6,7 +6,7 @@ import type { Server, Socket } from 'node:net';
 import { type Duplex, getDefaultHighWaterMark } from 'node:stream';
 import { failureError } from '../core/failures.js';
 import { openSession } from '../core/session.js';
-import { type Counters, readCounters } from '../native/counters.js';
+import { readCounters } from '../native/counters.js';
 import { EMPTY, engine, NONE, type Session, type Written } from '../native/engine.js';
 import { type Read, readError } from '../native/round.js';
 import type { Channel } from '../native/tls.js';
@@ -68,7 +68,6 @@ export class BareWire implements Wire, Served, Bare<Layer> {
   private input: 'open' | 'ending' | 'ended' = 'open';
   private output: 'open' | 'ending' | 'ended' = 'open';
   private writes: BareOutput | undefined = undefined;
-  private finalCounters: Counters | undefined = undefined;
 
   private constructor(
     public handle: TcpHandle | undefined,
@@ -389,10 +388,6 @@ export class BareWire implements Wire, Served, Bare<Layer> {
     server._emitCloseIfDrained();
   }
 
-  release(): void {
-    this.finalCounters = readCounters(this.session);
-  }
-
   private fail(error: Error): void {
     if (this.opened === undefined) this.socket.destroy(error);
     else this.opened.onFailure(error);
@@ -416,7 +411,7 @@ export class BareWire implements Wire, Served, Bare<Layer> {
     if (handle === undefined) {
       openAsClosed(socket, this.server, this.input === 'ended', this.output === 'ended');
       layer?.attach();
-      return correctCounts(socket, opened && (this.finalCounters ?? readCounters(session)));
+      return correctCounts(socket, opened?.counters);
     }
     this.forbidDirectWrites();
     this.state = 'promoted';

@@ -1,6 +1,6 @@
 import type { Duplex } from 'node:stream';
 import { isLibraryFailure } from '../core/failures.js';
-import { type Counters, readCounters } from '../native/counters.js';
+import type { Counters } from '../native/counters.js';
 import { EMPTY, engine, NONE } from '../native/engine.js';
 import { nextTick } from '../scheduler/clock.js';
 import { Direct } from './direct.js';
@@ -35,7 +35,6 @@ export class SocketWire implements Wire, SocketWatcher {
   private readonly records: RecordReader | undefined;
   private salvaged: Uint8Array[] | undefined = undefined;
   private hasClosed = false;
-  private finalCounters: Counters | undefined = undefined;
 
   /** `head` is what was read of the socket after the handshake. */
   constructor(
@@ -157,7 +156,6 @@ export class SocketWire implements Wire, SocketWatcher {
 
   release(): void {
     this.withdraw();
-    this.finalCounters = readCounters(this.owner.session);
   }
 
   // What the socket reports.
@@ -188,12 +186,12 @@ export class SocketWire implements Wire, SocketWatcher {
 
   flushAndCount(): Counters {
     this.owner.flush();
-    return this.finalCounters ?? readCounters(this.owner.session);
+    return this.owner.counters;
   }
 
   beforeWrite(): void {
     // The application's own frames may be compressed, and then change the peer's window.
-    if (this.finalCounters === undefined) engine.forgetWindow(this.owner.session);
+    if (!this.owner.isClosed) engine.forgetWindow(this.owner.session);
     this.beforeCorkOrEnd();
   }
 

@@ -11,10 +11,10 @@ import { PIECE, Pieces } from './pieces.js';
 import type { ReadContext } from './read-context.js';
 import { SocketWire, type WireOptions } from './socket-wire.js';
 import { expectEnd, type Intake, kernelIntake, limitUnsent, tcpProgress } from './tcp.js';
-/** Nothing follows `onSocketClose`. */
 import { layerOf } from './tls-layer.js';
 import type { Reader, Wire } from './wire.js';
 
+/** Nothing follows `onSocketClose`. */
 export interface TransportOwner {
   readonly features: WireOptions;
   readonly inbound: Reader;
@@ -206,7 +206,7 @@ export class Transport implements Flushable, BareOwner {
 
   /** Releases the session, once the socket has closed. Callbacks that still wait get an error. */
   close(): void {
-    this.wire.release();
+    this.wire.release?.();
     this.finalCounters = this.counters;
     unregister(this.session);
     engine.release(this.session);

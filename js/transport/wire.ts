@@ -1,6 +1,7 @@
 // What a transport needs of the thing that carries its bytes: a `Duplex`, or a bare TCP handle.
 
 import type { Duplex } from 'node:stream';
+import type { Counters } from '../native/counters.js';
 import type { Session } from '../native/engine.js';
 import type { SystemHandle } from './handle.js';
 
@@ -23,6 +24,10 @@ export interface Reader {
 export interface WireOwner {
   readonly session: Session;
   readonly reader: Reader;
+  /** These outlast the session. */
+  readonly counters: Counters;
+  /** The session has been released. */
+  readonly isClosed: boolean;
   /** Hands what is staged to the wire. */
   flush(): void;
   /** Something is about to be written, corked or ended past the owner, and must come last. */
@@ -63,5 +68,5 @@ export interface Wire {
   /** Once it has closed: the bytes that had arrived, and that the reader was not given. */
   takeLeftovers(): Uint8Array[];
   /** Comes before the session is released. */
-  release(): void;
+  release?(): void;
 }

@@ -16,7 +16,7 @@ use crate::ids::{ChannelId, ContextId, SessionId, Table};
 use crate::kernel::Kernel;
 use crate::lanes::Micros;
 use crate::outbox::Outbox;
-use crate::poller::Poller;
+use crate::poller::{Poller, Rooms};
 use crate::session::{Session, Sessions};
 use crate::threads::WriteThreads;
 use crate::tls::{Context, SharedChannel};
@@ -31,6 +31,7 @@ pub struct Engine {
     outbox: Outbox,
     kernel: Kernel,
     poller: Option<Poller>,
+    spare_rooms: Option<Rooms>,
     /// How many sessions have a descriptor. The poller and the ring last only while one does.
     descriptors: usize,
     may_use_ring: bool,
@@ -73,6 +74,7 @@ impl Engine {
             outbox: Outbox::default(),
             kernel: Kernel::new(may_use_ring),
             poller: None,
+            spare_rooms: None,
             descriptors: 0,
             may_use_ring,
             codecs: Codecs::default(),
@@ -127,7 +129,7 @@ impl Engine {
     /// Closes the engine's own descriptors. They are opened again when they are needed.
     pub fn rest(&mut self) {
         assert!(self.is_idle());
-        self.poller = None;
+        self.spare_rooms = self.poller.take().map(Poller::close).or(self.spare_rooms.take());
         self.kernel.close_ring();
     }
 

@@ -39,6 +39,9 @@ pub enum Read {
     Unsupported,
 }
 
+/// A room for each read of a round. Only the pages that reads have touched are resident.
+pub type Rooms = Box<[u8]>;
+
 struct Ready {
     session: SessionId,
     reads_left: u8,
@@ -51,8 +54,7 @@ pub struct Poller {
     ready: VecDeque<Ready>,
     writable: VecDeque<SessionId>,
     is_in_turn: bool,
-    /// A room for each read of a round. Only the pages that reads have touched are resident.
-    rooms: Vec<u8>,
+    rooms: Rooms,
     /// What the reads of a round that came over TLS were decrypted to.
     plaintext: Vec<u8>,
     round: Vec<(SessionId, Read)>,
@@ -60,17 +62,22 @@ pub struct Poller {
 
 impl Poller {
     /// `None` if the system has no poller, or no descriptor left for it.
-    pub fn open() -> Option<Self> {
+    pub fn open(spare: &mut Option<Rooms>) -> Option<Self> {
         Some(Self {
             epoll: Epoll::open()?,
             watched: 0,
             ready: VecDeque::new(),
             writable: VecDeque::new(),
             is_in_turn: false,
-            rooms: vec![0; MAX_TRANSFERS * STRIDE],
+            rooms: spare.take().unwrap_or_else(|| vec![0; MAX_TRANSFERS * STRIDE].into()),
             plaintext: Vec::new(),
             round: Vec::new(),
         })
+    }
+
+    /// The next poller should get these, since the allocator would clear new ones page by page.
+    pub fn close(self) -> Rooms {
+        self.rooms
     }
 
     /// It is readable whenever a watched socket is.
@@ -107,7 +114,7 @@ impl Poller {
 
     #[inline]
     pub fn unread(&self, socket: &Socket) -> &[u8] {
-        let bytes = if socket.channel.is_some() { &self.plaintext } else { &self.rooms };
+        let bytes = if socket.channel.is_some() { &*self.plaintext } else { &*self.rooms };
         &bytes[socket.unread.start as usize..socket.unread.end as usize]
     }
 

@@ -21,7 +21,7 @@ impl Engine {
     /// Starts the poller if need be. The descriptor is readable whenever a watched socket is, and
     /// is valid until [`Self::rest`].
     pub fn start_poller(&mut self) -> Option<i32> {
-        self.poller = self.poller.take().or_else(Poller::open);
+        self.poller = self.poller.take().or_else(|| Poller::open(&mut self.spare_rooms));
         self.poller.as_ref().map(Poller::descriptor)
     }
 
