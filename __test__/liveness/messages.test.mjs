@@ -123,3 +123,11 @@ test('a bad value throws at construction and names the option', (t) => {
     }
   }
 });
+
+test("messageTimeout counts among a server's timeouts", async (t) => {
+  const wss = await serve(t, { messageTimeout: 50 });
+  new WebSocket(`ws://${HOST}:${wss.address().port}`).on('error', () => {});
+  const [ws] = await next(wss, 'connection');
+  await next(ws, 'close');
+  t.is(wss.getStats().timeouts, 1);
+});

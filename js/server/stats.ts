@@ -22,11 +22,11 @@ export interface ServerStats extends Stats, TopicStats {
   refused: Record<number, number>;
   /** How many connections ended with each close code. */
   closes: Record<number, number>;
-  /** How many connections the heartbeat, `idleTimeout`, `writeTimeout` or `closeTimeout` ended. */
+  /** How many connections were ended by the heartbeat, or by a timeout such as `idleTimeout`. */
   timeouts: number;
 }
 
-const TIMEOUTS: readonly unknown[] = ['HEARTBEAT', 'IDLE', 'WRITE', 'CLOSE'].map(
+const TIMEOUTS: readonly unknown[] = ['HEARTBEAT', 'IDLE', 'MESSAGE', 'WRITE', 'CLOSE'].map(
   (kind) => `WS_ERR_${kind}_TIMEOUT`,
 );
 

@@ -16,7 +16,7 @@ const SWEEPS_PER_LIMIT = 8;
 const MAX_PERIOD = 1000;
 /** TCP sends about this much without waiting for the peer, so less makes no backlog. */
 const FIRST_FLIGHT = 16 * 1024;
-/** A kernel that does not say what the peer has taken could otherwise hide megabytes. */
+/** Linux before 4.6 does not say what the peer has taken, and could hide megabytes. */
 const MAX_UNSEEN = 128 * 1024;
 /** Pongs that a paused socket leaves unread pile up at the peer, and `ws` gives up at 60. */
 const MAX_PINGS_WHILE_PAUSED = 48;
