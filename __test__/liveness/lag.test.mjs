@@ -192,6 +192,7 @@ test('a subscriber that gets nothing is not pinged', async (t) => {
   t.deepEqual(pings, []);
 });
 
+// Only on Linux does the addon limit the unsent bytes that the kernel takes.
 const onLinux = process.platform === 'linux' ? test : test.skip;
 
 for (const security of SECURITIES) {

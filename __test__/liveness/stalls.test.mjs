@@ -22,6 +22,7 @@ const STALLS = {
     setTimeout(() => child.kill('SIGCONT'), STALL);
   },
 };
+// Windows has no signal that stops a process.
 if (process.platform === 'win32') delete STALLS.stopped;
 
 /** Runs `source` in a child, and resolves once that has printed something. */

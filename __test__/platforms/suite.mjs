@@ -40,10 +40,11 @@ export function runLogged(name, [command, ...args], options) {
   mkdirSync(workFolder, { recursive: true });
   const path = join(workFolder, `${name}.log`);
   console.log(`Testing ${name}, into ${path}`);
-  const log = openSync(path, 'w');
+  const [log, start] = [openSync(path, 'w'), Date.now()];
   const { status, error } = spawnSync(command, args, { stdio: ['ignore', log, log], ...options });
   closeSync(log);
   if (error) throw error;
+  console.log(`  It took ${((Date.now() - start) / 60_000).toFixed(1)} minutes`);
   return { status, lines: readFileSync(path, 'utf8').split(/\r?\n/) };
 }
 

@@ -21,6 +21,7 @@ function writeThreads() {
   });
 }
 
+// Only Linux lists the threads of a process, in /proc.
 const onLinux = process.platform === 'linux' ? test.serial : test.serial.skip;
 
 onLinux('servers share the threads, which end with the last of them', async (t) => {
