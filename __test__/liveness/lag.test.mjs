@@ -3,6 +3,7 @@
 
 import test from 'ava';
 import { collect, next, serve, settle, sleep, until } from '../support/harness.mjs';
+import { IS_QEMU } from '../support/pace.mjs';
 import { rawClient } from '../support/raw-peer.mjs';
 import { FIN, PING, PONG } from '../support/wire.mjs';
 import { link, repeat, SECURITIES, SERVER_SETTINGS } from './support/link.mjs';
@@ -45,10 +46,13 @@ async function agesAtSlowReader(t, ends, keys, steps) {
   return ages;
 }
 
+// QEMU stalls under all these feeds at once, and the server excuses a reader for that time.
+const withFastFeed = IS_QEMU ? test.serial : test;
+
 for (const [at, setting] of SERVER_SETTINGS.entries()) {
   const perMessageDeflate = at % 2 === 1;
   const name = `${setting.name}, ${perMessageDeflate ? 'compressed' : 'not compressed'}`;
-  test(`a slow reader's ticks stay fresh (${name})`, async (t) => {
+  withFastFeed(`a slow reader's ticks stay fresh (${name})`, async (t) => {
     const options = { ...LAG, perMessageDeflate };
     const ends = await link(t, setting, options, { autoPong: false });
     ends.out.capacity = Infinity;

@@ -12,7 +12,9 @@ import { CLOSE, FIN, PING, PONG } from '../support/wire.mjs';
 import { link, repeat, SERVER_SETTINGS, SETTINGS } from './support/link.mjs';
 
 const MIB = 2 ** 20;
-const SIZES = [0, 10, 900, 5000, 17_000, 65_000, 70_000, 200_000];
+// No text has fewer than 64 Ki characters and more than 64 KiB. Such a one is compressed whole if it
+// can go at once and in slices if it has to wait, so its bytes would depend on the machine's pace.
+const SIZES = [0, 10, 900, 5000, 17_000, 58_000, 70_000, 200_000];
 const TEXT = seeded(0).text(210_000).toWellFormed();
 const TIMEOUTS = [
   { heartbeat: { interval: 20, timeout: 5000, always: true } },

@@ -25,7 +25,7 @@ const OF_THE_CHECKOUT = [
 /** Puts the tests and what they import into a folder that holds the package. */
 export function addTests(folder) {
   rmSync(join(folder, '__test__'), { recursive: true, force: true });
-  const filter = (path) => !/__test__.(interop|package)$/.test(path);
+  const filter = (path) => !/__test__.(package$|interop.(?!support))/.test(path);
   cpSync(join(root, '__test__'), join(folder, '__test__'), { recursive: true, filter });
   rmSync(join(folder, 'node_modules'), { force: true });
   symlinkSync(join(root, 'node_modules'), join(folder, 'node_modules'));

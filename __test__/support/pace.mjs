@@ -2,8 +2,10 @@
 
 const EMULATOR = process.env.MILLRACE_EMULATED;
 
+export const IS_QEMU = EMULATOR === 'qemu';
+
 /** How many times as long a test waits before it gives up. Wine is slow to start a process. */
 export const PATIENCE = { qemu: 6, wine: 3 }[EMULATOR] ?? 1;
 
 /** How many of its seeded cases a property test runs. QEMU takes about 15 times as long for each. */
-export const casesOf = (count) => (EMULATOR === 'qemu' ? Math.ceil(count / 4) : count);
+export const casesOf = (count) => (IS_QEMU ? Math.ceil(count / 4) : count);

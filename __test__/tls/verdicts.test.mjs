@@ -3,6 +3,7 @@
 
 import { readFileSync } from 'node:fs';
 import test from 'ava';
+import { platformName } from '../../dist/native/platform.js';
 import { casesOf, PATIENCE } from '../support/pace.mjs';
 import { constrainedNames, mixture, singleTraits } from './support/plans.mjs';
 import { LIMITS, startCourt } from './support/verdicts.mjs';
@@ -123,12 +124,21 @@ test.serial('a short RSA key is refused with its size', async (t) => {
   for (const { own } of results) t.regex(own.sentence, /RSA key of 1024 bits/);
 });
 
+/**
+ * OpenSSL sorts `ca` by name with `qsort`, and takes the first that fits. Only that of glibc keeps
+ * namesakes in order, as the addon does everywhere, so elsewhere Node's choice among them is chance.
+ */
+function hasOracle({ ca = [] }) {
+  const isNamesake = (it) => ca.some((other) => other !== it && (other.twin ?? other) === it.twin);
+  return platformName().endsWith('-gnu') || !ca.some(isNamesake);
+}
+
 const MATRICES = {
   'each trait in each place': singleTraits(),
   'each name under each constraint': constrainedNames(),
   'seeded mixtures': Array.from({ length: Number(process.env.CHAINS ?? casesOf(200)) }, (_, seed) =>
     mixture(seed),
-  ),
+  ).filter(hasOracle),
 };
 
 for (const [title, plans] of Object.entries(MATRICES)) {
