@@ -1,7 +1,7 @@
 // Terminates worker threads in the middle of traffic, and prints what the main thread then finds.
 
 import { once } from 'node:events';
-import { existsSync, readdirSync } from 'node:fs';
+import { readdirSync } from 'node:fs';
 import { isMainThread, parentPort, Worker, workerData } from 'node:worker_threads';
 import { WebSocket, WebSocketServer } from 'millrace-ws';
 
@@ -33,7 +33,8 @@ function chatter(url, perMessageDeflate, onBusy) {
   });
 }
 
-const countDescriptors = () => (existsSync('/dev/fd') ? readdirSync('/dev/fd').length : 0);
+// Windows has no list of descriptors to count.
+const countDescriptors = () => (process.platform === 'win32' ? 0 : readdirSync('/dev/fd').length);
 
 async function work({ url, round }) {
   const own = await listen();
