@@ -161,8 +161,9 @@ onBothTransports(
   'every subscriber gets exactly the messages of the model, in order',
   async (t, transport) => {
     const slow = [];
-    for (let seed = 0; seed < casesOf(4); seed++)
+    const hasBoth = () => ['dropped', 'conflated'].every((name) => slow.some((it) => it[name] > 0));
+    for (let seed = 0; seed < (hasBoth() ? casesOf(4) : 4); seed++)
       slow.push(await run(t, seed + (transport === 'direct' ? 0 : 4)));
-    t.true(slow.some(({ dropped }) => dropped > 0) && slow.some(({ conflated }) => conflated > 0));
+    t.true(hasBoth());
   },
 );

@@ -10,13 +10,17 @@ import { selfSigned } from '../support/certificate.mjs';
 import { ROOT, startNode } from '../support/child.mjs';
 import { HOST, listen } from '../support/harness.mjs';
 import { blocksOf, PAGES } from '../support/manual.mjs';
+import { IS_WINE } from '../support/pace.mjs';
 
 const PAGES_OF_FILES = ['docs/tutorial.md', 'docs/recipes.md'];
 
-// A reader's project, with Millrace installed and a certificate at hand.
-const project = mkdtempSync(join(tmpdir(), 'millrace-'));
-mkdirSync(join(project, 'node_modules'));
-symlinkSync(ROOT, join(project, 'node_modules/millrace-ws'), 'junction');
+// A reader's project, with Millrace installed and a certificate at hand. Wine makes no links, so
+// there the project lies inside the package, which Node finds by its own name.
+const project = mkdtempSync(join(IS_WINE ? ROOT : tmpdir(), 'millrace-'));
+if (!IS_WINE) {
+  mkdirSync(join(project, 'node_modules'));
+  symlinkSync(ROOT, join(project, 'node_modules/millrace-ws'), 'junction');
+}
 for (const [name, pem] of Object.entries(selfSigned())) {
   writeFileSync(join(project, `${name}.pem`), pem);
 }

@@ -99,7 +99,8 @@ onBothTransports('a server counts closes, timeouts and transports', async (t, tr
   const wss = await serve(t);
   const impatient = await serve(t, { idleTimeout: 20 });
   const pairs = [await join(t, wss), await join(t, wss), await join(t, wss)];
-  t.deepEqual(wss.getStats().transports, { direct: 0, stream: 0, [transport]: 3 });
+  const used = process.platform === 'win32' ? 'stream' : transport;
+  t.deepEqual(wss.getStats().transports, { direct: 0, stream: 0, [used]: 3 });
   const before = wss.getStats();
   pairs[0].client.close(1000);
   pairs[1].client.terminate();

@@ -3,6 +3,7 @@
 const EMULATOR = process.env.MILLRACE_EMULATED;
 
 export const IS_QEMU = EMULATOR === 'qemu';
+export const IS_WINE = EMULATOR === 'wine';
 
 /** How many times as long a test waits before it gives up. Wine is slow to start a process. */
 export const PATIENCE = { qemu: 6, wine: 3 }[EMULATOR] ?? 1;
