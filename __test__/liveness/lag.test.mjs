@@ -63,7 +63,7 @@ for (const [at, setting] of SERVER_SETTINGS.entries()) {
   });
 }
 
-test('a reader stays fresh when more keys wait than it can take at once', async (t) => {
+withFastFeed('a reader stays fresh when more keys wait than it can take at once', async (t) => {
   const ends = await link(t, SERVER, LAG, { autoPong: false });
   const ages = await agesAtSlowReader(t, ends, 4000, 750);
   t.true(Math.max(...ages) < 3500, `${Math.max(...ages)} ms`);

@@ -8,11 +8,14 @@ import { WebSocket } from 'millrace-ws';
 import { selfSigned } from '../support/certificate.mjs';
 import { startScript } from '../support/child.mjs';
 import { collect, dial, HOST, next, once, serve, sleep, until } from '../support/harness.mjs';
+import { IS_QEMU } from '../support/pace.mjs';
 import { RawPeer, upgradeRequest } from '../support/raw-peer.mjs';
 import { repeat } from './support/link.mjs';
 
-const LIMIT = 1500;
-const STALL = 3000;
+/** Under QEMU, a new process needs seconds of its own running for a first handshake. */
+const SCALE = IS_QEMU ? 3 : 1;
+const LIMIT = 1500 * SCALE;
+const STALL = 3000 * SCALE;
 const credentials = selfSigned();
 
 const STALLS = {
@@ -67,7 +70,7 @@ for (const [kind, stall] of Object.entries(STALLS)) {
     });
     stall(child);
     await sleep(STALL / 2);
-    for (let count = 0; count < 1000; count++) flooder.send('flood');
+    for (let count = 0; count < 1000 * SCALE; count++) flooder.send('flood');
     t.is((await next(flooder, 'close'))[0], 1008);
     await until(() => echoes.every(({ length }) => length > 250) || closes.flat().length > 0);
     t.deepEqual(closes.flat(), []);

@@ -4,6 +4,7 @@ import { AsyncLocalStorage } from 'node:async_hooks';
 import { closeSync, openSync } from 'node:fs';
 import { connect, createServer, Socket } from 'node:net';
 import { devNull } from 'node:os';
+import { engine } from '../../dist/native/engine.js';
 import { startScript } from '../support/child.mjs';
 import {
   collect,
@@ -109,8 +110,9 @@ onBothTransports('bufferedAmount counts only what the kernel refused', async (t)
   client.pause();
   const received = collect(client, 'message', (data) => data.length);
   const count = await congest(server);
-  // Elsewhere the socket is given only one piece of that at a time.
-  if (process.platform === 'linux') t.is(server.bufferedAmount, server._socket.writableLength);
+  // Where the kernel does not say what the peer has taken, the socket has only one piece of that.
+  const seesKernel = process.platform === 'linux' && engine.tcpProgress(server._socket._handle.fd);
+  if (seesKernel) t.is(server.bufferedAmount, server._socket.writableLength);
   const written = new Promise((resolve) => server.send('last', resolve));
   client.resume();
   t.falsy(await written);
