@@ -1,6 +1,7 @@
 // Every way in which bytes reach a TLS socket, mixed at random, toward peers that stop and go.
 
-import { onBothTransports, serve, until } from '../support/harness.mjs';
+import { spend } from '../../dist/scheduler/slices.js';
+import { congest, onBothTransports, serve, until } from '../support/harness.mjs';
 import { seeded } from '../support/random.mjs';
 import { rawClient } from '../support/raw-peer.mjs';
 import { overTls } from '../support/route.mjs';
@@ -53,4 +54,18 @@ onBothTransports('sends, publishes and writes to the socket keep their order', a
     await until(() => peer.messages.length === expected.length);
     t.true(peer.messages.every(({ data }, at) => data.equals(expected[at])));
   }
+});
+
+onBothTransports('a write to the socket follows a queued publish in a busy turn', async (t) => {
+  const wss = await serve(t, { backpressure: { highWaterMark: 2 ** 30, limit: false } });
+  const { ws, peer } = await rawClient(t, wss);
+  peer.socket.pause();
+  const fillers = await congest(ws);
+  for (const data of [SOURCE, SOURCE]) ws.send(data);
+  wss.broadcast('published');
+  spend(-1000);
+  ws._socket.write(encodeFrame(FIN | BINARY, 'written', false));
+  peer.socket.resume();
+  await until(() => peer.messages.length === fillers + 4);
+  t.deepEqual(peer.texts.slice(-2), ['published', 'written']);
 });

@@ -204,6 +204,12 @@ export class Transport implements Flushable, BareOwner {
     this.afterWrite(carried);
   }
 
+  /** If only the application's own writes are under way, an empty one behind them tells their end. */
+  followOtherWrites(): void {
+    const isWaiting = this.completedWrites < this.startedWrites;
+    if (!isWaiting && this.queued > 0 && this.isWritable) this.writeToWire(EMPTY, undefined);
+  }
+
   /** Releases the session, once the socket has closed. Callbacks that still wait get an error. */
   close(): void {
     this.wire.release?.();
@@ -275,6 +281,7 @@ export class Transport implements Flushable, BareOwner {
 
   private afterWrite(carried: Pending[] | undefined): void {
     this.writePieces();
+    if (this.pieces?.hasNext) this.followOtherWrites();
     const { wire } = this;
     if (wire.isCorked) return;
     // Node reports even a write that is already done in a later tick, which would be too late.
@@ -284,6 +291,7 @@ export class Transport implements Flushable, BareOwner {
 
   private written(carried: Pending[] | undefined, error: Error | null): void {
     if (error === null) this.writePieces();
+    else while (this.pieces?.hasNext) settle(this.pieces.take(Infinity).carried, error);
     const isLast = ++this.completedWrites === this.startedWrites;
     if (error === null && isLast && !this.isClosed) this.wire.allowDirectWrites();
     settle(carried, error);
@@ -291,9 +299,7 @@ export class Transport implements Flushable, BareOwner {
     if (error !== null || this.isClosed) return;
     const wear = layerOf(this.wire.socket)?.wear;
     if (wear) this.owner.onWear(wear);
-    // Only the application's own writes are left. An empty one behind them tells when they end.
-    const isWaiting = this.completedWrites < this.startedWrites;
-    if (!isWaiting && this.queued > 0 && this.isWritable) this.writeToWire(EMPTY, undefined);
+    this.followOtherWrites();
     this.owner.onQueueChanged();
   }
 }

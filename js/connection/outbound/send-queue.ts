@@ -169,8 +169,14 @@ export class SendQueue implements Sliced {
     const isPlain = job instanceof FrameJob && job.activity === undefined;
     const isForced = isPlain && ignores === 'room';
     const room = job.opcode === undefined ? this.mark : MAX_IN_SOCKET;
-    if ((writer.transport.queued > room && !isForced) || this.awaitsRate(job)) return false;
-    if (ignores !== 'time' && !isPlain && !hasTime()) {
+    if (writer.transport.queued > room && !isForced) {
+      writer.transport.followOtherWrites();
+      return false;
+    }
+    if (this.awaitsRate(job)) return false;
+    // Nor may the application's own write pass a publish for want of time, unless that is compressed.
+    const isDue = ignores === 'room' && isPublish(job) && writer.compression === undefined;
+    if (ignores !== 'time' && !isPlain && !isDue && !hasTime()) {
       if (!this.awaitsSlice) nextSlice(this);
       this.awaitsSlice = true;
       return false;
